@@ -1,0 +1,12 @@
+//! One execution of one canister: its instance, its stable memory and the system API.
+
+mod ic0;
+mod instance;
+mod message;
+mod stable;
+mod syscall;
+
+pub(crate) use ic0::link;
+pub(crate) use instance::{Entry, Env, Instance};
+pub(crate) use message::{Call, Callback, Closure, Effects, Message, Mode, System};
+pub(crate) use stable::{Stable, WASM_PAGE};
