@@ -1,0 +1,216 @@
+//! Schemas as data, and the steps from one to another.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{DeleteBehavior, Value};
+
+/// A column's type.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[non_exhaustive]
+pub enum DataTypeSnapshot {
+    Int8,
+    Int16,
+    Int32,
+    Int64,
+    Uint8,
+    Uint16,
+    Uint32,
+    Uint64,
+    Float32,
+    Float64,
+    Decimal,
+    Boolean,
+    Date,
+    Datetime,
+    Blob,
+    Text,
+    Uuid,
+    Json,
+    Custom(CustomDataTypeSnapshot),
+}
+
+impl DataTypeSnapshot {
+    /// The least and greatest value of an integer type.
+    pub fn integer_range(&self) -> Option<(i128, i128)> {
+        Some(match self {
+            Self::Int8 => (i8::MIN.into(), i8::MAX.into()),
+            Self::Int16 => (i16::MIN.into(), i16::MAX.into()),
+            Self::Int32 => (i32::MIN.into(), i32::MAX.into()),
+            Self::Int64 => (i64::MIN.into(), i64::MAX.into()),
+            Self::Uint8 => (0, u8::MAX.into()),
+            Self::Uint16 => (0, u16::MAX.into()),
+            Self::Uint32 => (0, u32::MAX.into()),
+            Self::Uint64 => (0, u64::MAX.into()),
+            _ => return None,
+        })
+    }
+}
+
+impl fmt::Display for DataTypeSnapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Custom(custom) => f.write_str(&custom.tag),
+            Self::Datetime => f.write_str("DateTime"),
+            built_in => fmt::Debug::fmt(built_in, f),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+pub struct CustomDataTypeSnapshot {
+    pub tag: String,
+    pub wire_size: WireSize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+pub enum WireSize {
+    Fixed(u32),
+    LengthPrefixed,
+}
+
+/// How the database fills a column that an insert leaves out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[non_exhaustive]
+pub enum Generated {
+    Autoincrement,
+    Uuid,
+    CreatedAt,
+    UpdatedAt,
+    Version,
+}
+
+/// A table's shape. A composite `primary_key` is its columns joined by commas.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[non_exhaustive]
+pub struct TableSchemaSnapshot {
+    pub version: u8,
+    pub name: String,
+    pub primary_key: String,
+    pub alignment: u32,
+    pub columns: Vec<ColumnSnapshot>,
+    pub indexes: Vec<IndexSnapshot>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[non_exhaustive]
+pub struct ColumnSnapshot {
+    pub name: String,
+    pub data_type: DataTypeSnapshot,
+    pub nullable: bool,
+    pub auto_increment: bool,
+    pub unique: bool,
+    pub primary_key: bool,
+    pub foreign_key: Option<ForeignKeySnapshot>,
+    pub default: Option<Value>,
+    pub generated: Option<Generated>,
+}
+
+/// What a column refers to. Each delete chooses its own behaviour, so `on_delete` is always `Restrict`.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+pub struct ForeignKeySnapshot {
+    pub table: String,
+    pub column: String,
+    pub on_delete: DeleteBehavior,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+pub struct IndexSnapshot {
+    pub columns: Vec<String>,
+    pub unique: bool,
+}
+
+/// The constraints of a column that change. `Some(None)` drops a foreign key.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+pub struct ColumnChanges {
+    pub nullable: Option<bool>,
+    pub unique: Option<bool>,
+    pub auto_increment: Option<bool>,
+    pub primary_key: Option<bool>,
+    #[serde(
+        default,
+        skip_serializing_if = "Option::is_none",
+        deserialize_with = "crate::serde_support::nested_option"
+    )]
+    pub foreign_key: Option<Option<ForeignKeySnapshot>>,
+}
+
+/// One step of a migration.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[non_exhaustive]
+pub enum MigrationOp {
+    RenameTable {
+        old: String,
+        new: String,
+    },
+    CreateTable {
+        name: String,
+        schema: TableSchemaSnapshot,
+    },
+    DropIndex {
+        table: String,
+        index: IndexSnapshot,
+    },
+    DropColumn {
+        table: String,
+        column: String,
+    },
+    RenameColumn {
+        table: String,
+        old: String,
+        new: String,
+    },
+    AlterColumn {
+        table: String,
+        column: String,
+        changes: ColumnChanges,
+    },
+    WidenColumn {
+        table: String,
+        column: String,
+        old_type: DataTypeSnapshot,
+        new_type: DataTypeSnapshot,
+    },
+    TransformColumn {
+        table: String,
+        column: String,
+        old_type: DataTypeSnapshot,
+        new_type: DataTypeSnapshot,
+    },
+    AddColumn {
+        table: String,
+        column: ColumnSnapshot,
+    },
+    AddIndex {
+        table: String,
+        index: IndexSnapshot,
+    },
+    DropTable {
+        name: String,
+    },
+}
+
+impl MigrationOp {
+    /// Whether the step loses data.
+    pub fn is_destructive(&self) -> bool {
+        matches!(self, Self::DropTable { .. } | Self::DropColumn { .. })
+    }
+}
+
+/// What a migration may do. The default refuses to drop a table or a column.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+pub struct MigrationPolicy {
+    pub allow_destructive: bool,
+}

@@ -1,0 +1,375 @@
+//! Typed columns, and the conditions, orders, assignments and aggregates made from them.
+
+use std::marker::PhantomData;
+
+use super::statement::for_each_tuple;
+use crate::field::{Arg, Field, Numeric, Scalar, Textual, Values, values_of};
+use crate::json_field::ListItem;
+use crate::{AggregateFunction, AsJson, Change, Filter, Json, JsonFilter, OrderDirection, Value};
+
+/// A field of type `T` in table `M`.
+pub struct Column<M, T> {
+    pub(super) name: String,
+    types: PhantomData<fn() -> (M, T)>,
+}
+
+/// A condition on the rows of table `M`.
+#[must_use]
+pub struct Condition<M>(pub(super) Filter, PhantomData<fn() -> M>);
+
+/// A column of table `M` and a direction.
+#[must_use]
+pub struct Order<M>(pub(super) (String, OrderDirection), PhantomData<fn() -> M>);
+
+/// A change to one field of table `M`.
+#[must_use]
+pub struct Assignment<M>(pub(super) Vec<(String, Change)>, PhantomData<fn() -> M>);
+
+/// A summary of rows of table `M`, of type `T`.
+#[must_use]
+pub struct Aggregate<M, T>(AggregateFunction, PhantomData<fn() -> (M, T)>);
+
+/// Counts rows.
+pub fn count<M>() -> Aggregate<M, u64> {
+    Aggregate(AggregateFunction::Count(None), PhantomData)
+}
+
+impl<M> Condition<M> {
+    pub(super) fn new(filter: Filter) -> Self {
+        Self(filter, PhantomData)
+    }
+
+    pub(super) fn all_equal(cells: impl IntoIterator<Item = (String, Value)>) -> Self {
+        Self::new(
+            cells
+                .into_iter()
+                .map(|(name, value)| Filter::Eq(name, value))
+                .reduce(Filter::and)
+                .unwrap_or(Filter::All),
+        )
+    }
+
+    pub fn and(self, other: Self) -> Self {
+        Self::new(self.0.and(other.0))
+    }
+
+    pub fn or(self, other: Self) -> Self {
+        Self::new(self.0.or(other.0))
+    }
+
+    #[allow(
+        clippy::should_implement_trait,
+        reason = "callers need no import of `Not`"
+    )]
+    pub fn not(self) -> Self {
+        Self::new(self.0.not())
+    }
+}
+
+impl<M> Clone for Condition<M> {
+    fn clone(&self) -> Self {
+        Self::new(self.0.clone())
+    }
+}
+
+impl<M> From<Condition<M>> for Filter {
+    fn from(condition: Condition<M>) -> Self {
+        condition.0
+    }
+}
+
+impl<M, T> Column<M, T> {
+    #[doc(hidden)]
+    pub fn named(name: String) -> Self {
+        Self {
+            name,
+            types: PhantomData,
+        }
+    }
+
+    /// The name of a column inside an embedded field.
+    #[doc(hidden)]
+    pub fn inner_name(&self, inner: &str) -> String {
+        format!("{}_{inner}", self.name)
+    }
+
+    #[doc(hidden)]
+    pub fn is_variant(&self, variant: &str) -> Condition<M> {
+        Condition::new(Filter::eq(&self.name, variant.into()))
+    }
+}
+
+impl<M, T: Field> Column<M, T> {
+    fn names(&self) -> impl Iterator<Item = String> + use<M, T> {
+        let mut columns = Vec::new();
+        T::describe(&self.name, &mut columns);
+        columns.into_iter().map(|column| column.name)
+    }
+
+    /// Equal to `value`. `None` finds NULL.
+    pub fn eq(&self, value: impl Arg<T>) -> Condition<M> {
+        Condition::all_equal(self.names().zip(values_of(value.into_field())))
+    }
+
+    /// Not equal to `value`. As in SQL, NULL is neither equal nor unequal to a value.
+    pub fn ne(&self, value: impl Arg<T>) -> Condition<M> {
+        self.eq(value).not()
+    }
+
+    pub fn set(&self, value: impl Arg<T>) -> Assignment<M> {
+        let changes = values_of(value.into_field()).into_iter().map(Change::Set);
+        Assignment(self.names().zip(changes).collect(), PhantomData)
+    }
+}
+
+macro_rules! comparisons {
+    ($($method:ident $sign:literal),*) => {$(
+        #[doc = concat!("The column ", $sign, " `value`.")]
+        pub fn $method(&self, value: impl Arg<T::Bare>) -> Condition<M> {
+            Condition::new(Filter::$method(&self.name, value.into_field().into_value()))
+        }
+    )*};
+}
+
+impl<M, T: Field<Bare: Scalar>> Column<M, T> {
+    comparisons!(gt ">", ge ">=", lt "<", le "<=");
+
+    pub fn in_list(&self, values: impl IntoIterator<Item = impl Arg<T::Bare>>) -> Condition<M> {
+        Condition::new(Filter::in_list(
+            &self.name,
+            values
+                .into_iter()
+                .map(|value| value.into_field().into_value())
+                .collect(),
+        ))
+    }
+
+    pub fn is_null(&self) -> Condition<M> {
+        Condition::new(Filter::is_null(&self.name))
+    }
+
+    pub fn not_null(&self) -> Condition<M> {
+        Condition::new(Filter::not_null(&self.name))
+    }
+
+    /// Text that begins with `prefix`, taken literally.
+    pub fn starts_with(&self, prefix: &str) -> Condition<M>
+    where
+        T::Bare: Textual,
+    {
+        Condition::new(Filter::starts_with(&self.name, prefix))
+    }
+
+    /// See [`Filter::like`].
+    pub fn like(&self, pattern: &str) -> Condition<M>
+    where
+        T::Bare: Textual,
+    {
+        Condition::new(Filter::like(&self.name, pattern))
+    }
+
+    /// A list that has this item.
+    pub fn contains<Item: ListItem>(&self, item: impl Arg<Item>) -> Condition<M>
+    where
+        T: Field<Bare = Vec<Item>>,
+    {
+        let pattern = serde_json::Value::Array(
+            serde_json::to_value(item.into_field())
+                .into_iter()
+                .collect(),
+        );
+        Condition::new(Filter::json(
+            &self.name,
+            JsonFilter::contains(pattern.into()),
+        ))
+    }
+
+    /// Looks inside a JSON column.
+    pub fn json(&self, filter: JsonFilter) -> Condition<M>
+    where
+        T::Bare: Document,
+    {
+        Condition::new(Filter::json(&self.name, filter))
+    }
+
+    pub fn asc(&self) -> Order<M> {
+        Order((self.name.clone(), OrderDirection::Ascending), PhantomData)
+    }
+
+    pub fn desc(&self) -> Order<M> {
+        Order((self.name.clone(), OrderDirection::Descending), PhantomData)
+    }
+
+    /// Adds to the stored number, whatever it is by then.
+    pub fn increase(&self, amount: impl Arg<T::Bare>) -> Assignment<M>
+    where
+        T::Bare: Numeric,
+    {
+        Assignment(
+            vec![(
+                self.name.clone(),
+                Change::Increase(amount.into_field().into_value()),
+            )],
+            PhantomData,
+        )
+    }
+
+    /// Subtracts from the stored number, whatever it is by then.
+    pub fn decrease(&self, amount: impl Arg<T::Bare>) -> Assignment<M>
+    where
+        T::Bare: Numeric,
+    {
+        Assignment(
+            vec![(
+                self.name.clone(),
+                Change::Decrease(amount.into_field().into_value()),
+            )],
+            PhantomData,
+        )
+    }
+
+    /// Counts the values that are not NULL.
+    pub fn count(&self) -> Aggregate<M, u64> {
+        Aggregate(
+            AggregateFunction::Count(Some(self.name.clone())),
+            PhantomData,
+        )
+    }
+
+    pub fn sum(&self) -> Aggregate<M, Option<<T::Bare as Numeric>::Total>>
+    where
+        T::Bare: Numeric,
+    {
+        Aggregate(AggregateFunction::Sum(self.name.clone()), PhantomData)
+    }
+
+    pub fn avg(&self) -> Aggregate<M, Option<<T::Bare as Numeric>::Total>>
+    where
+        T::Bare: Numeric,
+    {
+        Aggregate(AggregateFunction::Avg(self.name.clone()), PhantomData)
+    }
+
+    pub fn min(&self) -> Aggregate<M, Option<T::Bare>> {
+        Aggregate(AggregateFunction::Min(self.name.clone()), PhantomData)
+    }
+
+    pub fn max(&self) -> Aggregate<M, Option<T::Bare>> {
+        Aggregate(AggregateFunction::Max(self.name.clone()), PhantomData)
+    }
+}
+
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a JSON column")]
+pub trait Document {}
+impl Document for Json {}
+impl<T> Document for AsJson<T> {}
+
+/// Anything that `FIELDS` gives: a column, a foreign key or an embedded field.
+pub trait Path {
+    type Table;
+    type Value: Field;
+
+    fn column(&self) -> &Column<Self::Table, Self::Value>;
+}
+
+impl<M, T: Field> Path for Column<M, T> {
+    type Table = M;
+    type Value = T;
+
+    fn column(&self) -> &Self {
+        self
+    }
+}
+
+/// A field of table `M`, or a tuple of them.
+#[diagnostic::on_unimplemented(message = "these are not columns of `{M}`")]
+pub trait Columns<M> {
+    type Output: 'static;
+
+    #[doc(hidden)]
+    fn names(&self, names: &mut Vec<String>);
+    #[doc(hidden)]
+    fn read(values: &mut Values) -> Option<Self::Output>;
+}
+
+impl<P: Path<Value: 'static>> Columns<P::Table> for P {
+    type Output = P::Value;
+
+    fn names(&self, names: &mut Vec<String>) {
+        names.extend(self.column().names());
+    }
+
+    fn read(values: &mut Values) -> Option<P::Value> {
+        P::Value::read(values)
+    }
+}
+
+/// An [`Aggregate`] of table `M`, or a tuple of them.
+#[diagnostic::on_unimplemented(message = "these are not aggregates of `{M}`")]
+pub trait Summaries<M> {
+    type Output: 'static;
+
+    #[doc(hidden)]
+    fn functions(self, functions: &mut Vec<AggregateFunction>);
+    #[doc(hidden)]
+    fn read(values: &mut Values) -> Option<Self::Output>;
+}
+
+impl<M, T: Field + 'static> Summaries<M> for Aggregate<M, T> {
+    type Output = T;
+
+    fn functions(self, functions: &mut Vec<AggregateFunction>) {
+        functions.push(self.0);
+    }
+
+    fn read(values: &mut Values) -> Option<T> {
+        T::read(values)
+    }
+}
+
+/// A value that can be given for a primary key of type `K`.
+#[diagnostic::on_unimplemented(message = "this table's key is `{K}`, not `{Self}`")]
+pub trait KeyArg<K> {
+    fn into_values(self) -> Vec<Value>;
+}
+
+impl<K: Field, A: Arg<K>> KeyArg<K> for A {
+    fn into_values(self) -> Vec<Value> {
+        values_of(self.into_field())
+    }
+}
+
+macro_rules! tuples {
+    ($($name:ident $other:ident $index:tt),*) => {
+        impl<M, $($name: Columns<M>),*> Columns<M> for ($($name,)*) {
+            type Output = ($($name::Output,)*);
+
+            fn names(&self, names: &mut Vec<String>) {
+                $(self.$index.names(names);)*
+            }
+
+            fn read(values: &mut Values) -> Option<Self::Output> {
+                Some(($($name::read(values)?,)*))
+            }
+        }
+
+        impl<M, $($name: Summaries<M>),*> Summaries<M> for ($($name,)*) {
+            type Output = ($($name::Output,)*);
+
+            fn functions(self, functions: &mut Vec<AggregateFunction>) {
+                $(self.$index.functions(functions);)*
+            }
+
+            fn read(values: &mut Values) -> Option<Self::Output> {
+                Some(($($name::read(values)?,)*))
+            }
+        }
+
+        impl<$($name: Field, $other: Arg<$name>),*> KeyArg<($($name,)*)> for ($($other,)*) {
+            fn into_values(self) -> Vec<Value> {
+                [$(values_of::<$name>(self.$index.into_field())),*].concat()
+            }
+        }
+    };
+}
+for_each_tuple!(tuples);

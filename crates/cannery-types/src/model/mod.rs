@@ -1,0 +1,71 @@
+//! Typed statements: queries and writes that the compiler checks.
+//!
+//! A statement such as `User::filter(User::FIELDS.age().gt(18))` is only a value. Running it, with
+//! [`Database::run`](crate::Database::run) or a client's `run`, sends it as an ordinary [`Batch`](crate::Batch)
+//! and reads the outcome back into the user's own types.
+
+mod column;
+mod relation;
+mod select;
+mod statement;
+mod write;
+
+pub use column::{Aggregate, Assignment, Column, Columns, Condition, Order, Summaries, count};
+pub use relation::{Cardinality, ForeignKey, Many, Maybe, One, Relation};
+pub use select::{Rows, Shaped, Unshaped};
+pub use statement::{Statement, Typed};
+
+use crate::field::Values;
+use crate::{TableSchema, Value};
+use column::KeyArg;
+
+pub(crate) mod support {
+    pub use super::column::{KeyArg, Path};
+    pub use super::statement::{Answer, Plan, Reader, prepare};
+    pub use super::write::{Draft, Provided};
+}
+
+/// The typed statements of a table. `#[derive(Table)]` implements it.
+pub trait Model: TableSchema {
+    /// Has a method for each field, which gives its typed column.
+    type Fields;
+    /// Has a method for each field, which sets it.
+    type Create;
+    const FIELDS: Self::Fields;
+
+    /// Starts a new row. It can be run once every required field is set, and gives the stored row.
+    fn create() -> Self::Create;
+
+    /// Every row, in key order.
+    fn all() -> Rows<Self> {
+        Rows::all()
+    }
+
+    /// The rows that meet a condition.
+    fn filter(condition: Condition<Self>) -> Rows<Self> {
+        Rows::all().filter(condition)
+    }
+
+    /// The row with this primary key, a tuple if the key has several fields.
+    fn get(key: impl KeyArg<Self::Key>) -> Typed<Option<Self>> {
+        Self::filter(write::has_key(&Self::describe(), key.into_values())).first()
+    }
+
+    /// Writes this copy over the row with its key, and gives the stored row.
+    ///
+    /// It fails with `RecordNotFound` if the row is gone, and with `VersionConflict` if its `#[version]` has moved on.
+    fn save(self) -> Typed<Self> {
+        write::save(self)
+    }
+
+    /// Deletes the row with this copy's key. If that is gone or has moved on, it fails with `VersionConflict`, or
+    /// with `RecordNotFound` in a table with no `#[version]`.
+    fn delete(self) -> Typed<()> {
+        write::delete(self)
+    }
+
+    #[doc(hidden)]
+    fn read_row(values: &mut Values) -> Option<Self>;
+    #[doc(hidden)]
+    fn into_row(self) -> Vec<Value>;
+}

@@ -1,0 +1,229 @@
+//! Following a foreign key in either direction.
+
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use super::Model;
+use super::column::{Column, Condition, Order, Path};
+use super::select::{Rows, Shaped};
+use crate::field::{Field, Presence};
+use crate::{Filter, Include, Outcome, Value};
+
+/// A column of table `M` that refers to table `Parent`. It is also a [`Column`].
+pub struct ForeignKey<M, Parent, T> {
+    column: Column<M, T>,
+    referenced: &'static str,
+    parent: PhantomData<fn() -> Parent>,
+}
+
+impl<M: Model, Parent: Model, T: Field> ForeignKey<M, Parent, T> {
+    #[doc(hidden)]
+    pub fn named(name: String, referenced: &'static str) -> Self {
+        Self {
+            column: Column::named(name),
+            referenced,
+            parent: PhantomData,
+        }
+    }
+
+    /// From a row to the one that it refers to.
+    pub fn parent(&self) -> Relation<M, Parent, Parent, <T::Presence as Presence>::Parents> {
+        Relation::new(&self.column.name, self.referenced)
+    }
+
+    /// From a row of the parent table to the ones that refer to it.
+    pub fn children(&self) -> Relation<Parent, M, M, Many> {
+        Relation::new(self.referenced, &self.column.name)
+    }
+}
+
+impl<M, Parent, T> Deref for ForeignKey<M, Parent, T> {
+    type Target = Column<M, T>;
+
+    fn deref(&self) -> &Column<M, T> {
+        &self.column
+    }
+}
+
+impl<M, Parent, T: Field> Path for ForeignKey<M, Parent, T> {
+    type Table = M;
+    type Value = T;
+
+    fn column(&self) -> &Column<M, T> {
+        &self.column
+    }
+}
+
+/// How many rows a relation leads to.
+pub trait Cardinality: 'static {
+    type Of<R: 'static>: 'static;
+
+    #[doc(hidden)]
+    fn gather<R: 'static>(rows: Vec<R>) -> Option<Self::Of<R>>;
+}
+
+/// Exactly one row, read as an `R`.
+pub struct One;
+/// At most one row, read as an `Option<R>`.
+pub struct Maybe;
+/// Any number of rows, read as a `Vec<R>`.
+pub struct Many;
+
+impl Cardinality for One {
+    type Of<R: 'static> = R;
+
+    fn gather<R: 'static>(mut rows: Vec<R>) -> Option<R> {
+        rows.pop()
+    }
+}
+
+impl Cardinality for Maybe {
+    type Of<R: 'static> = Option<R>;
+
+    fn gather<R: 'static>(mut rows: Vec<R>) -> Option<Option<R>> {
+        Some(rows.pop())
+    }
+}
+
+impl Cardinality for Many {
+    type Of<R: 'static> = Vec<R>;
+
+    fn gather<R: 'static>(rows: Vec<R>) -> Option<Vec<R>> {
+        Some(rows)
+    }
+}
+
+/// Leads from a row of `From` to `Count` rows of `To`, each read as an `R`.
+#[must_use]
+pub struct Relation<From, To, R, Count> {
+    column: String,
+    related_column: String,
+    rows: Rows<To, R, Shaped>,
+    types: PhantomData<fn() -> (From, Count)>,
+}
+
+impl<From, To: Model, Count> Relation<From, To, To, Count> {
+    fn new(column: &str, related_column: &str) -> Self {
+        let rows = Rows::<To>::all();
+        let read = rows.read.clone();
+        Self {
+            column: column.into(),
+            related_column: related_column.into(),
+            rows: rows.reshape(read),
+            types: PhantomData,
+        }
+    }
+}
+
+impl<From, To: Model, R: 'static, Count> Relation<From, To, R, Count> {
+    fn map<Next>(
+        self,
+        change: impl FnOnce(Rows<To, R, Shaped>) -> Rows<To, Next, Shaped>,
+    ) -> Relation<From, To, Next, Count> {
+        Relation {
+            column: self.column,
+            related_column: self.related_column,
+            rows: change(self.rows),
+            types: PhantomData,
+        }
+    }
+
+    /// Holds for a row that has a related row which meets `condition`.
+    pub fn any(self, condition: Condition<To>) -> Condition<From> {
+        let filter = self
+            .rows
+            .filter(condition)
+            .to_query()
+            .filter
+            .unwrap_or(Filter::All);
+        Condition::new(Filter::related(
+            &self.column,
+            To::NAME,
+            &self.related_column,
+            filter,
+        ))
+    }
+
+    /// Pairs each related row with its own related rows.
+    pub fn with<Far: Model, Related: Clone + 'static, FarCount: Cardinality>(
+        self,
+        relation: Relation<To, Far, Related, FarCount>,
+    ) -> Relation<From, To, (R, FarCount::Of<Related>), Count> {
+        self.map(|rows| rows.with(relation))
+    }
+
+    /// Goes on through a junction table, and gives the far rows in place of the junction's.
+    pub fn through<Far: Model, Related: Clone + 'static, FarCount: Cardinality>(
+        self,
+        relation: Relation<To, Far, Related, FarCount>,
+    ) -> Relation<From, To, FarCount::Of<Related>, Count> {
+        self.with(relation).map(|rows| {
+            let read = rows.read.clone();
+            rows.reshape(Arc::new(move |outcome| {
+                Some(read(outcome)?.into_iter().map(|(_, far)| far).collect())
+            }))
+        })
+    }
+}
+
+impl<From, To: Model, R: 'static> Relation<From, To, R, Many> {
+    /// Keeps the related rows that meet a condition.
+    pub fn filter(self, condition: Condition<To>) -> Self {
+        self.map(|rows| rows.filter(condition))
+    }
+
+    /// Orders each row's related rows.
+    pub fn order_by(self, order: Order<To>) -> Self {
+        self.map(|rows| rows.order_by(order))
+    }
+}
+
+impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To, R, Count> {
+    /// The request, and a function that shares its outcome out among the rows of the outer one.
+    #[allow(clippy::type_complexity, reason = "the closure has no name")]
+    pub(super) fn into_include(
+        self,
+    ) -> (
+        Include,
+        impl Fn(&Outcome, Outcome) -> Option<Vec<Count::Of<R>>> + Send + Sync + use<From, To, R, Count>,
+    ) {
+        let (column, related_column, read) = (
+            self.column.clone(),
+            self.related_column.clone(),
+            self.rows.read,
+        );
+        let share_out = move |outer: &Outcome, related: Outcome| {
+            let mut by_key: BTreeMap<Value, Vec<R>> = BTreeMap::new();
+            for (key, row) in cells_of(&related, &related_column)?
+                .into_iter()
+                .zip(read(related)?)
+            {
+                by_key.entry(key).or_default().push(row);
+            }
+            let gather = |key: Value| Count::gather(by_key.get(&key).cloned().unwrap_or_default());
+            cells_of(outer, &column)?.into_iter().map(gather).collect()
+        };
+        let (table, query, include) = (To::NAME.into(), self.rows.query.build(), self.rows.include);
+        (
+            Include {
+                column: self.column,
+                table,
+                related_column: self.related_column,
+                query,
+                include,
+            },
+            share_out,
+        )
+    }
+}
+
+fn cells_of(outcome: &Outcome, column: &str) -> Option<Vec<Value>> {
+    let position = outcome.columns.iter().position(|name| name == column)?;
+    outcome
+        .rows
+        .iter()
+        .map(|row| row.get(position).cloned())
+        .collect()
+}

@@ -1,0 +1,255 @@
+//! Typed reads, and the writes that start from a set of rows.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use super::Model;
+use super::column::{Assignment, Columns, Condition, Order, Summaries, count};
+use super::relation::{Cardinality, Relation};
+use super::statement::{Plan, Reader, Statement, Typed};
+use crate::field::Values;
+use crate::{
+    AggregateFunction, DeleteBehavior, Filter, Include, Operation, Outcome, Page, PageAt, Query,
+    QueryBuilder,
+};
+
+/// Gives one `R` for each row of an outcome.
+pub(super) type ReadRows<R> = Arc<dyn Fn(Outcome) -> Option<Vec<R>> + Send + Sync>;
+
+pub(super) fn each_row<R: 'static>(read: fn(&mut Values) -> Option<R>) -> ReadRows<R> {
+    Arc::new(move |outcome| {
+        outcome
+            .rows
+            .into_iter()
+            .map(|row| read(&mut row.into_iter()))
+            .collect()
+    })
+}
+
+/// Marks [`Rows`] that have only been filtered, and so can still be counted, updated or deleted.
+pub struct Unshaped;
+/// Marks [`Rows`] that have an order, a limit, chosen columns or relations.
+pub struct Shaped;
+
+/// Rows of table `M`, each read as an `R`. Run as it is, it gives a `Vec<R>`.
+#[must_use = "a statement does nothing until it is run"]
+pub struct Rows<M, R = M, Shape = Unshaped> {
+    pub(super) query: QueryBuilder,
+    pub(super) include: Vec<Include>,
+    pub(super) read: ReadRows<R>,
+    types: PhantomData<fn() -> (M, Shape)>,
+}
+
+impl<M, R, Shape> Clone for Rows<M, R, Shape> {
+    fn clone(&self) -> Self {
+        Self {
+            query: self.query.clone(),
+            include: self.include.clone(),
+            read: self.read.clone(),
+            types: PhantomData,
+        }
+    }
+}
+
+impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
+    pub(super) fn reshape<To, ToShape>(self, read: ReadRows<To>) -> Rows<M, To, ToShape> {
+        Rows {
+            query: self.query,
+            include: self.include,
+            read,
+            types: PhantomData,
+        }
+    }
+
+    fn shaped(mut self, change: impl FnOnce(QueryBuilder) -> QueryBuilder) -> Rows<M, R, Shaped> {
+        self.query = change(self.query);
+        let read = self.read.clone();
+        self.reshape(read)
+    }
+
+    /// Keeps the rows that also meet this condition.
+    pub fn filter(mut self, condition: Condition<M>) -> Self {
+        self.query = self.query.and_where(condition.0);
+        self
+    }
+
+    /// Adds a sort key after the earlier ones.
+    pub fn order_by(self, order: Order<M>) -> Rows<M, R, Shaped> {
+        self.shaped(|query| query.order_by(&order.0.0, order.0.1))
+    }
+
+    pub fn limit(self, rows: u64) -> Rows<M, R, Shaped> {
+        self.shaped(|query| query.limit(rows))
+    }
+
+    pub fn offset(self, rows: u64) -> Rows<M, R, Shaped> {
+        self.shaped(|query| query.offset(rows))
+    }
+
+    /// Pairs each row with its related rows, all read in the same call.
+    pub fn with<To: Model, Related: Clone + 'static, Count: Cardinality>(
+        mut self,
+        relation: Relation<M, To, Related, Count>,
+    ) -> Rows<M, (R, Count::Of<Related>), Shaped> {
+        let (include, read_related) = relation.into_include();
+        self.include.push(include);
+        let read_own = self.read.clone();
+        self.reshape(Arc::new(move |mut outcome: Outcome| {
+            // Earlier relations take theirs from the end in turn.
+            let related = outcome.related.pop()?;
+            let related = read_related(&outcome, related)?;
+            Some(read_own(outcome)?.into_iter().zip(related).collect())
+        }))
+    }
+
+    pub fn first(mut self) -> Typed<Option<R>> {
+        let limit = self.query.clone().build().limit.unwrap_or(1).min(1);
+        self.query = self.query.limit(limit);
+        let read = self.read.clone();
+        Typed::new(self.into_operation(), move |outcome| {
+            Some(read(outcome)?.pop())
+        })
+    }
+
+    /// One page, as long as the limit. Ask for `PageAt::First`, then for each page's `next`.
+    pub fn page(self, at: PageAt) -> Typed<Page<R>> {
+        let operation = Operation::Page {
+            table: M::NAME.into(),
+            query: self.query.build(),
+            include: self.include,
+            at,
+        };
+        Typed::new(operation, move |mut outcome| {
+            let (next, previous) = (outcome.next.take(), outcome.previous.take());
+            Some(Page {
+                items: (self.read)(outcome)?,
+                next,
+                previous,
+            })
+        })
+    }
+
+    /// The untyped query, for `explain`.
+    pub fn to_query(&self) -> Query {
+        self.query.clone().build()
+    }
+
+    fn into_operation(self) -> Operation {
+        Operation::Select {
+            table: M::NAME.into(),
+            query: self.query.build(),
+            include: self.include,
+        }
+    }
+}
+
+impl<M: Model, Shape> Rows<M, M, Shape> {
+    /// Reads only this field, or this tuple of fields.
+    pub fn select<C: Columns<M>>(mut self, columns: C) -> Rows<M, C::Output, Shaped> {
+        self.query = self.query.columns(names_of(&columns));
+        self.reshape(each_row(C::read))
+    }
+}
+
+impl<M: Model> Rows<M> {
+    pub(super) fn all() -> Self {
+        Self {
+            query: Query::builder(),
+            include: Vec::new(),
+            read: each_row(M::read_row),
+            types: PhantomData,
+        }
+    }
+
+    pub fn count(self) -> Typed<u64> {
+        self.aggregate(count())
+    }
+
+    pub fn exists(self) -> Typed<bool> {
+        let query = self.query.columns([""; 0]).limit(1).build();
+        let operation = Operation::Select {
+            table: M::NAME.into(),
+            query,
+            include: Vec::new(),
+        };
+        Typed::new(operation, |outcome| Some(outcome.count > 0))
+    }
+
+    /// One aggregate, or a tuple of them, over all the rows.
+    pub fn aggregate<S: Summaries<M>>(self, summaries: S) -> Typed<S::Output> {
+        let read = each_row(S::read);
+        Typed::new(self.summarize(summaries), move |outcome| {
+            read(outcome)?.pop()
+        })
+    }
+
+    /// The aggregates of each group, in the order of the groups' keys.
+    pub fn group_by<C: Columns<M>, S: Summaries<M>>(
+        mut self,
+        keys: C,
+        summaries: S,
+    ) -> Typed<Vec<(C::Output, S::Output)>> {
+        self.query = self.query.group_by(
+            &names_of(&keys)
+                .iter()
+                .map(String::as_str)
+                .collect::<Vec<_>>(),
+        );
+        let read = each_row(|values| Some((C::read(values)?, S::read(values)?)));
+        Typed::new(self.summarize(summaries), move |outcome| read(outcome))
+    }
+
+    fn summarize(self, summaries: impl Summaries<M>) -> Operation {
+        let mut aggregates: Vec<AggregateFunction> = Vec::new();
+        summaries.functions(&mut aggregates);
+        Operation::Aggregate {
+            table: M::NAME.into(),
+            query: self.query.build(),
+            aggregates,
+        }
+    }
+
+    /// Changes the rows, and gives their number.
+    pub fn update(self, assignments: impl IntoIterator<Item = Assignment<M>>) -> Typed<u64> {
+        let changes = assignments
+            .into_iter()
+            .flat_map(|assignment| assignment.0)
+            .collect();
+        let operation = Operation::Update {
+            table: M::NAME.into(),
+            changes,
+            filter: self.into_filter(),
+            returning: Vec::new(),
+        };
+        Typed::new(operation, |outcome| Some(outcome.count))
+    }
+
+    /// Deletes the rows, and gives their number.
+    pub fn delete(self, behavior: DeleteBehavior) -> Typed<u64> {
+        let operation = Operation::Delete {
+            table: M::NAME.into(),
+            filter: self.into_filter(),
+            behavior,
+        };
+        Typed::new(operation, |outcome| Some(outcome.count))
+    }
+
+    fn into_filter(self) -> Filter {
+        self.query.build().filter.unwrap_or(Filter::All)
+    }
+}
+
+fn names_of<M>(columns: &impl Columns<M>) -> Vec<String> {
+    let mut names = Vec::new();
+    columns.names(&mut names);
+    names
+}
+
+impl<M: Model, R: 'static, Shape> Statement for Rows<M, R, Shape> {
+    type Output = Vec<R>;
+
+    fn plan(self, plan: &mut Plan) -> Reader<Vec<R>> {
+        let read = self.read.clone();
+        Typed::new(self.into_operation(), move |outcome| read(outcome)).plan(plan)
+    }
+}

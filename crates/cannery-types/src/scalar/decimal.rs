@@ -1,0 +1,41 @@
+//! Exact decimal numbers.
+
+use std::str::FromStr;
+
+use rust_decimal::prelude::FromPrimitive;
+
+use super::{displays_inner, wraps};
+use crate::DecodeError;
+
+/// An exact number of up to 28 digits. It keeps its scale, and 1.0 equals 1.00.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Decimal(pub rust_decimal::Decimal);
+
+wraps!(Decimal, rust_decimal::Decimal);
+displays_inner!(Decimal);
+crate::serde_support::serde_as_text!(Decimal);
+
+impl FromStr for Decimal {
+    type Err = DecodeError;
+
+    /// Refuses a number that would have to be rounded.
+    fn from_str(text: &str) -> Result<Self, DecodeError> {
+        rust_decimal::Decimal::from_str_exact(text)
+            .map(Self)
+            .map_err(|_| {
+                DecodeError::TryFromSliceError("not a decimal number of at most 28 digits".into())
+            })
+    }
+}
+
+impl From<f64> for Decimal {
+    /// Like an `as` cast: a float out of range gives the nearest end of the range, and NaN gives zero.
+    fn from(float: f64) -> Self {
+        Self(match rust_decimal::Decimal::from_f64(float) {
+            Some(decimal) => decimal,
+            None if float > 0.0 => rust_decimal::Decimal::MAX,
+            None if float < 0.0 => rust_decimal::Decimal::MIN,
+            None => rust_decimal::Decimal::ZERO,
+        })
+    }
+}

@@ -1,0 +1,65 @@
+//! Integers and floats.
+
+use std::cmp::Ordering;
+
+use serde::{Deserialize, Serialize};
+
+use super::{compares_by, displays_inner, wraps};
+
+macro_rules! integers {
+    ($($name:ident($inner:ty)),*) => {$(
+        #[doc = concat!("An `", stringify!($inner), "` column.")]
+        #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(pub $inner);
+
+        wraps!($name, $inner);
+        displays_inner!($name);
+        crate::serde_support::candid_as!($name, $inner, |number| number.0);
+    )*};
+}
+
+integers!(
+    Uint8(u8),
+    Uint16(u16),
+    Uint32(u32),
+    Uint64(u64),
+    Int8(i8),
+    Int16(i16),
+    Int32(i32),
+    Int64(i64)
+);
+
+macro_rules! floats {
+    ($($name:ident($inner:ty)),*) => {$(
+        #[doc = concat!("An `", stringify!($inner), "` column. -0.0 equals 0.0; NaN equals itself and sorts last.")]
+        #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(pub $inner);
+
+        wraps!($name, $inner);
+        displays_inner!($name);
+        compares_by!($name, |float| float_order_bits(float.0.into()));
+        crate::serde_support::candid_as!($name, $inner, |number| number.0);
+    )*};
+}
+
+floats!(Float32(f32), Float64(f64));
+
+/// An integer that sorts as the float does.
+pub fn float_order_bits(float: f64) -> u64 {
+    if float.is_nan() {
+        return u64::MAX;
+    }
+    // Adding zero turns -0.0 into 0.0.
+    let bits = (float + 0.0).to_bits();
+    if bits >> 63 == 0 {
+        bits | 1 << 63
+    } else {
+        !bits
+    }
+}
+
+pub fn compare_floats(a: f64, b: f64) -> Ordering {
+    float_order_bits(a).cmp(&float_order_bits(b))
+}

@@ -1,0 +1,191 @@
+//! What `#[derive(Table)]` and `#[derive(DatabaseSchema)]` implement.
+
+use crate::field::{Field, Presence, Values, values_of};
+use crate::schema::{Schema, TableDef};
+use crate::{Change, ColumnDef, DbmsResult, Filter, TableError, TableSchemaSnapshot, Value};
+
+/// A struct that is a table. Derive it with `#[derive(Table)]`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a table",
+    note = "add `#[derive(Table)]` to it"
+)]
+pub trait TableSchema: Sized + 'static {
+    /// A row as a select returns it: each field is `None` unless it was selected.
+    type Record;
+    type InsertRequest;
+    type UpdateRequest: UpdateRecord;
+    /// The primary key's type, a tuple if it has several fields.
+    type Key;
+
+    #[doc(hidden)]
+    const NAME: &'static str;
+    /// The tables that foreign keys refer to.
+    #[doc(hidden)]
+    const PARENTS: &'static [&'static str];
+    #[doc(hidden)]
+    const CANDID: bool;
+    /// Whether every field is [`Field::PLAIN`].
+    #[doc(hidden)]
+    const PLAIN: bool;
+    /// Whether the parents that a record can hold are plain too.
+    #[doc(hidden)]
+    const PLAIN_RECORD: bool;
+
+    fn table_name() -> &'static str {
+        Self::NAME
+    }
+
+    fn columns() -> Vec<ColumnDef> {
+        Self::describe().columns
+    }
+
+    fn schema_snapshot() -> TableSchemaSnapshot {
+        Self::describe().snapshot()
+    }
+
+    #[doc(hidden)]
+    fn describe() -> TableDef;
+    /// A cell for each column; `None` leaves it to the database.
+    #[doc(hidden)]
+    fn insert_cells(request: Self::InsertRequest) -> Vec<Option<Value>>;
+    #[doc(hidden)]
+    fn read_record(source: &mut RecordSource) -> Option<Self::Record>;
+    #[doc(hidden)]
+    fn read_key(values: &mut Values) -> Option<Self::Key>;
+}
+
+/// A table's update request.
+pub trait UpdateRecord: Sized {
+    /// Sets columns to values whose types are checked only when the update runs.
+    fn from_values(values: &[(ColumnDef, Value)], filter: Option<Filter>) -> Self {
+        let changes = values
+            .iter()
+            .map(|(column, value)| (column.name.clone(), Change::Set(value.clone())));
+        Self::from_changes(changes.collect(), filter)
+    }
+
+    #[doc(hidden)]
+    fn from_changes(changes: Vec<(String, Change)>, filter: Option<Filter>) -> Self;
+    /// The new value of each column, the changes by name, and the filter.
+    #[doc(hidden)]
+    fn into_parts(self) -> (Vec<Option<Value>>, Vec<(String, Change)>, Option<Filter>);
+}
+
+/// How a table's old rows fit its new schema. Put `#[migrate]` on the table to write your own.
+pub trait Migrate: TableSchema {
+    /// The value that existing rows get in a new column. `None` falls back on its `#[default]`.
+    fn default_value(_column: &str) -> Option<Value> {
+        None
+    }
+
+    /// The new value of a column whose type changed other than by widening. `None` for a NULL keeps it NULL.
+    fn transform_column(_column: &str, _old: Value) -> DbmsResult<Option<Value>> {
+        Ok(None)
+    }
+}
+
+/// The tables of one database. Derive it, with `#[tables(User = "users", ...)]`.
+pub trait DatabaseSchema {
+    #[doc(hidden)]
+    fn description(&self) -> Schema;
+}
+
+/// A column, by the [`name_hash`] of its field, that a foreign key may refer to.
+#[diagnostic::on_unimplemented(
+    message = "a foreign key cannot refer to this column of `{Self}`",
+    label = "no such key column",
+    note = "name the table's one-column primary key, or a `#[unique]` column"
+)]
+pub trait Referenced<const NAME: u64>: TableSchema {
+    type Type;
+    const POSITION: usize;
+}
+
+/// FNV-1a.
+pub const fn name_hash(name: &str) -> u64 {
+    let (mut hash, mut bytes) = (0xcbf2_9ce4_8422_2325_u64, name.as_bytes());
+    while let [first, rest @ ..] = bytes {
+        hash = (hash ^ *first as u64).wrapping_mul(0x100_0000_01b3);
+        bytes = rest;
+    }
+    hash
+}
+
+pub const fn same_name(a: &str, b: &str) -> bool {
+    a.len() == b.len() && name_hash(a) == name_hash(b)
+}
+
+/// Adds a field's cells to a row in which any field may be absent.
+pub fn take_change<T: Field>(field: Option<T>, cells: &mut Vec<Option<Value>>) {
+    match field {
+        Some(field) => cells.extend(values_of(field).into_iter().map(Some)),
+        None => cells.extend(std::iter::repeat_n(None, T::WIDTH)),
+    }
+}
+
+/// The selected cells of one row, and the parent rows loaded with it, read off field by field.
+#[derive(Default)]
+pub struct RecordSource {
+    /// One for each column; may stop short.
+    pub cells: Vec<Option<Value>>,
+    /// By the position of the foreign key.
+    pub parents: Vec<(usize, Vec<Value>)>,
+    pub position: usize,
+}
+
+impl RecordSource {
+    pub fn into_record<T: TableSchema>(mut self) -> DbmsResult<T::Record> {
+        T::read_record(&mut self).ok_or(TableError::SchemaMismatch.into())
+    }
+
+    fn take(&mut self, width: usize) -> Option<Vec<Value>> {
+        self.position += width;
+        self.cells
+            .get_mut(self.position - width..self.position)?
+            .iter_mut()
+            .map(Option::take)
+            .collect()
+    }
+
+    /// The outer `None` is a mismatch; the inner one is a field that was not selected.
+    pub fn field<T: Field>(&mut self) -> Option<Option<T>> {
+        match self.take(T::WIDTH) {
+            Some(values) => T::read(&mut values.into_iter()).map(Some),
+            None => Some(None),
+        }
+    }
+
+    /// The whole parent if it was loaded, and otherwise one with just the column at `referenced`.
+    #[allow(clippy::type_complexity, reason = "it is the type of a record's field")]
+    pub fn parent<T: Field, P: TableSchema>(
+        &mut self,
+        referenced: usize,
+    ) -> Option<Option<<T::Presence as Presence>::Wrap<Box<P::Record>>>> {
+        let parent = match self.parent_source(referenced) {
+            None => return Some(None),
+            Some(None) => None,
+            Some(Some(mut source)) => Some(Box::new(P::read_record(&mut source)?)),
+        };
+        T::Presence::wrap(parent).map(Some)
+    }
+
+    fn parent_source(&mut self, referenced: usize) -> Option<Option<Self>> {
+        let position = self.position;
+        let key = self.take(1)?.pop()?;
+        let cells = match self
+            .parents
+            .iter_mut()
+            .find(|(column, _)| *column == position)
+        {
+            Some((_, row)) => std::mem::take(row).into_iter().map(Some).collect(),
+            None if key.is_null() => return Some(None),
+            None => std::iter::repeat_n(None, referenced)
+                .chain([Some(key)])
+                .collect(),
+        };
+        Some(Some(Self {
+            cells,
+            ..Self::default()
+        }))
+    }
+}
