@@ -20,6 +20,8 @@
 mod canister;
 mod config;
 mod host;
+#[cfg(feature = "http")]
+pub mod http;
 mod management;
 mod outcome;
 mod reject;

@@ -239,7 +239,8 @@ impl Host {
     }
 
     /// Runs one round: heartbeats, due timers, and every message that is queued by then.
-    pub fn tick(&mut self) {
+    /// Returns whether there was anything to run.
+    pub fn tick(&mut self) -> bool {
         let time = self.time();
         let mut tasks = Vec::new();
         for (&id, canister) in self
@@ -263,6 +264,7 @@ impl Host {
                     .map(|export| (id, export)),
             );
         }
+        let busy = !tasks.is_empty() || !self.scheduler.queue.is_empty();
         for (canister, export) in tasks {
             let origin = Origin {
                 caller: Principal::management_canister(),
@@ -273,6 +275,7 @@ impl Host {
             self.open(canister, origin, export, Mode::Task, Vec::new());
         }
         self.deliver();
+        busy
     }
 
     fn deliver(&mut self) {

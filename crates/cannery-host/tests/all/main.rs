@@ -1,8 +1,10 @@
 //! The host from outside, with canisters written in the WebAssembly text format.
 
+mod agents;
 mod calls;
 mod lifecycle;
 mod limits;
 mod metering;
+mod pocket;
 mod probe;
 mod state;
