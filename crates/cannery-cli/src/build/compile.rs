@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
+use super::Options;
 use crate::workspace::Package;
 
 const TARGET: &str = "wasm32-unknown-unknown";
@@ -21,7 +22,7 @@ struct Artifact {
 /// Returns the module of each package, in their order.
 pub(super) fn compile(
     packages: &[&Package],
-    profile: &str,
+    options: &Options,
     target_dir: &Path,
 ) -> Result<Vec<PathBuf>> {
     let cargo = match env::var_os("CANNERY_WASM_CARGO").filter(|cargo| !cargo.is_empty()) {
@@ -35,6 +36,8 @@ pub(super) fn compile(
             "cargo".into()
         }
     };
+    let profile = &options.profile;
+    let keep_names = format!("--config=profile.{profile}.strip='debuginfo'");
     let output = Command::new(&cargo)
         .args([
             "build",
@@ -49,6 +52,7 @@ pub(super) fn compile(
                 .iter()
                 .map(|package| format!("--package={}", package.name)),
         )
+        .args(options.keep_names.then_some(keep_names))
         .arg("--target-dir")
         .arg(target_dir)
         .stderr(Stdio::inherit())

@@ -22,7 +22,7 @@ pub(crate) struct Options {
     /// Extract interfaces with candid-extractor instead of the embedded host
     #[arg(long)]
     pub candid_extractor: bool,
-    /// Keep function names in the module, for profiles; the cargo profile must not strip them
+    /// Keep function names in the module, so that the host's profiles can show them
     #[arg(long)]
     pub keep_names: bool,
     /// Also write TypeScript bindings to this folder; needs Node.js
@@ -55,7 +55,7 @@ pub(crate) fn build(options: &Options) -> Result<Vec<Built>> {
     let packages = workspace.canisters(&options.names)?;
     let target = &workspace.target_directory;
     // Wasm may come from another compiler than native code, and the two must not evict each other.
-    let modules = compile::compile(&packages, &options.profile, &target.join("wasm"))?;
+    let modules = compile::compile(&packages, options, &target.join("wasm"))?;
 
     let mut canisters = Vec::new();
     for (package, module) in packages.iter().zip(modules) {

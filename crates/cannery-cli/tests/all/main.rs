@@ -1,0 +1,3 @@
+//! The `cannery` binary, run as a user runs it.
+
+mod build;
