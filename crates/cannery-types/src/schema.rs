@@ -156,7 +156,8 @@ pub struct ColumnDef {
     pub indexes: Vec<IndexMember>,
     #[doc(hidden)]
     pub renamed_from: Vec<String>,
-    /// What else the values must be, such as a list's item type. When it changes, a migration checks every row.
+    /// What else the values must be, such as a list's item type or an enum's variants, separated by commas.
+    /// When one of them goes, a migration checks every row.
     #[doc(hidden)]
     pub refinement: String,
     #[doc(hidden)]

@@ -1,0 +1,233 @@
+//! Pages in, pages out, one atomic statement at a time.
+//!
+//! A statement changes pages in the cache only. [`Pager::commit`] writes the changed bytes back, and
+//! [`Pager::rollback`] forgets them, so undo costs nothing until it is needed. A statement runs either on the live
+//! database or on a branch: a snapshot whose own commits stay on the heap.
+
+mod branches;
+mod cache;
+mod header;
+mod write_back;
+
+use std::rc::Rc;
+
+pub use branches::BranchId;
+use branches::Branches;
+use cache::Cache;
+pub use header::check_image_page;
+
+use crate::page::{PAGE_BYTES, Page, PageId, PageMut};
+use crate::provider::{Medium, MemoryProvider};
+use crate::{Result, corrupt};
+
+pub struct Pager {
+    medium: Box<dyn Medium>,
+    reliable: bool,
+    /// How many pages the medium holds.
+    capacity: u64,
+    cache: Cache,
+    branches: Branches,
+    view: Option<BranchId>,
+    /// Old bytes that a failed commit could not write back. Nothing is read until they are.
+    owed: Vec<(u64, Vec<u8>)>,
+    traffic: u64,
+    /// Pages allocated less pages freed, wrapping, so that a tree can count its own.
+    pub(crate) balance: u32,
+}
+
+fn offset_of(id: PageId) -> u64 {
+    u64::from(id) * PAGE_BYTES as u64
+}
+
+impl Pager {
+    /// Touches no memory until [`open`](Self::open).
+    pub fn new<M: MemoryProvider + 'static>(provider: M) -> Self {
+        Self {
+            medium: Box::new(provider),
+            reliable: M::RELIABLE,
+            capacity: 0,
+            cache: Cache::default(),
+            branches: Branches::default(),
+            view: None,
+            owed: Vec::new(),
+            traffic: 0,
+            balance: 0,
+        }
+    }
+
+    pub(crate) fn read(&mut self, id: PageId) -> Result<Rc<Page>> {
+        let frame = self.frame_of(id)?;
+        Ok(self.cache.page(frame))
+    }
+
+    /// Reads into `buffer` without caching, so that a scan neither evicts hot pages nor spreads over the heap.
+    pub(crate) fn read_once(&mut self, id: PageId, buffer: &mut Rc<Page>) -> Result<()> {
+        match self.cache.find(id) {
+            Some(frame) => *buffer = self.cache.page(frame),
+            None => self.load(id, buffer)?,
+        }
+        Ok(())
+    }
+
+    pub(crate) fn write(&mut self, id: PageId) -> Result<PageMut<'_>> {
+        let frame = self.frame_of(id)?;
+        Ok(self.cache.page_mut(frame))
+    }
+
+    /// Gives a page new content without reading the old.
+    pub(crate) fn replace(&mut self, id: PageId, content: &Page) -> PageMut<'_> {
+        let frame = self.cache.find(id).unwrap_or_else(|| {
+            let buffer = self.cache.take_buffer();
+            self.cache.insert(id, buffer)
+        });
+        let mut page = self.cache.page_mut(frame);
+        page.overwrite(content);
+        page
+    }
+
+    #[inline]
+    fn frame_of(&mut self, id: PageId) -> Result<usize> {
+        match self.cache.find(id) {
+            Some(frame) => Ok(frame),
+            None => self.fetch(id),
+        }
+    }
+
+    #[inline(never)]
+    fn fetch(&mut self, id: PageId) -> Result<usize> {
+        let mut buffer = self.cache.take_buffer();
+        self.load(id, &mut buffer)?;
+        Ok(self.cache.insert(id, buffer))
+    }
+
+    fn load(&mut self, id: PageId, buffer: &mut Rc<Page>) -> Result<()> {
+        if let Some(page) = self.view.and_then(|branch| self.branches.page(branch, id)) {
+            *buffer = page;
+            return Ok(());
+        }
+        if !self.owed.is_empty() {
+            self.write_owed()?;
+        }
+        if u64::from(id) >= self.capacity {
+            return Err(corrupt("a page lies past the end of the memory"));
+        }
+        self.traffic += 1;
+        let page = Rc::make_mut(buffer);
+        self.medium.read(offset_of(id), &mut page.0)?;
+        if self.reliable {
+            Ok(())
+        } else {
+            verify(id, page)
+        }
+    }
+
+    /// Makes the statement's changes last: in memory, or in the branch being viewed. On an error it is rolled back.
+    pub fn commit(&mut self) -> Result<()> {
+        if self.cache.changed_pages() == 0 {
+            return Ok(());
+        }
+        self.cache.seal();
+        self.traffic += self.cache.changed_pages() as u64;
+        let result = match self.view {
+            Some(branch) => {
+                self.branches.stage(
+                    branch,
+                    self.cache.changed().map(|(id, page, _)| (id, page.clone())),
+                );
+                Ok(())
+            }
+            None => self.write_back(),
+        };
+        if result.is_ok() {
+            self.cache.settle()
+        } else {
+            self.rollback()
+        }
+        result
+    }
+
+    /// Forgets the statement's changes.
+    pub fn rollback(&mut self) {
+        if self.cache.changed_pages() > 0 {
+            self.cache.clear();
+        }
+    }
+
+    /// Empties the cache, between statements. The next ones then use its first, already touched, buffers.
+    pub fn release_cache(&mut self) {
+        self.cache.clear();
+    }
+
+    /// How many pages the statement has changed so far.
+    pub fn changed_pages(&self) -> usize {
+        self.cache.changed_pages()
+    }
+
+    /// How many pages have ever been read from memory or committed.
+    pub fn traffic(&self) -> u64 {
+        self.traffic
+    }
+
+    /// How many pages the memory holds, used or not.
+    pub fn capacity(&self) -> u64 {
+        self.capacity
+    }
+
+    /// Takes a snapshot of the live database, between statements.
+    pub fn open_branch(&mut self) -> Result<BranchId> {
+        self.view(None);
+        let pages = self.page_count()?;
+        Ok(self.branches.open(pages))
+    }
+
+    pub fn close_branch(&mut self, branch: BranchId) {
+        if self.view == Some(branch) {
+            self.view(None);
+        }
+        self.branches.close(branch);
+    }
+
+    /// Chooses, between statements, the open branch that they see and change, or the live database.
+    pub fn view(&mut self, branch: Option<BranchId>) {
+        if self.view != branch {
+            self.cache.clear();
+            self.view = branch;
+        }
+    }
+
+    /// The pages that the viewed branch would hold of its own if the statement were committed.
+    pub fn staged_pages(&self) -> usize {
+        self.view.map_or(0, |branch| {
+            self.branches
+                .staged_with(branch, self.cache.changed().map(|(id, ..)| id))
+        })
+    }
+
+    /// The pages that all branches hold on the heap: their own, and the old ones that keep their snapshots.
+    pub fn branch_pages(&self) -> usize {
+        self.branches.pages()
+    }
+
+    /// Appends a page's bytes to `out`, once its checksum is found to hold.
+    pub fn export_page(&mut self, id: PageId, out: &mut Vec<u8>) -> Result<()> {
+        let mut buffer = self.cache.take_buffer();
+        self.read_once(id, &mut buffer)?;
+        verify(id, &buffer)?;
+        out.extend_from_slice(&buffer.0);
+        self.cache.return_buffer(buffer);
+        Ok(())
+    }
+
+    /// Overwrites a page, as part of the statement.
+    pub fn import_page(&mut self, id: PageId, bytes: &[u8; PAGE_BYTES]) {
+        self.replace(id, &Page(*bytes));
+    }
+}
+
+pub(crate) fn verify(id: PageId, page: &Page) -> Result<()> {
+    if page.checksum_holds(id) {
+        Ok(())
+    } else {
+        Err(corrupt(&format!("page {id} fails its checksum")))
+    }
+}
