@@ -14,8 +14,8 @@ pub use provider::{HeapMemoryProvider, MemoryProvider};
 pub use {
     audit::Audit,
     page::{PAGE_BYTES, PageId},
-    pager::{BranchId, Pager, check_image_page},
-    tree::{Cursor, Entry, MAX_KEY_BYTES, Tree, compare_keys},
+    pager::{BranchId, MAGIC, Pager, check_image_page},
+    tree::{Cursor, Entry, Found, MAX_KEY_BYTES, Tree, compare_keys},
 };
 
 use cannery_types::MemoryError;

@@ -30,7 +30,7 @@ pub trait Field: Sized {
     const REFINED: bool = false;
 
     fn describe(name: &str, columns: &mut Vec<ColumnDef>);
-    fn write(self, values: &mut Vec<Value>);
+    fn write(self, push: &mut dyn FnMut(Value));
     fn read(values: &mut Values) -> Option<Self>;
     fn path<M>(name: String) -> Self::Path<M>;
 }
@@ -51,10 +51,11 @@ pub trait Scalar: Sized {
 
 pub fn values_of<T: Field>(field: T) -> Vec<Value> {
     let mut values = Vec::with_capacity(T::WIDTH);
-    field.write(&mut values);
+    field.write(&mut |value| values.push(value));
     values
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: Scalar> Field for T {
     type Bare = T;
     type Presence = Required;
@@ -74,8 +75,8 @@ impl<T: Scalar> Field for T {
         });
     }
 
-    fn write(self, values: &mut Vec<Value>) {
-        values.push(self.into_value());
+    fn write(self, push: &mut dyn FnMut(Value)) {
+        push(self.into_value());
     }
 
     fn read(values: &mut Values) -> Option<Self> {
@@ -141,8 +142,8 @@ macro_rules! nullable {
                 columns.push(ColumnDef { nullable: true, wire, ..T::column(name) });
             }
 
-            fn write(self, values: &mut Vec<Value>) {
-                values.push(Option::<T>::from(self).map_or(Value::Null, T::into_value));
+            fn write(self, push: &mut dyn FnMut(Value)) {
+                push(Option::<T>::from(self).map_or(Value::Null, T::into_value));
             }
 
             fn read(values: &mut Values) -> Option<Self> {
@@ -189,6 +190,7 @@ scalars! {
     Date as Date: Date; DateTime as Datetime: DateTime; Uuid as Uuid: Uuid; Json as Json: Json;
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: CustomDataType> Scalar for T {
     const PLAIN: bool =
         cfg!(feature = "candid") && crate::table::same_name(T::TYPE_TAG, PRINCIPAL_TAG);
@@ -314,4 +316,23 @@ impl Arg<Decimal> for i64 {
     fn into_field(self) -> Decimal {
         Decimal(self.into())
     }
+}
+
+/// The column that says which variant an embedded enum is.
+pub fn describe_variants(name: &str, variants: &str, columns: &mut Vec<ColumnDef>) {
+    columns.push(ColumnDef {
+        refinement: variants.into(),
+        ..ColumnDef::new(name, DataTypeSnapshot::Text)
+    });
+}
+
+/// Stands in for the fields of an embedded enum's other variants.
+pub fn write_nulls(count: usize, push: &mut dyn FnMut(Value)) {
+    (0..count).for_each(|_| push(Value::Null));
+}
+
+pub fn read_nulls(count: usize, values: &mut Values) -> Option<()> {
+    (0..count)
+        .all(|_| values.next().is_some_and(|value| value.is_null()))
+        .then_some(())
 }

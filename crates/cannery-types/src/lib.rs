@@ -74,7 +74,10 @@ pub mod __private {
     pub use crate::scalar::{MAX_JSON_DEPTH, compare_floats, float_order_bits};
     pub use crate::schema::{FieldRules, IndexMember, Schema, TableDef, WireForm};
     pub use crate::serde_support::{Strict, strict_option};
-    pub use crate::table::{RecordSource, Referenced, name_hash, same_name, take_change};
+    pub use crate::table::{
+        RecordSource, Referenced, Registry, SameKey, UpdateParts, name_hash, require_listed,
+        same_name, take_change,
+    };
     #[cfg(feature = "candid")]
     pub use candid;
     pub use serde;

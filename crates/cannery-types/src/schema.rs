@@ -13,6 +13,12 @@ use crate::{
 #[derive(Debug, Clone)]
 pub struct Schema(pub Rc<[TableDef]>);
 
+impl Schema {
+    pub fn of(tables: &[fn() -> TableDef]) -> Self {
+        Self(tables.iter().map(|describe| describe()).collect())
+    }
+}
+
 impl DatabaseSchema for Schema {
     fn description(&self) -> Schema {
         self.clone()
@@ -26,6 +32,10 @@ pub struct TableDef {
     pub name: String,
     pub renamed_from: Vec<String>,
     pub columns: Vec<ColumnDef>,
+    /// Whether each field of its struct is one column of a built-in type.
+    pub is_plain: bool,
+    /// The struct that it was derived from.
+    pub rust_type: Option<std::any::TypeId>,
     pub default_value: Option<fn(&str) -> Option<Value>>,
     pub transform: Option<Transform>,
     /// Whether a row is a value of the table's struct, where the column types alone do not ensure it.
@@ -33,6 +43,18 @@ pub struct TableDef {
 }
 
 impl TableDef {
+    pub fn of<T: crate::TableSchema>(renamed_from: &[&str], columns: Vec<ColumnDef>) -> Self {
+        let renamed_from = renamed_from.iter().map(|name| name.to_string()).collect();
+        Self {
+            name: T::NAME.into(),
+            renamed_from,
+            columns,
+            is_plain: T::PLAIN,
+            rust_type: Some(std::any::TypeId::of::<T>()),
+            ..Self::default()
+        }
+    }
+
     pub fn primary_key(&self) -> Vec<usize> {
         (0..self.columns.len())
             .filter(|column| self.columns[*column].primary_key)

@@ -1,6 +1,6 @@
 //! What `#[derive(Table)]` and `#[derive(DatabaseSchema)]` implement.
 
-use crate::field::{Field, Presence, Values, values_of};
+use crate::field::{Field, Presence, Values};
 use crate::schema::{Schema, TableDef};
 use crate::{Change, ColumnDef, DbmsResult, Filter, TableError, TableSchemaSnapshot, Value};
 
@@ -19,9 +19,9 @@ pub trait TableSchema: Sized + 'static {
 
     #[doc(hidden)]
     const NAME: &'static str;
-    /// The tables that foreign keys refer to.
+    /// The tables that foreign keys refer to, each with the error for a schema that leaves it out.
     #[doc(hidden)]
-    const PARENTS: &'static [&'static str];
+    const PARENTS: &'static [(&'static str, &'static str)];
     #[doc(hidden)]
     const CANDID: bool;
     /// Whether every field is [`Field::PLAIN`].
@@ -66,10 +66,12 @@ pub trait UpdateRecord: Sized {
 
     #[doc(hidden)]
     fn from_changes(changes: Vec<(String, Change)>, filter: Option<Filter>) -> Self;
-    /// The new value of each column, the changes by name, and the filter.
     #[doc(hidden)]
-    fn into_parts(self) -> (Vec<Option<Value>>, Vec<(String, Change)>, Option<Filter>);
+    fn into_parts(self) -> UpdateParts;
 }
+
+/// The new value of each column, the changes by name, and the filter.
+pub type UpdateParts = (Vec<Option<Value>>, Vec<(String, Change)>, Option<Filter>);
 
 /// How a table's old rows fit its new schema. Put `#[migrate]` on the table to write your own.
 pub trait Migrate: TableSchema {
@@ -101,6 +103,47 @@ pub trait Referenced<const NAME: u64>: TableSchema {
     const POSITION: usize;
 }
 
+/// A foreign key's type, `Self`, is the referenced column's.
+#[diagnostic::on_unimplemented(
+    message = "this foreign key holds `{Self}`, but the column that it refers to holds `{Parent}`",
+    label = "use `{Parent}`, in `Option` or `Nullable` if it may be NULL"
+)]
+pub trait SameKey<Parent> {}
+
+#[diagnostic::do_not_recommend]
+impl<T> SameKey<T> for T {}
+
+/// Stops the compiler if one of `parents` is not among `tables`.
+pub const fn require_listed(mut parents: &[(&str, &str)], tables: &[&str]) {
+    while let [(parent, error), later @ ..] = parents {
+        let mut candidates = tables;
+        while let [table, rest @ ..] = candidates
+            && !same_name(table, parent)
+        {
+            candidates = rest;
+        }
+        assert!(!candidates.is_empty(), "{}", *error);
+        parents = later;
+    }
+}
+
+/// Where a schema's tables can be created: a `DbmsContext`.
+pub trait Registry {
+    fn register(&self, schema: &Schema) -> DbmsResult<()>;
+}
+
+impl<R: Registry> Registry for std::rc::Rc<R> {
+    fn register(&self, schema: &Schema) -> DbmsResult<()> {
+        R::register(self, schema)
+    }
+}
+
+impl<R: Registry> Registry for &R {
+    fn register(&self, schema: &Schema) -> DbmsResult<()> {
+        R::register(self, schema)
+    }
+}
+
 /// FNV-1a.
 pub const fn name_hash(name: &str) -> u64 {
     let (mut hash, mut bytes) = (0xcbf2_9ce4_8422_2325_u64, name.as_bytes());
@@ -118,8 +161,8 @@ pub const fn same_name(a: &str, b: &str) -> bool {
 /// Adds a field's cells to a row in which any field may be absent.
 pub fn take_change<T: Field>(field: Option<T>, cells: &mut Vec<Option<Value>>) {
     match field {
-        Some(field) => cells.extend(values_of(field).into_iter().map(Some)),
-        None => cells.extend(std::iter::repeat_n(None, T::WIDTH)),
+        Some(field) => field.write(&mut |value| cells.push(Some(value))),
+        None => cells.resize(cells.len() + T::WIDTH, None),
     }
 }
 

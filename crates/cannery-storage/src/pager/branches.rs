@@ -37,6 +37,10 @@ impl Branches {
         !self.open.is_empty()
     }
 
+    pub(super) fn oldest(&self) -> Option<BranchId> {
+        self.open.first().map(|branch| branch.id)
+    }
+
     pub(super) fn pages(&self) -> usize {
         self.own_pages + self.old_pages.len()
     }

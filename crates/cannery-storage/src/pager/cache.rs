@@ -131,7 +131,17 @@ impl Cache {
 
     pub(super) fn clear(&mut self) {
         if self.frames.len() > 2 * UNCHANGED_PAGES {
-            *self = Self::default();
+            // Gives the heap back, but for the buffers that a small statement needs.
+            let spare = self
+                .frames
+                .drain(..16)
+                .rev()
+                .map(|frame| frame.page)
+                .collect();
+            *self = Self {
+                spare,
+                ..Self::default()
+            };
         }
         self.changed.clear();
         // Last first, so that the buffers come out again in the order they were allocated.

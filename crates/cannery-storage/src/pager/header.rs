@@ -16,7 +16,7 @@ use super::{Pager, verify};
 use crate::page::{FREE, LINK, PAGE_BYTES, Page, PageId, PageMut};
 use crate::{Result, corrupt};
 
-const MAGIC: [u8; 8] = *b"CANNERY\0";
+pub const MAGIC: [u8; 8] = *b"CANNERY\0";
 const FORMAT_VERSION: u32 = 1;
 
 const VERSION: usize = 8;

@@ -14,7 +14,7 @@ use std::rc::Rc;
 pub use branches::BranchId;
 use branches::Branches;
 use cache::Cache;
-pub use header::check_image_page;
+pub use header::{MAGIC, check_image_page};
 
 use crate::page::{PAGE_BYTES, Page, PageId, PageMut};
 use crate::provider::{Medium, MemoryProvider};
@@ -158,6 +158,15 @@ impl Pager {
         self.cache.clear();
     }
 
+    pub fn reserve_buffers(&mut self, count: usize) {
+        self.cache.clear();
+        let buffers: Vec<_> = (0..count).map(|_| self.cache.take_buffer()).collect();
+        buffers
+            .into_iter()
+            .rev()
+            .for_each(|buffer| self.cache.return_buffer(buffer));
+    }
+
     /// How many pages the statement has changed so far.
     pub fn changed_pages(&self) -> usize {
         self.cache.changed_pages()
@@ -178,6 +187,14 @@ impl Pager {
         self.view(None);
         let pages = self.page_count()?;
         Ok(self.branches.open(pages))
+    }
+
+    pub fn has_branches(&self) -> bool {
+        self.branches.any_open()
+    }
+
+    pub fn oldest_branch(&self) -> Option<BranchId> {
+        self.branches.oldest()
     }
 
     pub fn close_branch(&mut self, branch: BranchId) {

@@ -25,6 +25,18 @@ pub(crate) const MAX_DEPTH: usize = 64;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Tree(pub PageId);
 
+/// An entry's place. It is good only until the tree changes.
+pub struct Found {
+    leaf: Rc<Page>,
+    index: usize,
+}
+
+impl Found {
+    pub fn entry(&self) -> Result<Entry<'_>> {
+        Entry::of(self.leaf.cell(self.index)?)
+    }
+}
+
 /// A branch on the way down, and the child taken from it.
 #[derive(Clone, Copy)]
 struct Turn {
@@ -58,28 +70,16 @@ impl Tree {
         Ok(read_node(pager, self.0, 0)?.totals().1)
     }
 
-    /// Calls `read` with the entry for `key`, if there is one.
-    #[inline]
-    pub fn find<T>(
-        self,
-        pager: &mut Pager,
-        key: &[u8],
-        read: impl FnOnce(&mut Pager, Entry<'_>) -> T,
-    ) -> Result<Option<T>> {
+    pub fn find(self, pager: &mut Pager, key: &[u8]) -> Result<Option<Found>> {
         let (_, leaf) = self.descend(pager, key, None)?;
-        match leaf.search(key)? {
-            (index, true) => Ok(Some(read(pager, Entry::of(leaf.cell(index)?)?))),
-            _ => Ok(None),
-        }
+        let (index, is_there) = leaf.search(key)?;
+        Ok(is_there.then_some(Found { leaf, index }))
     }
 
     pub fn get(self, pager: &mut Pager, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.find(pager, key, |pager, entry| entry.value(pager))?
+        self.find(pager, key)?
+            .map(|found| found.entry()?.value(pager))
             .transpose()
-    }
-
-    pub fn contains(self, pager: &mut Pager, key: &[u8]) -> Result<bool> {
-        Ok(self.find(pager, key, |_, _| ())?.is_some())
     }
 
     /// About what share of the entries is before `key`, from 0 to 1.

@@ -22,7 +22,7 @@ use column::KeyArg;
 pub(crate) mod support {
     pub use super::column::{KeyArg, Path};
     pub use super::statement::{Answer, Plan, Reader, prepare};
-    pub use super::write::{Draft, Provided};
+    pub use super::write::{Draft, Provided, accepts_row};
 }
 
 /// The typed statements of a table. `#[derive(Table)]` implements it.

@@ -54,6 +54,10 @@ impl Draft {
     }
 }
 
+pub fn accepts_row<M: Model>(values: &[Value]) -> bool {
+    M::read_row(&mut Vec::from(values).into_iter()).is_some()
+}
+
 fn all_columns(table: &TableDef) -> Vec<String> {
     table
         .columns

@@ -1,0 +1,156 @@
+//! Keeps a statement short of the limits of the message that it runs in.
+
+use cannery_storage::{PAGE_BYTES, Pager};
+use cannery_types::{DbmsError, Limit};
+
+use crate::fault::{Fault, Res};
+
+/// Roughly how many instructions go by between two looks at the real counter, which has a price of its own.
+const CHECK_INTERVAL: i64 = 200_000;
+/// Work that can go on in another message stops when fewer instructions than this are left.
+const TIRED_INSTRUCTIONS: i64 = 1_000_000_000;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Budget {
+    /// The instructions that the message may still use.
+    pub instructions_left: Option<fn() -> i64>,
+    /// A limit on the engine's own estimate of its instructions, for where there is no counter.
+    pub work: i64,
+    pub heap_bytes: usize,
+    pub reply_bytes: usize,
+    /// How many different pages of memory the message may touch.
+    pub pages: u64,
+}
+
+impl Budget {
+    pub const UNLIMITED: Self = Self {
+        instructions_left: None,
+        work: i64::MAX,
+        heap_bytes: usize::MAX,
+        reply_bytes: usize::MAX,
+        pages: u64::MAX,
+    };
+}
+
+pub(crate) struct Meter {
+    budget: Budget,
+    /// Estimated instructions until the next check.
+    countdown: i64,
+    work_left: i64,
+    held: usize,
+    reply_left: usize,
+    traffic_at_start: u64,
+    is_tired: bool,
+}
+
+#[cold]
+fn over(limit: Limit) -> Fault {
+    let advice = match limit {
+        Limit::ReplySize => "read it in pages, set a limit or select fewer columns",
+        _ => "read it in pages, add an index, narrow the filter or write fewer rows at once",
+    };
+    DbmsError::over_limit(limit, advice).into()
+}
+
+impl Meter {
+    pub(crate) fn new(budget: Budget, pager: &Pager) -> Self {
+        let countdown = CHECK_INTERVAL.min(budget.work / 8);
+        let (work_left, reply_left) = (budget.work - countdown, budget.reply_bytes);
+        Self {
+            budget,
+            countdown,
+            work_left,
+            held: 0,
+            reply_left,
+            traffic_at_start: pager.traffic(),
+            is_tired: false,
+        }
+    }
+
+    /// Accounts for about this many instructions, done or about to be.
+    #[inline(always)]
+    pub(crate) fn spend(&mut self, instructions: usize, pager: &Pager) -> Res<()> {
+        self.countdown -= instructions as i64;
+        if self.countdown < 0 {
+            self.check(pager)
+        } else {
+            Ok(())
+        }
+    }
+
+    #[inline(never)]
+    fn check(&mut self, pager: &Pager) -> Res<()> {
+        let overshoot = -self.countdown;
+        self.countdown = CHECK_INTERVAL.min(self.budget.work / 8);
+        self.work_left -= overshoot + self.countdown;
+        let left = self
+            .budget
+            .instructions_left
+            .map_or(i64::MAX, |left| left() - overshoot);
+        // No more different pages can have been touched than there are.
+        let touched = (pager.traffic() - self.traffic_at_start).min(pager.capacity());
+        self.is_tired = left < TIRED_INSTRUCTIONS
+            || self.work_left < self.budget.work / 2
+            || touched > self.budget.pages / 2;
+        if left < 0 || self.work_left < 0 {
+            return Err(over(Limit::Instructions));
+        }
+        if touched > self.budget.pages
+            || self.held.saturating_add(pager.changed_pages() * PAGE_BYTES) > self.budget.heap_bytes
+        {
+            return Err(over(Limit::Memory));
+        }
+        Ok(())
+    }
+
+    /// Whether work that can go on in another message should stop now.
+    #[inline]
+    pub(crate) fn is_tired(&self) -> bool {
+        self.is_tired
+    }
+
+    /// Whether such work should stop for good, or at least to commit what it has changed.
+    pub(crate) fn should_pause(&self, pager: &Pager) -> bool {
+        const PAGES_PER_COMMIT: usize = 8192;
+        self.is_tired || pager.changed_pages() > PAGES_PER_COMMIT
+    }
+
+    /// Accounts for heap that the statement keeps, in one allocation or a few.
+    pub(crate) fn hold(&mut self, bytes: usize) -> Res<()> {
+        self.held = self.held.saturating_add(bytes + 64);
+        self.check_room(0)
+    }
+
+    /// Fails if the heap has no room for this much more.
+    #[inline]
+    pub(crate) fn check_room(&self, bytes: usize) -> Res<()> {
+        if self.held.saturating_add(bytes) > self.budget.heap_bytes {
+            Err(over(Limit::Memory))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn release(&mut self, bytes: usize) {
+        self.held = self.held.saturating_sub(bytes + 64);
+    }
+
+    pub(crate) fn release_all(&mut self) {
+        self.held = 0;
+    }
+
+    /// Accounts for bytes of the reply.
+    #[inline]
+    pub(crate) fn reply(&mut self, bytes: usize) -> Res<()> {
+        self.reply_left = self
+            .reply_left
+            .checked_sub(bytes)
+            .ok_or_else(|| over(Limit::ReplySize))?;
+        Ok(())
+    }
+
+    /// Whether a page has room for more. It stops at half, leaving the rest for cursors and included rows.
+    pub(crate) fn page_has_room(&self, bytes: usize) -> bool {
+        self.reply_left.saturating_sub(bytes) >= self.budget.reply_bytes / 2
+    }
+}

@@ -1,0 +1,32 @@
+//! Values as stored bytes: in rows, in keys and in the catalog. docs/format.md has the layouts.
+
+mod cell;
+pub(crate) mod key;
+mod record;
+mod row;
+
+use std::hash::{Hash, Hasher};
+
+pub(crate) use cell::{Cell, Kind};
+pub(crate) use record::{Reader, Writer};
+pub(crate) use row::{Layout, LayoutColumn, MAX_ROW_BYTES, Row};
+
+/// Tells one request from another, in this build of the program.
+pub(crate) fn digest(value: &impl Hash) -> u64 {
+    struct Bytes(Vec<u8>);
+
+    impl Hasher for Bytes {
+        #[inline(never)]
+        fn write(&mut self, bytes: &[u8]) {
+            self.0.extend_from_slice(bytes);
+        }
+
+        fn finish(&self) -> u64 {
+            xxhash_rust::xxh3::xxh3_64(&self.0)
+        }
+    }
+
+    let mut bytes = Bytes(Vec::new());
+    value.hash(&mut bytes);
+    bytes.finish()
+}

@@ -1,0 +1,194 @@
+//! Rows, read a column at a time from the page's bytes.
+//!
+//! ```text
+//! layout version (2), a bit for each nullable column, the fixed-width columns, then each other one as length + bytes
+//! ```
+//!
+//! A table keeps every layout that it has had, so an old row is read as it was written, with no rewriting.
+
+use cannery_types::{MemoryError, Value};
+
+use super::record::{read_length, write_length};
+use super::{Cell, Kind};
+use crate::fault::{Res, corrupt};
+
+pub(crate) const MAX_ROW_BYTES: usize = 1_500_000;
+const VERSION_BYTES: usize = 2;
+
+/// A column as one version of its table stores it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct LayoutColumn {
+    pub(crate) id: u32,
+    pub(crate) kind: Kind,
+    pub(crate) nullable: bool,
+}
+
+#[derive(Clone)]
+enum Place {
+    At(usize),
+    /// After this many other columns of varying width.
+    Varying(usize),
+    /// The column came later; rows of this version all have this value.
+    Absent(Value),
+}
+
+#[derive(Clone)]
+struct Slot {
+    kind: Kind,
+    place: Place,
+    null_byte: usize,
+    /// Zero if the column is not nullable.
+    null_mask: u8,
+}
+
+/// Where today's columns are in rows of one version.
+#[derive(Clone)]
+pub(crate) struct Layout {
+    version: u16,
+    slots: Vec<Slot>,
+    fixed_start: usize,
+    varying_start: usize,
+    /// Today's columns in the order they are stored. Complete only for the newest version.
+    stored_order: Vec<usize>,
+}
+
+impl Layout {
+    /// `stored` has the fixed-width columns first. `columns` are today's ids, and what an older row holds for each.
+    pub(crate) fn new(version: u16, stored: &[LayoutColumn], columns: &[(u32, &Value)]) -> Self {
+        let absent = |fill: &Value| Slot {
+            kind: Kind::Blob,
+            place: Place::Absent(fill.clone()),
+            null_byte: 0,
+            null_mask: 0,
+        };
+        let mut slots: Vec<Slot> = columns.iter().map(|(_, fill)| absent(fill)).collect();
+        let fixed_start = VERSION_BYTES
+            + stored
+                .iter()
+                .filter(|column| column.nullable)
+                .count()
+                .div_ceil(8);
+        let (mut offset, mut varying, mut null_bit, mut stored_order) =
+            (fixed_start, 0, 0, Vec::new());
+        for column in stored {
+            let place = if column.kind.width().is_some() {
+                Place::At(offset)
+            } else {
+                Place::Varying(varying)
+            };
+            if let Some(position) = columns.iter().position(|(id, _)| *id == column.id) {
+                let (null_byte, null_mask) = (
+                    VERSION_BYTES + null_bit / 8,
+                    u8::from(column.nullable) << (null_bit % 8),
+                );
+                slots[position] = Slot {
+                    kind: column.kind,
+                    place,
+                    null_byte,
+                    null_mask,
+                };
+                stored_order.push(position);
+            }
+            offset += column.kind.width().unwrap_or(0);
+            varying += usize::from(column.kind.width().is_none());
+            null_bit += usize::from(column.nullable);
+        }
+        Self {
+            version,
+            slots,
+            fixed_start,
+            varying_start: offset,
+            stored_order,
+        }
+    }
+
+    /// `values` has a value of the right type, or NULL, for each column.
+    pub(crate) fn write(&self, values: &[Value], out: &mut Vec<u8>) {
+        out.clear();
+        out.extend(self.version.to_le_bytes());
+        out.resize(self.fixed_start, 0);
+        for position in &self.stored_order {
+            let (slot, cell) = (&self.slots[*position], Cell::of(&values[*position]));
+            match cell {
+                Cell::Null if slot.null_mask != 0 => out[slot.null_byte] |= slot.null_mask,
+                _ => {}
+            }
+            if let Place::Varying(_) = slot.place {
+                write_length(
+                    if let Cell::Bytes(bytes) | Cell::Json(bytes) = cell {
+                        bytes.len() as u64
+                    } else {
+                        0
+                    },
+                    out,
+                );
+            }
+            cell.write(slot.kind, out);
+        }
+    }
+
+    pub(crate) fn check_size(row: &[u8]) -> Res<()> {
+        match row.len() {
+            ..=MAX_ROW_BYTES => Ok(()),
+            size => Err(MemoryError::DataTooLarge {
+                page_size: MAX_ROW_BYTES as u64,
+                requested: size as u64,
+            }
+            .into()),
+        }
+    }
+}
+
+/// A stored row, or as much of its start as is needed.
+#[derive(Clone, Copy)]
+pub(crate) struct Row<'a> {
+    pub(crate) bytes: &'a [u8],
+    layout: &'a Layout,
+}
+
+impl<'a> Row<'a> {
+    #[inline(always)]
+    pub(crate) fn new(bytes: &'a [u8], layouts: &'a [Layout]) -> Res<Self> {
+        match bytes
+            .first_chunk()
+            .and_then(|version| layouts.get(usize::from(u16::from_le_bytes(*version))))
+        {
+            Some(layout) => Ok(Self { bytes, layout }),
+            None => Err(corrupt("a row has an unknown layout")),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn cell(&self, column: usize) -> Res<Cell<'a>> {
+        self.find(column)
+            .ok_or_else(|| corrupt("a row is cut short"))
+    }
+
+    /// Whether the bytes reach as far as these columns.
+    pub(crate) fn holds(&self, columns: &[usize]) -> bool {
+        columns.iter().all(|column| self.find(*column).is_some())
+    }
+
+    #[inline(always)]
+    fn find(&self, column: usize) -> Option<Cell<'a>> {
+        let slot = self.layout.slots.get(column)?;
+        if slot.null_mask != 0 && self.bytes.get(slot.null_byte)? & slot.null_mask != 0 {
+            return Some(Cell::Null);
+        }
+        let bytes = match &slot.place {
+            Place::At(offset) => self.bytes.get(*offset..)?,
+            Place::Varying(earlier) => self.varying(*earlier)?,
+            Place::Absent(fill) => return Some(Cell::of(fill)),
+        };
+        Cell::read(slot.kind, bytes)
+    }
+
+    fn varying(&self, earlier: usize) -> Option<&'a [u8]> {
+        let (mut rest, mut bytes) = (self.bytes.get(self.layout.varying_start..)?, &[][..]);
+        for _ in 0..=earlier {
+            let length = usize::try_from(read_length(&mut rest)?).ok()?;
+            (bytes, rest) = rest.split_at_checked(length)?;
+        }
+        Some(bytes)
+    }
+}

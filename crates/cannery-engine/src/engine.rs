@@ -1,0 +1,223 @@
+//! One database: opens its memory, binds it to a schema, and wraps each statement in a commit or a rollback.
+
+use std::rc::Rc;
+
+use cannery_storage::Pager;
+use cannery_types::__private::Schema;
+use cannery_types::{IdentityPerms, MigrationError, TransactionId};
+
+use crate::admin::{Backups, Inspection};
+use crate::budget::{Budget, Meter};
+use crate::catalog::{self, StoredTable};
+use crate::fault::Res;
+use crate::migrate;
+use crate::session::Session;
+use crate::table::Tables;
+use crate::transaction::Transactions;
+
+/// The caller of the program's own statements. No principal is this long.
+pub(crate) const PROGRAM: &[u8] = &[0; 32];
+
+/// Who asks for a statement, and on what terms.
+#[derive(Clone, Copy)]
+pub struct Call<'c> {
+    pub schema: &'c Schema,
+    pub transaction: Option<TransactionId>,
+    /// Owns transactions and idempotency keys.
+    pub caller: &'c [u8],
+    /// `None` for the program's own calls, which may do anything.
+    pub perms: Option<&'c IdentityPerms>,
+    pub budget: Budget,
+}
+
+pub struct Engine {
+    pub(crate) pager: Pager,
+    is_open: bool,
+    /// The schema last used, and its tables unless it differs from the stored one.
+    bound: Option<(Schema, Option<Rc<Tables>>)>,
+    /// Whether a migration has left anything behind: its progress, or trees to free.
+    pub(crate) has_leftovers: bool,
+    pub(crate) transactions: Transactions,
+    pub(crate) backups: Backups,
+    pub(crate) inspection: Option<Inspection>,
+}
+
+type Body<'a> = &'a mut dyn FnMut(&mut Session<'_, '_>) -> Res<()>;
+
+impl Engine {
+    pub(crate) fn new(pager: Pager) -> Self {
+        let (transactions, backups) = Default::default();
+        Self {
+            pager,
+            is_open: false,
+            bound: None,
+            has_leftovers: false,
+            transactions,
+            backups,
+            inspection: None,
+        }
+    }
+
+    /// Call it as a message starts. On the Internet Computer a page is cheaper to read again than to find in a far
+    /// part of the heap.
+    pub fn release_cache(&mut self) {
+        self.pager.release_cache();
+    }
+
+    /// Allocates the page buffers that a small statement needs, ahead of it.
+    pub fn reserve_buffers(&mut self) {
+        self.pager.reserve_buffers(12);
+    }
+
+    /// Gets ready for a statement on the live database.
+    pub(crate) fn live(&mut self) -> Res<&mut Pager> {
+        // A user's validator may have panicked in the middle of the last one.
+        self.pager.rollback();
+        self.pager.view(None);
+        if !self.is_open {
+            self.open()?;
+        }
+        Ok(&mut self.pager)
+    }
+
+    #[cold]
+    fn open(&mut self) -> Res<()> {
+        if !self.pager.open()? {
+            let result = catalog::format(&mut self.pager);
+            self.settle(result)?;
+        }
+        self.is_open = true;
+        Ok(())
+    }
+
+    /// Commits the statement if it went well, and otherwise rolls it back.
+    pub(crate) fn settle<T>(&mut self, result: Res<T>) -> Res<T> {
+        self.settle_pages(result.is_ok()).and(result)
+    }
+
+    fn settle_pages(&mut self, is_good: bool) -> Res<()> {
+        if !is_good {
+            self.pager.rollback();
+            return Ok(());
+        }
+        self.pager.commit()?;
+        if self.pager.branch_pages() > 0 {
+            self.shed_snapshots();
+        }
+        Ok(())
+    }
+
+    /// The catalog has changed, so the next statement binds again.
+    pub(crate) fn unbind(&mut self) {
+        self.bound = None;
+    }
+
+    pub(crate) fn stored_tables(&mut self) -> Res<Vec<StoredTable>> {
+        catalog::load_tables(self.live()?)
+    }
+
+    /// `None` if the schema has drifted from the stored one.
+    pub(crate) fn bind(&mut self, schema: &Schema) -> Res<Option<Rc<Tables>>> {
+        match &self.bound {
+            Some((bound, tables)) if Rc::ptr_eq(&bound.0, &schema.0) => Ok(tables.clone()),
+            _ => self.bind_afresh(schema),
+        }
+    }
+
+    #[cold]
+    fn bind_afresh(&mut self, schema: &Schema) -> Res<Option<Rc<Tables>>> {
+        let stored = self.stored_tables()?;
+        migrate::check_schema(schema)?;
+        self.has_leftovers = catalog::load_progress(&mut self.pager)?.is_some()
+            || !catalog::garbage(&mut self.pager)?.is_empty();
+        let tables = match migrate::without_drift(&stored, schema) {
+            Some(matched) => Some(Rc::new(self.adopt(schema, &stored, &matched)?)),
+            None => None,
+        };
+        self.bound = Some((schema.clone(), tables.clone()));
+        Ok(tables)
+    }
+
+    /// Some changes touch no row and are no drift, such as a new order of fields or a new default.
+    fn adopt(
+        &mut self,
+        schema: &Schema,
+        stored: &[StoredTable],
+        matched: &[StoredTable],
+    ) -> Res<Tables> {
+        if catalog::encode_tables(stored) != catalog::encode_tables(matched) {
+            let result = catalog::save_tables(&mut self.pager, matched);
+            self.settle(result)?;
+        }
+        Tables::new(&mut self.pager, &schema.0, matched)
+    }
+
+    pub fn tables(&mut self, schema: &Schema) -> Res<Rc<Tables>> {
+        self.bind(schema)?
+            .ok_or_else(|| MigrationError::SchemaDrift.into())
+    }
+
+    /// Runs one atomic statement.
+    #[inline]
+    pub fn statement<T>(
+        &mut self,
+        call: &Call<'_>,
+        is_write: bool,
+        body: impl FnOnce(&mut Session<'_, '_>) -> Res<T>,
+    ) -> Res<T> {
+        let (mut body, mut answer) = (Some(body), None);
+        self.run(call, is_write, &mut |session| {
+            answer = body.take().map(|body| body(session)).transpose()?;
+            Ok(())
+        })?;
+        answer.ok_or_else(|| crate::fault::corrupt("a statement did not run"))
+    }
+
+    fn run(&mut self, call: &Call<'_>, is_write: bool, body: Body<'_>) -> Res<()> {
+        self.live()?;
+        let tables = self.tables(call.schema)?;
+        if is_write {
+            self.prepare_to_write(call.budget)?;
+        }
+        if let Some(id) = call.transaction {
+            return self.run_in_transaction(id, call, &tables, is_write, body);
+        }
+        self.run_live(call, &tables, is_write, body)
+    }
+
+    pub(crate) fn run_live(
+        &mut self,
+        call: &Call<'_>,
+        tables: &Tables,
+        is_write: bool,
+        body: Body<'_>,
+    ) -> Res<()> {
+        let meter = Meter::new(call.budget, &self.pager);
+        let mut session = Session::new(&mut self.pager, tables, meter);
+        session.perms = call.perms;
+        session.writes.rows = (is_write && self.transactions.any_open()).then(Default::default);
+        let result = body(&mut session);
+        if !is_write {
+            return result;
+        }
+        let writes = session.writes;
+        let result = result.and_then(|()| writes.store_counters(&mut self.pager, tables));
+        self.settle(result)
+            .inspect_err(|_| writes.restore_counters(tables))?;
+        if let Some(rows) = writes.rows {
+            self.record_commit(rows);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn prepare_to_write(&mut self, budget: Budget) -> Res<()> {
+        if self.has_leftovers {
+            self.tidy(budget)?;
+        }
+        if self.pager.has_branches() {
+            self.expire_snapshots();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,276 @@
+//! Pages. A cursor is a place in the query's order, not in a plan, so it outlasts changes to the rows and indexes.
+//!
+//! ```text
+//! flags (1), a row's sort key, checksum (8) seeded by the query
+//! ```
+
+use cannery_types::{PageAt, Query, QueryError};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::join::{self, Joins};
+use super::output::Output;
+use super::scan::Scan;
+use super::sort::Sorter;
+use crate::codec::{digest, key};
+use crate::fault::{Fault, Res, refuse};
+use crate::plan::{Access, Order, Plan, Tuple, Walk, all_hold};
+use crate::session::Session;
+
+const DEFAULT_PAGE_ROWS: usize = 100;
+const BACKWARD: u8 = 1;
+const INCLUSIVE: u8 = 2;
+
+pub(super) struct Paging {
+    pub(super) size: usize,
+    seed: u64,
+    flags: u8,
+    /// The sort key that the page starts from. `None` is an end of the result.
+    start: Option<Vec<u8>>,
+}
+
+/// How far a page got.
+#[derive(Default)]
+struct Reach {
+    first: Option<Vec<u8>>,
+    last: Option<Vec<u8>>,
+    has_more: bool,
+}
+
+fn invalid_cursor() -> Fault {
+    QueryError::InvalidCursor(
+        "it is damaged, or belongs to another query; start again from the first page".into(),
+    )
+    .into()
+}
+
+impl Paging {
+    pub(super) fn bind(table: &str, query: &Query, at: &PageAt) -> Res<Self> {
+        if query.offset.is_some_and(|rows| rows > 0)
+            || !query.distinct_by.is_empty()
+            || query.limit == Some(0)
+        {
+            refuse!("a page takes no offset, no DISTINCT and no limit of 0");
+        }
+        let (size, seed) = (
+            query.limit.unwrap_or(DEFAULT_PAGE_ROWS),
+            digest(&(table, &query.filter, &query.order_by, &query.joins)),
+        );
+        let (flags, start) = match at {
+            PageAt::First => (0, None),
+            PageAt::Last => (BACKWARD, None),
+            PageAt::Cursor(cursor) => match cursor.0.split_last_chunk() {
+                Some((body @ [flags, start @ ..], sum))
+                    if xxh3_64_with_seed(body, seed) == u64::from_le_bytes(*sum) =>
+                {
+                    (*flags, Some(start.to_vec()))
+                }
+                _ => return Err(invalid_cursor()),
+            },
+        };
+        Ok(Self {
+            size,
+            seed,
+            flags,
+            start,
+        })
+    }
+
+    pub(super) fn is_backward(&self) -> bool {
+        self.flags & BACKWARD != 0
+    }
+
+    fn cursor(&self, session: &mut Session<'_, '_>, flags: u8, sort_key: &[u8]) -> Res<PageAt> {
+        let mut bytes = key::join(&[flags], sort_key);
+        bytes.extend(xxh3_64_with_seed(&bytes, self.seed).to_le_bytes());
+        session
+            .meter
+            .reply(bytes.len() + 8)
+            .map(|()| PageAt::Cursor(bytes.into()))
+    }
+
+    fn is_past_start(&self, order: &Order, sort_key: &[u8]) -> bool {
+        self.start
+            .as_ref()
+            .map(|start| order.compare(sort_key, start))
+            .is_none_or(|side| side.is_gt() || side.is_eq() && self.flags & INCLUSIVE != 0)
+    }
+
+    /// Fills the output, and gives the next and previous pages.
+    pub(super) fn run<'t>(
+        &self,
+        session: &mut Session<'_, 't>,
+        plan: &Plan<'t>,
+        order: &Order,
+        output: &mut Output<'t>,
+    ) -> Res<(Option<PageAt>, Option<PageAt>)> {
+        let mut reach = Reach::default();
+        match &plan.sources[0].access {
+            Access::Walk(walk) if plan.is_ordered => {
+                self.walk(session, plan, walk, order, output, &mut reach)?
+            }
+            _ => self.sort(session, plan, order, output, &mut reach)?,
+        }
+        let direction = self.flags & BACKWARD;
+        let onward = reach
+            .last
+            .filter(|_| reach.has_more)
+            .map(|last| self.cursor(session, direction, &last))
+            .transpose()?;
+        let back = match (&self.start, reach.first) {
+            (None, _) => None,
+            (Some(_), Some(first)) => Some(self.cursor(session, direction ^ BACKWARD, &first)?),
+            (Some(start), None) => Some(self.cursor(
+                session,
+                self.flags & (BACKWARD | INCLUSIVE) ^ (BACKWARD | INCLUSIVE),
+                start,
+            )?),
+        };
+        if self.is_backward() {
+            output.rows.reverse();
+            return Ok((back, onward));
+        }
+        Ok((onward, back))
+    }
+
+    /// Returns false if the page was full without the row.
+    fn add<'t>(
+        &self,
+        session: &mut Session<'_, 't>,
+        output: &mut Output<'t>,
+        reach: &mut Reach,
+        sort_key: &[u8],
+        mut values: Vec<cannery_types::Value>,
+    ) -> Res<bool> {
+        let size = if output.rows.len() < self.size {
+            output.prepare(session, &mut values)?
+        } else {
+            usize::MAX
+        };
+        reach.has_more = !output.rows.is_empty()
+            && (size == usize::MAX
+                || !session.meter.page_has_room(size)
+                || session.meter.is_tired());
+        if !reach.has_more {
+            output.push_prepared(session, values, size)?;
+            reach.first.get_or_insert_with(|| sort_key.to_vec());
+            sort_key.clone_into(reach.last.get_or_insert_default());
+        }
+        Ok(!reach.has_more)
+    }
+
+    fn sort<'t>(
+        &self,
+        session: &mut Session<'_, 't>,
+        plan: &Plan<'t>,
+        order: &Order,
+        output: &mut Output<'t>,
+        reach: &mut Reach,
+    ) -> Res<()> {
+        let mut sorter = Sorter::new(order, Some(self.size.saturating_add(1)));
+        join::run(session, plan, &mut |session, tuple| {
+            if sorter
+                .consider(session, tuple)?
+                .is_some_and(|sort_key| self.is_past_start(order, sort_key))
+            {
+                let values = output.read(session, tuple)?;
+                sorter.keep(session, values)?;
+            }
+            Ok(true)
+        })?;
+        for row in sorter.finish(session)? {
+            if !self.add(session, output, reach, &row.key, row.values)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Tests the filter itself, so that it can stop with a cursor even at a row that does not pass.
+    fn walk<'s, 't>(
+        &self,
+        session: &mut Session<'s, 't>,
+        plan: &Plan<'t>,
+        walk: &Walk,
+        order: &Order,
+        output: &mut Output<'t>,
+        reach: &mut Reach,
+    ) -> Res<()> {
+        let (first, mut joins, mut sort_key) = (&plan.sources[0], Joins::new(plan), Vec::new());
+        let from = self
+            .start
+            .as_ref()
+            .map(|start| path_key(plan, walk, order, start).map_err(|_| invalid_cursor()))
+            .transpose()?;
+        let mut visit = |session: &mut Session<'s, 't>, row: &Tuple<'_>| {
+            let mut add = |session: &mut Session<'s, 't>, tuple: &Tuple<'_>| {
+                order.write_key(tuple, &mut sort_key)?;
+                if !self.is_past_start(order, &sort_key) {
+                    return Ok(true);
+                }
+                let values = output.read(session, tuple)?;
+                self.add(session, output, reach, &sort_key, values)
+            };
+            session.spend(200 * first.filter.len())?;
+            if all_hold(&first.filter, row, session)? && !joins.extend(session, row, &mut add)? {
+                return Ok(false);
+            }
+            if session.meter.is_tired() {
+                order.write_key(row, &mut sort_key)?;
+                // Past all that the row is joined to.
+                sort_key.extend((plan.sources.len() > 1).then_some(key::AFTER));
+                if self
+                    .start
+                    .as_ref()
+                    .is_none_or(|start| order.compare(&sort_key, start).is_gt())
+                {
+                    (reach.last, reach.has_more) = (Some(sort_key.clone()), true);
+                }
+            }
+            Ok(!reach.has_more)
+        };
+        Scan::new(first, 0, None)
+            .without_filter()
+            .walk(session, walk, from.as_deref(), &mut visit)
+            .map(drop)
+    }
+}
+
+/// The key, in the walk's path, of the row that has this sort key. Columns that the order leaves out are the same in
+/// all rows, or do not matter because the ones before them tell the rows apart.
+fn path_key(plan: &Plan<'_>, walk: &Walk, order: &Order, sort_key: &[u8]) -> Res<Vec<u8>> {
+    let (table, (terms, mut row_key)) = (plan.table(), order.split(sort_key)?);
+    let mut known: Vec<(usize, &[u8])> = order
+        .columns()
+        .map(|column| column.column)
+        .zip(terms.iter().map(Vec::as_slice))
+        .collect();
+    for column in table.key_columns() {
+        known.push((*column, key::split(table.kinds[*column], &mut row_key)?));
+    }
+    let filtered = plan.sources[0]
+        .filter
+        .iter()
+        .filter_map(|predicate| predicate.as_set().map(|(column, set)| (column.column, set)));
+    let sets = walk
+        .bounds
+        .iter()
+        .map(|(column, set)| (*column, set))
+        .chain(filtered);
+    known.extend(
+        sets.filter(|(_, set)| set.is_point())
+            .map(|(column, set)| (column, &set.0[0].low[..])),
+    );
+    let key_of = |column: &usize| {
+        known
+            .iter()
+            .find(|(own, _)| own == column)
+            .map(|(_, key)| *key)
+    };
+    Ok(table.paths[walk.path]
+        .columns
+        .iter()
+        .map_while(key_of)
+        .flatten()
+        .copied()
+        .collect())
+}

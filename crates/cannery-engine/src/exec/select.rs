@@ -1,0 +1,446 @@
+//! Selects: filter, DISTINCT, order, offset and limit, then the rows that are included with them.
+
+use cannery_types::{Include, Outcome, PageAt, Query, QueryError, Select};
+
+use super::output::{self, Described, Output, Records, Shape};
+use super::page::Paging;
+use super::sort::Sorter;
+use super::{KeyNumbers, Sink, join};
+use crate::codec::{Cell, Kind, key};
+use crate::fault::{Res, refuse};
+use crate::plan::{
+    ColumnRef, Goal, Names, Order, Plan, Predicate, Scope, Test, Tuple, are_comparable,
+    describe_order,
+};
+use crate::session::Session;
+
+const MAX_INCLUDE_DEPTH: usize = 16;
+
+/// A select that is bound, and so can no longer fail on a name, a type or a permission.
+pub(crate) struct Reading<'q, 't> {
+    scope: Scope<'q, 't>,
+    query: &'q Query,
+    plan: Plan<'t>,
+    order: Order,
+    distinct: Vec<ColumnRef>,
+    output: Output<'t>,
+    paging: Option<Paging>,
+    includes: Vec<Included<'q, 't>>,
+}
+
+struct Included<'q, 't> {
+    /// The place, in a row of the outer answer, of the column that they go with.
+    position: usize,
+    related_column: ColumnRef,
+    reading: Reading<'q, 't>,
+}
+
+impl<'t> Session<'_, 't> {
+    /// With `at`, one page of them.
+    pub fn select_records(
+        &mut self,
+        table: &str,
+        query: &Query,
+        at: Option<&PageAt>,
+    ) -> Res<Records> {
+        if query.has_joins() {
+            return Err(QueryError::JoinInsideTypedSelect.into());
+        }
+        let mut reading = Reading::bind(self, table, query, at, Shape::Records)?;
+        let (next, previous) = reading.run(self)?;
+        let Output {
+            columns,
+            rows,
+            parents,
+            ..
+        } = reading.output;
+        Ok(Records {
+            columns: columns.iter().map(|column| column.column).collect(),
+            rows,
+            parents,
+            next,
+            previous,
+        })
+    }
+
+    pub fn select_described(&mut self, table: &str, query: &Query) -> Res<Described> {
+        let mut reading = Reading::bind(self, table, query, None, Shape::Described)?;
+        reading.run(self)?;
+        let columns = reading
+            .output
+            .columns
+            .iter()
+            .map(|column| output::describe(&reading.scope, *column))
+            .collect();
+        Ok(Described {
+            columns,
+            rows: reading.output.rows,
+        })
+    }
+
+    pub(super) fn explain_select(&mut self, table: &str, query: &Query) -> Res<Vec<String>> {
+        let shape = if query.eager_relations.is_empty() {
+            Shape::Plain
+        } else {
+            Shape::Records
+        };
+        let mut reading = Reading::bind(self, table, query, None, shape)?;
+        reading.plan.optimize(self)?;
+        let mut lines = reading.plan.explain(&reading.scope);
+        lines.extend(describe_distinct(&reading.scope, &reading.distinct));
+        lines.extend(describe_window(
+            &reading.scope,
+            &reading.order,
+            query,
+            reading.is_streamed(),
+        ));
+        lines.extend(
+            query
+                .eager_relations
+                .iter()
+                .map(|parent| format!("Load parents from {parent}")),
+        );
+        Ok(lines)
+    }
+}
+
+impl<'q, 't> Reading<'q, 't> {
+    fn bind(
+        session: &mut Session<'_, 't>,
+        table: &str,
+        query: &'q Query,
+        at: Option<&PageAt>,
+        shape: Shape,
+    ) -> Res<Self> {
+        let scope = Scope::new(session, table, &query.joins)?;
+        if !query.group_by.is_empty() || query.having.is_some() {
+            return Err(QueryError::AggregateClauseInSelect.into());
+        }
+        let columns = match &query.columns {
+            Select::All => scope.all_columns(),
+            Select::Columns(names) => scope.resolve_all(names)?,
+        };
+        let output = Output::new(session, &scope, columns, &query.eager_relations, shape)?;
+        let (mut order, distinct) = (
+            Order::bind(&scope, &query.order_by)?,
+            scope.resolve_all(&query.distinct_by)?,
+        );
+        let paging = at.map(|at| Paging::bind(table, query, at)).transpose()?;
+        order.reversed = paging.as_ref().is_some_and(Paging::is_backward);
+
+        let (goal, reads) = match &paging {
+            Some(paging) => (
+                Goal {
+                    order: Some(order.clone()),
+                    rows: Some(paging.size),
+                    is_page: true,
+                },
+                None,
+            ),
+            None if distinct.is_empty() => (
+                Goal {
+                    order: Some(order.clone()),
+                    rows: rows_wanted(query),
+                    is_page: false,
+                },
+                None,
+            ),
+            None => (
+                distinct_goal(),
+                Some(
+                    output
+                        .columns
+                        .iter()
+                        .chain(&distinct)
+                        .copied()
+                        .chain(order.columns())
+                        .collect::<Vec<_>>(),
+                ),
+            ),
+        };
+        let plan = Plan::bind(
+            session,
+            &scope,
+            query.filter.as_ref(),
+            reads.as_ref().unwrap_or(&output.columns),
+            goal,
+        )?;
+        Ok(Self {
+            scope,
+            query,
+            plan,
+            order,
+            distinct,
+            output,
+            paging,
+            includes: Vec::new(),
+        })
+    }
+
+    /// A select in a batch, with the rows to include.
+    pub(crate) fn bind_step(
+        session: &mut Session<'_, 't>,
+        table: &str,
+        query: &'q Query,
+        at: Option<&PageAt>,
+        includes: &'q [Include],
+        depth: usize,
+    ) -> Res<Self> {
+        if depth > MAX_INCLUDE_DEPTH {
+            refuse!("includes may be nested at most {MAX_INCLUDE_DEPTH} deep");
+        }
+        session.spend(10_000)?;
+        let mut outer = Self::bind(session, table, query, at, Shape::Plain)?;
+        for include in includes {
+            if include.query.limit.is_some()
+                || include.query.offset.is_some()
+                || include.query.has_joins()
+            {
+                refuse!("an include takes no limit, offset or join");
+            }
+            let reading = Self::bind_step(
+                session,
+                &include.table,
+                &include.query,
+                None,
+                &include.include,
+                depth + 1,
+            )?;
+            let (own, related_column) = (
+                outer.scope.resolve(&include.column)?,
+                reading.scope.resolve(&include.related_column)?,
+            );
+            let Some(position) = outer
+                .output
+                .columns
+                .iter()
+                .position(|column| *column == own)
+            else {
+                refuse!(
+                    "column '{}' must be selected for rows to be included by it",
+                    include.column
+                );
+            };
+            if !are_comparable(
+                &outer.scope.definition(own).data_type,
+                &reading.scope.definition(related_column).data_type,
+            ) {
+                refuse!(
+                    "cannot relate '{}' to '{}', which holds another type",
+                    include.column,
+                    include.related_column
+                );
+            }
+            outer.includes.push(Included {
+                position,
+                related_column,
+                reading,
+            });
+        }
+        Ok(outer)
+    }
+
+    pub(crate) fn into_outcome(mut self, session: &mut Session<'_, 't>) -> Res<Outcome> {
+        let cursors = self.run(session)?;
+        let names = self
+            .output
+            .columns
+            .iter()
+            .map(|column| self.scope.label(*column))
+            .collect();
+        let mut outcome = session.outcome(names, self.output.rows)?;
+        (outcome.next, outcome.previous) = cursors;
+        // One query for each include, however many rows it goes with.
+        for Included {
+            position,
+            related_column,
+            mut reading,
+        } in self.includes
+        {
+            let (kind, mut values, mut key) = (
+                Kind::of(&reading.scope.definition(related_column).data_type),
+                KeyNumbers::default(),
+                Vec::new(),
+            );
+            for (cell, is_exact) in outcome
+                .rows
+                .iter()
+                .map(|row| Cell::of(&row[position]).as_kind(kind))
+            {
+                if is_exact && !cell.is_null() {
+                    key.clear();
+                    key::write(cell, &mut key);
+                    values.number(&key, session)?;
+                }
+            }
+            reading.plan.require(Predicate::Column(
+                related_column,
+                Test::within(values.into_set(session)?),
+            ));
+            outcome.related.push(reading.into_outcome(session)?);
+        }
+        Ok(outcome)
+    }
+
+    /// Whether rows arrive in their final order, so that none need be kept.
+    fn is_streamed(&self) -> bool {
+        self.plan.is_ordered && (self.distinct.is_empty() || self.order.terms.is_empty())
+    }
+
+    /// Fills the output. For a page, gives the next and previous ones.
+    fn run(&mut self, session: &mut Session<'_, 't>) -> Res<(Option<PageAt>, Option<PageAt>)> {
+        self.plan.optimize(session)?;
+        if let Some(paging) = &self.paging {
+            return paging.run(session, &self.plan, &self.order, &mut self.output);
+        }
+        let (mut to_skip, limit, is_streamed) = (
+            self.query.offset.unwrap_or(0),
+            self.query.limit.unwrap_or(usize::MAX),
+            self.is_streamed(),
+        );
+        let output = &mut self.output;
+        if limit == 0 {
+            return Ok((None, None));
+        }
+        if is_streamed {
+            run_distinct(
+                session,
+                &self.plan,
+                &self.distinct,
+                &mut |session, tuple| {
+                    if to_skip > 0 {
+                        to_skip -= 1;
+                        return Ok(true);
+                    }
+                    let values = output.read(session, tuple)?;
+                    output
+                        .push(session, values)
+                        .map(|()| output.rows.len() < limit)
+                },
+            )?;
+            return Ok((None, None));
+        }
+        let mut sorter = Sorter::new(&self.order, rows_wanted(self.query));
+        run_distinct(
+            session,
+            &self.plan,
+            &self.distinct,
+            &mut |session, tuple| {
+                if sorter.consider(session, tuple)?.is_some() {
+                    let values = output.read(session, tuple)?;
+                    sorter.keep(session, values)?;
+                }
+                Ok(true)
+            },
+        )?;
+        for row in sorter.finish(session)?.into_iter().skip(to_skip) {
+            output.push(session, row.values)?;
+        }
+        Ok((None, None))
+    }
+}
+
+pub(super) fn rows_wanted(query: &Query) -> Option<usize> {
+    query
+        .limit
+        .map(|limit| limit.saturating_add(query.offset.unwrap_or(0)))
+}
+
+/// DISTINCT keeps the first row by key, which is easiest if they come in that order.
+pub(super) fn distinct_goal() -> Goal {
+    Goal {
+        order: Some(Order::default()),
+        ..Goal::default()
+    }
+}
+
+pub(super) fn write_columns(
+    tuple: &Tuple<'_>,
+    columns: &[ColumnRef],
+    out: &mut Vec<u8>,
+) -> Res<()> {
+    out.clear();
+    for column in columns {
+        key::write(tuple.cell(*column)?, out);
+    }
+    Ok(())
+}
+
+/// Streams the first row, by key, for each combination of `columns`; with no columns, every row.
+pub(super) fn run_distinct<'s, 't>(
+    session: &mut Session<'s, 't>,
+    plan: &Plan<'t>,
+    columns: &[ColumnRef],
+    sink: Sink<'_, 's, 't>,
+) -> Res<()> {
+    if columns.is_empty() {
+        return join::run(session, plan, sink);
+    }
+    let (mut seen, mut firsts, mut key, mut identity) = (
+        KeyNumbers::default(),
+        Vec::<Vec<u8>>::new(),
+        Vec::new(),
+        Vec::new(),
+    );
+    // Out of order, it takes one pass to find the first rows and another to hand them on.
+    for is_search in [true, false].into_iter().skip(plan.is_ordered.into()) {
+        join::run(session, plan, &mut |session, tuple| {
+            write_columns(tuple, columns, &mut key)?;
+            let (number, is_new) = seen.number(&key, session)?;
+            if plan.is_ordered {
+                return if is_new {
+                    sink(session, tuple)
+                } else {
+                    Ok(true)
+                };
+            }
+            identity.clear();
+            tuple.write_identity(&mut identity);
+            if is_new {
+                session.meter.hold(identity.len())?;
+                firsts.push(identity.clone());
+            } else if is_search && identity < firsts[number] {
+                firsts[number].clone_from(&identity);
+            }
+            if !is_search && identity == firsts[number] {
+                sink(session, tuple)
+            } else {
+                Ok(true)
+            }
+        })?;
+    }
+    Ok(())
+}
+
+pub(super) fn labels(names: &dyn Names, columns: &[ColumnRef]) -> String {
+    columns
+        .iter()
+        .map(|column| names.label(*column))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+pub(super) fn describe_distinct(names: &dyn Names, columns: &[ColumnRef]) -> Option<String> {
+    (!columns.is_empty()).then(|| format!("Distinct: {}", labels(names, columns)))
+}
+
+pub(super) fn describe_window(
+    names: &dyn Names,
+    order: &Order,
+    query: &Query,
+    is_streamed: bool,
+) -> Vec<String> {
+    let order = match (is_streamed, rows_wanted(query)) {
+        (true, None) => None,
+        (true, Some(rows)) => Some(format!("Stop after {rows}")),
+        (false, None) => Some(format!("Sort: {}", describe_order(names, order))),
+        (false, Some(rows)) => Some(format!(
+            "Keep the top {rows}: {}",
+            describe_order(names, order)
+        )),
+    };
+    order
+        .into_iter()
+        .chain(query.offset.map(|rows| format!("Skip {rows}")))
+        .collect()
+}

@@ -1,0 +1,155 @@
+//! The values that a condition allows in one column, as ranges of keys.
+//!
+//! Comparisons, lists, NULL tests and LIKE prefixes all become such sets. AND and OR are then intersection and union,
+//! and an index can use the result as it is.
+
+use cannery_storage::compare_keys;
+
+use crate::codec::key::{self, AFTER, NULL, PRESENT};
+
+/// The keys from `low` up to, and not including, `high`.
+#[derive(Debug, Clone)]
+pub(crate) struct KeyRange {
+    pub(crate) low: Vec<u8>,
+    pub(crate) high: Vec<u8>,
+}
+
+impl KeyRange {
+    /// The keys that start with `prefix`.
+    pub(crate) fn starting_with(prefix: Vec<u8>) -> Self {
+        Self {
+            high: key::after(&prefix),
+            low: prefix,
+        }
+    }
+
+    /// Whether it holds one value of a column.
+    pub(crate) fn is_point(&self) -> bool {
+        self.high.len() == self.low.len() + 1
+            && self.high.ends_with(&[AFTER])
+            && self.high.starts_with(&self.low)
+    }
+
+    pub(crate) fn overlap(&self, other: &Self) -> Option<Self> {
+        let (low, high) = ((&self.low).max(&other.low), (&self.high).min(&other.high));
+        (low < high).then(|| Self {
+            low: low.clone(),
+            high: high.clone(),
+        })
+    }
+}
+
+/// Ranges that are in order, apart and not empty.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct KeySet(pub(crate) Vec<KeyRange>);
+
+impl KeySet {
+    pub(crate) fn between(low: Vec<u8>, high: Vec<u8>) -> Self {
+        Self(if compare_keys(&low, &high).is_lt() {
+            vec![KeyRange { low, high }]
+        } else {
+            Vec::new()
+        })
+    }
+
+    pub(crate) fn point(key: Vec<u8>) -> Self {
+        Self(vec![KeyRange::starting_with(key)])
+    }
+
+    pub(crate) fn points(mut keys: Vec<Vec<u8>>) -> Self {
+        sort_keys(&mut keys);
+        Self(keys.into_iter().map(KeyRange::starting_with).collect())
+    }
+
+    pub(crate) fn null() -> Self {
+        Self::point(vec![NULL])
+    }
+
+    pub(crate) fn is_point(&self) -> bool {
+        matches!(&self.0[..], [range] if range.is_point())
+    }
+
+    #[inline]
+    pub(crate) fn contains(&self, key: &[u8]) -> bool {
+        let later = self
+            .0
+            .partition_point(|range| compare_keys(&range.low, key).is_le());
+        later > 0 && compare_keys(key, &self.0[later - 1].high).is_lt()
+    }
+
+    /// The other values, and NULL if `with_null`, unless this set has it.
+    pub(crate) fn complement(self, with_null: bool) -> Self {
+        let has_null = self.contains(&[NULL]);
+        let mut ranges = if with_null && !has_null {
+            Self::null().0
+        } else {
+            Vec::new()
+        };
+        let mut low = vec![PRESENT];
+        for range in self.0.into_iter().filter(|range| range.low != [NULL]) {
+            ranges.extend(Self::between(std::mem::replace(&mut low, range.high), range.low).0);
+        }
+        ranges.extend(Self::between(low, vec![AFTER]).0);
+        Self(ranges)
+    }
+
+    pub(crate) fn intersection(&self, other: &Self) -> Self {
+        let (mut ours, mut theirs, mut ranges) = (&self.0[..], &other.0[..], Vec::new());
+        while let ([a, our_rest @ ..], [b, their_rest @ ..]) = (ours, theirs) {
+            ranges.extend(a.overlap(b));
+            if a.high < b.high {
+                ours = our_rest
+            } else {
+                theirs = their_rest
+            }
+        }
+        Self(ranges)
+    }
+
+    pub(crate) fn union(self, other: Self) -> Self {
+        let (mut ours, mut theirs) = (
+            self.0.into_iter().peekable(),
+            other.0.into_iter().peekable(),
+        );
+        let mut ranges: Vec<KeyRange> = Vec::new();
+        loop {
+            let is_ours = theirs
+                .peek()
+                .is_none_or(|b| ours.peek().is_some_and(|a| a.low < b.low));
+            let Some(next) = (if is_ours { ours.next() } else { theirs.next() }) else {
+                return Self(ranges);
+            };
+            match ranges.last_mut() {
+                Some(last) if next.low <= last.high => {
+                    last.high = next.high.max(std::mem::take(&mut last.high))
+                }
+                _ => ranges.push(next),
+            }
+        }
+    }
+
+    /// The length of the longest bound.
+    pub(crate) fn reach(&self) -> usize {
+        self.0
+            .iter()
+            .map(|range| range.low.len().max(range.high.len()))
+            .max()
+            .unwrap_or(0)
+    }
+
+    /// About the bytes that it takes.
+    pub(crate) fn size(&self) -> usize {
+        self.0.iter().map(|range| 2 * range.high.len() + 64).sum()
+    }
+}
+
+/// Sorts, and drops repeats.
+pub(crate) fn sort_keys(keys: &mut Vec<Vec<u8>>) {
+    let order =
+        super::order::sorted_positions(keys.len(), &|a, b| compare_keys(&keys[a], &keys[b]));
+    *keys = order
+        .into_iter()
+        .map(|position| std::mem::take(&mut keys[position]))
+        .collect();
+    keys.dedup();
+}

@@ -1,0 +1,320 @@
+//! A table ready for use: its description joined to its place in storage.
+
+use std::cell::Cell as Shared;
+
+use cannery_storage::{Pager, Tree};
+use cannery_types::__private::TableDef;
+use cannery_types::{
+    ColumnDef, DbmsError, Generated, MemoryError, QueryError, TableFingerprint, Value,
+    table_fingerprint,
+};
+
+use crate::catalog::{self, StoredTable};
+use crate::codec::{Cell, Kind, Layout, Row, key};
+use crate::fault::{Res, corrupt, excerpt};
+
+/// The limit on a primary key and on an index's columns. A row's index entry holds both.
+const MAX_KEY_DATA_BYTES: usize = 1000;
+const MAX_ENCODED_KEY_BYTES: usize = cannery_storage::MAX_KEY_BYTES / 2;
+
+pub struct Table {
+    pub def: TableDef,
+    pub fingerprint: TableFingerprint,
+    /// The foreign keys of this table.
+    pub parents: Vec<Link>,
+    /// The foreign keys that refer to this table.
+    pub(crate) children: Vec<Link>,
+    pub(crate) id: u32,
+    pub(crate) column_ids: Vec<u32>,
+    pub(crate) kinds: Vec<Kind>,
+    /// The table's own tree, keyed by the primary key, then the indexes.
+    pub(crate) paths: Vec<Path>,
+    pub(crate) layouts: Vec<Layout>,
+    /// The last value of each autoincrement column. Transactions share them, so that their rows do not collide.
+    pub(crate) counters: Vec<(usize, Shared<i128>)>,
+}
+
+/// A tree that leads to rows.
+pub(crate) struct Path {
+    pub(crate) tree: Tree,
+    /// What its keys are made of: an index's own columns, then the primary key's.
+    pub(crate) columns: Vec<usize>,
+    /// How many of them are its own.
+    pub(crate) own: usize,
+    pub(crate) unique: bool,
+}
+
+impl Path {
+    pub(crate) fn own_columns(&self) -> &[usize] {
+        &self.columns[..self.own]
+    }
+
+    /// Any number of rows may share a key that has a NULL in it.
+    pub(crate) fn must_be_unique(&self, values: &[Value]) -> bool {
+        self.unique
+            && self
+                .own_columns()
+                .iter()
+                .all(|column| !values[*column].is_null())
+    }
+
+    pub(crate) fn is_index(&self) -> bool {
+        self.own < self.columns.len()
+    }
+}
+
+/// A foreign key. Tables, columns and paths are positions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Link {
+    pub column: usize,
+    pub parent: usize,
+    pub parent_column: usize,
+    pub(crate) child: usize,
+    pub(crate) child_path: usize,
+    pub(crate) parent_path: usize,
+}
+
+pub struct Tables(pub Vec<Table>);
+
+impl Tables {
+    /// `stored` has the same tables and columns as `definitions`, in the same order.
+    pub(crate) fn new(
+        pager: &mut Pager,
+        definitions: &[TableDef],
+        stored: &[StoredTable],
+    ) -> Res<Self> {
+        let mut tables: Vec<Table> = definitions
+            .iter()
+            .zip(stored)
+            .map(|(def, stored)| Table::new(def.clone(), stored))
+            .collect();
+        for child in 0..tables.len() {
+            for (column, counter) in &tables[child].counters {
+                counter.set(catalog::autoincrement(
+                    pager,
+                    tables[child].id,
+                    tables[child].column_ids[*column],
+                )?);
+            }
+            for column in 0..tables[child].kinds.len() {
+                if tables[child].def.columns[column].foreign_key.is_some() {
+                    let link = find_link(&tables, child, column)
+                        .ok_or_else(|| corrupt("a foreign key leads nowhere"))?;
+                    tables[child].parents.push(link);
+                    tables[link.parent].children.push(link);
+                }
+            }
+        }
+        Ok(Self(tables))
+    }
+
+    /// The tables as the catalog describes them.
+    pub(crate) fn stored(pager: &mut Pager, stored: &[StoredTable]) -> Res<Self> {
+        Self::new(
+            pager,
+            &stored
+                .iter()
+                .map(StoredTable::definition)
+                .collect::<Vec<_>>(),
+            stored,
+        )
+    }
+
+    pub(crate) fn by_id(&self, id: u32) -> Res<&Table> {
+        self.0
+            .iter()
+            .find(|table| table.id == id)
+            .ok_or_else(|| corrupt("a table has gone missing"))
+    }
+
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.0.iter().position(|table| table.def.name == name)
+    }
+}
+
+fn find_link(tables: &[Table], child: usize, column: usize) -> Option<Link> {
+    let target = tables[child].def.columns[column].foreign_key.as_ref()?;
+    let parent = tables
+        .iter()
+        .position(|table| table.def.name == target.table)?;
+    let parent_column = tables[parent].column(&target.column).ok()?;
+    let parent_path = tables[parent]
+        .paths
+        .iter()
+        .position(|path| path.unique && path.own_columns() == [parent_column])?;
+    Some(Link {
+        child,
+        column,
+        child_path: tables[child].path_from(column)?,
+        parent,
+        parent_column,
+        parent_path,
+    })
+}
+
+impl Table {
+    pub(crate) fn new(def: TableDef, stored: &StoredTable) -> Self {
+        let key = def.primary_key();
+        let mut paths = vec![Path {
+            tree: stored.tree,
+            columns: key.clone(),
+            own: key.len(),
+            unique: true,
+        }];
+        for index in &stored.indexes {
+            paths.push(Path {
+                tree: index.tree,
+                columns: [&index.columns[..], &key].concat(),
+                own: index.columns.len(),
+                unique: index.unique,
+            });
+        }
+        let columns: Vec<(u32, &Value)> = stored
+            .columns
+            .iter()
+            .map(|column| (column.id, &column.fill))
+            .collect();
+        let is_counted =
+            |column: &usize| def.columns[*column].generated == Some(Generated::Autoincrement);
+        Self {
+            fingerprint: table_fingerprint(&def.name),
+            parents: Vec::new(),
+            children: Vec::new(),
+            id: stored.id,
+            column_ids: columns.iter().map(|(id, _)| *id).collect(),
+            kinds: def
+                .columns
+                .iter()
+                .map(|column| Kind::of(&column.data_type))
+                .collect(),
+            paths,
+            layouts: stored
+                .layouts
+                .iter()
+                .enumerate()
+                .map(|(version, layout)| Layout::new(version as u16, layout, &columns))
+                .collect(),
+            counters: (0..def.columns.len())
+                .filter(is_counted)
+                .map(|column| (column, Shared::new(0)))
+                .collect(),
+            def,
+        }
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.def.name
+    }
+
+    pub(crate) fn columns(&self) -> &[ColumnDef] {
+        &self.def.columns
+    }
+
+    pub(crate) fn tree(&self) -> Tree {
+        self.paths[0].tree
+    }
+
+    pub(crate) fn key_columns(&self) -> &[usize] {
+        &self.paths[0].columns
+    }
+
+    pub(crate) fn find_column(&self, name: &str) -> Option<usize> {
+        self.def
+            .columns
+            .iter()
+            .position(|column| column.name == name)
+    }
+
+    pub(crate) fn column(&self, name: &str) -> Res<usize> {
+        self.find_column(name)
+            .ok_or_else(|| QueryError::UnknownColumn(excerpt(name)).into())
+    }
+
+    /// The best path whose keys start with `column`: one that gives the rows for a value in key order, if there is one.
+    pub(crate) fn path_from(&self, column: usize) -> Option<usize> {
+        let candidates =
+            (0..self.paths.len()).filter(|path| self.paths[*path].columns[0] == column);
+        candidates.min_by_key(|path| if *path == 0 { 0 } else { self.paths[*path].own })
+    }
+
+    /// The key of a row's own columns in a path.
+    pub(crate) fn key_in(&self, path: &Path, values: &[Value]) -> Vec<u8> {
+        let mut out = Vec::with_capacity(64);
+        for column in path.own_columns() {
+            key::write(Cell::of(&values[*column]), &mut out);
+        }
+        out
+    }
+
+    pub(crate) fn check_key_size(&self, path: &Path, key: &[u8]) -> Res<()> {
+        if key.len() <= MAX_KEY_DATA_BYTES {
+            return Ok(());
+        }
+        // A text's two framing bytes do not count against the limit, as far as the page has room for them.
+        let framing = (2 * path.own).min(MAX_ENCODED_KEY_BYTES - MAX_KEY_DATA_BYTES);
+        match key.len() - framing {
+            ..=MAX_KEY_DATA_BYTES => Ok(()),
+            size => Err(MemoryError::KeyTooLarge {
+                size: size as u64,
+                max: MAX_KEY_DATA_BYTES as u64,
+            }
+            .into()),
+        }
+    }
+
+    /// Refuses a row that the table's struct could not be read from.
+    pub(crate) fn check_row(&self, values: &[Value]) -> Res<()> {
+        if self.def.accepts_row.is_none_or(|accepts| accepts(values)) {
+            return Ok(());
+        }
+        let refined = self
+            .columns()
+            .iter()
+            .filter(|column| !column.refinement.is_empty())
+            .map(|column| column.name.as_str());
+        let names = refined.collect::<Vec<_>>().join("', '");
+        Err(DbmsError::Validation(format!(
+            "one of the columns '{names}' of '{}' does not fit its Rust type",
+            self.name()
+        ))
+        .into())
+    }
+
+    /// The primary key at the end of an entry's key.
+    pub(crate) fn primary_key_in<'k>(&self, path: &Path, mut entry: &'k [u8]) -> Res<&'k [u8]> {
+        if path.is_index() {
+            for column in path.own_columns() {
+                key::split(self.kinds[*column], &mut entry)?;
+            }
+        }
+        Ok(entry)
+    }
+
+    pub(crate) fn encode(&self, values: &[Value], out: &mut Vec<u8>) {
+        if let Some(layout) = self.layouts.last() {
+            layout.write(values, out);
+        }
+    }
+
+    pub(crate) fn decode(&self, bytes: &[u8]) -> Res<Vec<Value>> {
+        let (row, mut values) = (
+            Row::new(bytes, &self.layouts)?,
+            Vec::with_capacity(self.kinds.len()),
+        );
+        for (position, column) in self.def.columns.iter().enumerate() {
+            values.push(row.cell(position)?.to_value(&column.data_type)?);
+        }
+        Ok(values)
+    }
+
+    /// A primary key in words, to name a row in an error.
+    pub(crate) fn describe_key(&self, mut bytes: &[u8]) -> String {
+        let parts = self.key_columns().iter().map(|column| {
+            let column = &self.def.columns[*column];
+            let mut value = key::read(&column.data_type, &mut bytes).unwrap_or_default();
+            Cell::describe(&mut value, column);
+            format!("{} = {value}", column.name)
+        });
+        parts.collect::<Vec<_>>().join(", ")
+    }
+}

@@ -1,0 +1,254 @@
+//! Changing one row and its index entries, and the constraints that are checked afterwards.
+
+use cannery_types::{DbmsError, QueryError, Value};
+
+use crate::codec::{Cell, Layout, key};
+use crate::fault::{Fault, Res, corrupt};
+use crate::session::{LOOKUP_COST, Session};
+use crate::table::{Link, Table};
+
+pub(super) struct Check {
+    row_number: Option<u64>,
+    key: Vec<u8>,
+    rule: Rule,
+}
+
+enum Rule {
+    /// No two entries of this table's path start with the key.
+    Unique { table: u32, path: usize },
+    /// A child has taken the key as its foreign key, so a parent must have it.
+    HasParent(Link),
+    /// A parent has given up the key, so no child may have it.
+    HasNoChildren(Link),
+}
+
+/// A row's primary key and values.
+pub(crate) type Keyed<'a> = (&'a [u8], &'a [Value]);
+
+pub(super) fn in_row(number: Option<u64>, fault: Fault) -> Fault {
+    match number {
+        Some(index) => DbmsError::Row {
+            index,
+            cause: fault.0,
+        }
+        .into(),
+        None => fault,
+    }
+}
+
+impl Session<'_, '_> {
+    /// Inserts, changes or deletes the row with this key. `old` is what is stored now.
+    pub(crate) fn replace_row(
+        &mut self,
+        table: &Table,
+        key: &[u8],
+        old: Option<&[Value]>,
+        new: Option<&[Value]>,
+    ) -> Res<()> {
+        match new {
+            Some(values) => self.store_row(table, (key, values), old.is_some())?,
+            None => _ = table.tree().remove(self.pager, key)?,
+        }
+        self.spend(LOOKUP_COST * table.paths.len())?;
+        for path in 1..table.paths.len() {
+            self.replace_index_entry(table, path, key, old, new)?;
+        }
+        let change_in = |column: usize| {
+            let (old, new) = (old.map(|old| &old[column]), new.map(|new| &new[column]));
+            if old == new {
+                (None, None)
+            } else {
+                (
+                    old.filter(|old| !old.is_null()),
+                    new.filter(|new| !new.is_null()),
+                )
+            }
+        };
+        for link in &table.parents {
+            if let (_, Some(taken)) = change_in(link.column) {
+                self.check_later(key::of(taken), Rule::HasParent(*link))?;
+            }
+        }
+        for link in &table.children {
+            if let (Some(given_up), _) = change_in(link.parent_column) {
+                self.check_later(key::of(given_up), Rule::HasNoChildren(*link))?;
+            }
+        }
+        if let Some(rows) = &mut self.writes.rows {
+            rows.insert((table.id, key.to_vec()));
+            self.meter.hold(key.len())?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn store_row(
+        &mut self,
+        table: &Table,
+        (key, values): Keyed<'_>,
+        is_update: bool,
+    ) -> Res<()> {
+        table.check_key_size(&table.paths[0], key)?;
+        table.encode(values, &mut self.scratch);
+        Layout::check_size(&self.scratch)?;
+        self.spend(
+            if table.def.accepts_row.is_some() {
+                200
+            } else {
+                6
+            } * self.scratch.len(),
+        )?;
+        table.check_row(values)?;
+        if is_update {
+            table.tree().put(self.pager, key, &self.scratch)?;
+        } else if !table.tree().insert(self.pager, key, &self.scratch)? {
+            return Err(QueryError::PrimaryKeyConflict.into());
+        }
+        self.advance_counters(table, values);
+        Ok(())
+    }
+
+    pub(crate) fn advance_counters(&mut self, table: &Table, values: &[Value]) {
+        for (number, (column, counter)) in table.counters.iter().enumerate() {
+            if let Some(value) = values[*column]
+                .as_integer()
+                .filter(|value| *value > counter.get())
+            {
+                self.writes.note_counter(table, number);
+                counter.set(value);
+            }
+        }
+    }
+
+    pub(crate) fn replace_index_entry(
+        &mut self,
+        table: &Table,
+        position: usize,
+        key: &[u8],
+        old: Option<&[Value]>,
+        new: Option<&[Value]>,
+    ) -> Res<()> {
+        let path = &table.paths[position];
+        if old.zip(new).is_some_and(|(old, new)| {
+            path.own_columns()
+                .iter()
+                .all(|column| old[*column] == new[*column])
+        }) {
+            return Ok(());
+        }
+        if let Some(old) = old {
+            let mut entry = table.key_in(path, old);
+            entry.extend_from_slice(key);
+            if !path.tree.remove(self.pager, &entry)? {
+                return Err(corrupt("an index lacks a row's entry"));
+            }
+        }
+        if let Some(new) = new {
+            let mut entry = table.key_in(path, new);
+            table.check_key_size(path, &entry)?;
+            entry.extend_from_slice(key);
+            path.tree.insert(self.pager, &entry, &[])?;
+            if path.must_be_unique(new) {
+                entry.truncate(entry.len() - key.len());
+                self.check_later(
+                    entry,
+                    Rule::Unique {
+                        table: table.id,
+                        path: position,
+                    },
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_later(&mut self, key: Vec<u8>, rule: Rule) -> Res<()> {
+        self.meter.hold(64 + key.capacity())?;
+        self.writes.checks.push(Check {
+            row_number: self.writes.row_number,
+            key,
+            rule,
+        });
+        Ok(())
+    }
+
+    pub(crate) fn check_constraints(&mut self) -> Res<()> {
+        self.writes.row_number = None;
+        for check in std::mem::take(&mut self.writes.checks) {
+            if let Some(violation) = self.violation_of(&check)? {
+                return Err(in_row(check.row_number, violation.into()));
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn has_parent(&mut self, link: &Link, key: &[u8]) -> Res<bool> {
+        let tree = self.tables.0[link.parent].paths[link.parent_path].tree;
+        match link.parent_path {
+            0 => self
+                .spend(LOOKUP_COST)
+                .and_then(|()| Ok(tree.find(self.pager, key)?.is_some())),
+            _ => Ok(self.count_prefixed(tree, key, 1)? > 0),
+        }
+    }
+
+    fn has_child(&mut self, link: &Link, key: &[u8]) -> Res<bool> {
+        Ok(self.count_prefixed(
+            self.tables.0[link.child].paths[link.child_path].tree,
+            key,
+            1,
+        )? > 0)
+    }
+
+    /// A reference is broken only if, when all is done, a child has a key that no parent has.
+    fn violation_of(&mut self, Check { key, rule, .. }: &Check) -> Res<Option<QueryError>> {
+        let tables = self.tables;
+        Ok(match rule {
+            Rule::Unique { table, path } => {
+                let table = tables.by_id(*table)?;
+                let field = || table.def.names(table.paths[*path].own_columns()).join(", ");
+                (self.count_prefixed(table.paths[*path].tree, key, 2)? > 1)
+                    .then(|| QueryError::UniqueConstraintViolation { field: field() })
+            }
+            Rule::HasParent(link)
+                if !self.has_parent(link, key)? && self.has_child(link, key)? =>
+            {
+                let column = &tables.0[link.child].columns()[link.column];
+                let mut key = key::read(&column.data_type, &mut &key[..])?;
+                Cell::describe(&mut key, column);
+                Some(QueryError::BrokenForeignKeyReference {
+                    table: tables.0[link.parent].name().into(),
+                    key,
+                })
+            }
+            Rule::HasNoChildren(link)
+                if self.has_child(link, key)? && !self.has_parent(link, key)? =>
+            {
+                Some(self.restricted_by(link))
+            }
+            _ => None,
+        })
+    }
+
+    pub(super) fn restricted_by(&self, link: &Link) -> QueryError {
+        let child = &self.tables.0[link.child];
+        QueryError::ForeignKeyConstraintViolation {
+            referencing_table: child.name().into(),
+            field: child.columns()[link.column].name.clone(),
+        }
+    }
+
+    /// The keys of the rows that refer to a value through a foreign key.
+    pub(super) fn children_of(&mut self, link: &Link, value: &Value) -> Res<Vec<Vec<u8>>> {
+        let mut keys = Vec::new();
+        if !value.is_null() {
+            let range = crate::plan::KeyRange::starting_with(key::of(value));
+            self.collect_keys(
+                &self.tables.0[link.child],
+                link.child_path,
+                &range,
+                &mut keys,
+            )?;
+        }
+        Ok(keys)
+    }
+}

@@ -1,0 +1,276 @@
+//! Updates, and the children that a changed key carries along.
+
+use std::collections::VecDeque;
+
+use cannery_types::{Change, DateTime, Filter, Generated, Outcome, QueryError, TablePerms, Value};
+
+use super::Returning;
+use super::value::{add, prepare};
+use crate::codec::Kind;
+use crate::exec::matching_keys;
+use crate::fault::{Res, excerpt, refuse};
+use crate::plan::{Goal, Plan, Scope};
+use crate::session::Session;
+use crate::table::{Link, Table};
+
+/// Changes by column position. A value to set has been prepared already.
+pub(super) struct Assignments(pub(super) Vec<(usize, Change)>);
+
+/// The values of a referenced column that have changed, old and new.
+type Moves = Vec<(Link, Vec<(Value, Value)>)>;
+
+type Rewrite<'a, 's, 't> = &'a mut dyn FnMut(&mut Session<'s, 't>, usize, &mut [Value]) -> Res<()>;
+
+impl<'s, 't> Session<'s, 't> {
+    /// `cells` has the new value of each column, or `None`.
+    pub fn update(
+        &mut self,
+        table: &str,
+        cells: Vec<Option<Value>>,
+        changes: &[(String, Change)],
+        filter: Option<&Filter>,
+    ) -> Res<u64> {
+        let table = self.table(table, TablePerms::UPDATE)?;
+        if cells.len() > table.kinds.len() {
+            return Err(cannery_types::TableError::SchemaMismatch.into());
+        }
+        self.update_matching(table, cells, changes, filter, &mut Returning::default())
+    }
+
+    /// An update in a batch.
+    pub(crate) fn update_step(
+        &mut self,
+        table: &str,
+        changes: &[(String, Change)],
+        filter: &Filter,
+        returning: &[String],
+    ) -> Res<Outcome> {
+        let table = self.table(
+            table,
+            if returning.is_empty() {
+                TablePerms::UPDATE
+            } else {
+                TablePerms::UPDATE | TablePerms::READ
+            },
+        )?;
+        let mut returning = Returning::bind(table, returning)?;
+        let count =
+            self.update_matching(table, Vec::new(), changes, Some(filter), &mut returning)?;
+        returning.into_outcome(self, table, count)
+    }
+
+    pub(super) fn find_rows(
+        &mut self,
+        table: &'t Table,
+        filter: Option<&Filter>,
+    ) -> Res<Vec<Vec<u8>>> {
+        let mut plan = Plan::bind(self, &Scope::of(table), filter, &[], Goal::default())?;
+        matching_keys(self, &mut plan)
+    }
+
+    fn update_matching(
+        &mut self,
+        table: &'t Table,
+        cells: Vec<Option<Value>>,
+        named: &[(String, Change)],
+        filter: Option<&Filter>,
+        returning: &mut Returning,
+    ) -> Res<u64> {
+        let mut assignments = Assignments(Vec::new());
+        for (position, cell) in cells.into_iter().enumerate() {
+            cell.into_iter()
+                .try_for_each(|value| assignments.add(self, table, position, Change::Set(value)))?;
+        }
+        for (name, change) in named {
+            assignments.add(self, table, table.column(name)?, change.clone())?;
+        }
+        let keys = self.find_rows(table, filter)?;
+        let count = keys.len() as u64;
+        self.update_rows(table, keys, &assignments, returning)?;
+        self.check_constraints().map(|()| count)
+    }
+
+    pub(super) fn update_rows(
+        &mut self,
+        table: &'t Table,
+        keys: Vec<Vec<u8>>,
+        assignments: &Assignments,
+        returning: &mut Returning,
+    ) -> Res<()> {
+        let mut new_keys = Vec::new();
+        let moves = self.rewrite_rows(
+            table,
+            keys,
+            &mut |session, _, values| assignments.apply(session, table, values),
+            &mut new_keys,
+        )?;
+        // Each column refers to at most one other and none to itself, however indirectly, so this ends.
+        let mut waiting = VecDeque::from(moves);
+        while let Some((link, moves)) = waiting.pop_front() {
+            waiting.extend(self.move_children(&link, &moves)?);
+        }
+        // Read back, because a row may have been carried along by its own table.
+        for key in &new_keys {
+            if !returning.columns.is_empty()
+                && let Some(values) = self.load_row(table, key)?
+            {
+                returning.add(self, table, &values)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// All children are found before any is changed, since one parent's new key may be another's old one.
+    fn move_children(&mut self, link: &Link, moves: &[(Value, Value)]) -> Res<Moves> {
+        let (table, mut keys, mut targets) = (&self.tables.0[link.child], Vec::new(), Vec::new());
+        for (old, new) in moves {
+            keys.extend(self.children_of(link, old)?);
+            if keys.len() > targets.len() && new.is_null() && !table.columns()[link.column].nullable
+            {
+                return Err(self.restricted_by(link).into());
+            }
+            targets.resize(keys.len(), new);
+        }
+        if !keys.is_empty() {
+            self.authorize(table, TablePerms::UPDATE)?;
+        }
+        let mut follow = |_: &mut Self, row: usize, values: &mut [Value]| {
+            touch(table, values, &|_| false)?;
+            values[link.column] = targets[row].clone();
+            Ok(())
+        };
+        self.rewrite_rows(table, keys, &mut follow, &mut Vec::new())
+    }
+
+    fn rewrite_rows(
+        &mut self,
+        table: &'t Table,
+        keys: Vec<Vec<u8>>,
+        rewrite: Rewrite<'_, 's, 't>,
+        new_keys: &mut Vec<Vec<u8>>,
+    ) -> Res<Moves> {
+        let (mut moves, mut rekeyed): (Moves, _) = (Vec::new(), Vec::new());
+        for (row, key) in keys.into_iter().enumerate() {
+            let old = self.expect_row(table, &key)?;
+            let mut new = old.clone();
+            rewrite(self, row, &mut new)?;
+            for link in table
+                .children
+                .iter()
+                .filter(|link| old[link.parent_column] != new[link.parent_column])
+            {
+                let change = [
+                    old[link.parent_column].clone(),
+                    new[link.parent_column].clone(),
+                ];
+                self.hold_row(&change)?;
+                match moves.iter_mut().find(|(own, _)| own == link) {
+                    Some((_, changes)) => changes.push(change.into()),
+                    None => moves.push((*link, vec![change.into()])),
+                }
+            }
+            if table
+                .key_columns()
+                .iter()
+                .all(|column| old[*column] == new[*column])
+            {
+                self.replace_row(table, &key, Some(&old), Some(&new))?;
+                new_keys.push(key);
+            } else {
+                // It goes back in once all the rows have left their old keys.
+                self.replace_row(table, &key, Some(&old), None)?;
+                self.hold_row(&new)?;
+                rekeyed.push(new);
+            }
+        }
+        for values in rekeyed {
+            let key = table.key_in(&table.paths[0], &values);
+            self.replace_row(table, &key, None, Some(&values))?;
+            new_keys.push(key);
+        }
+        Ok(moves)
+    }
+}
+
+impl Assignments {
+    fn add(
+        &mut self,
+        session: &mut Session<'_, '_>,
+        table: &Table,
+        position: usize,
+        change: Change,
+    ) -> Res<()> {
+        let (column, kind) = (&table.columns()[position], table.kinds[position]);
+        if self.has(position) {
+            refuse!("column '{}' is changed twice", column.name);
+        }
+        let change = match change {
+            Change::Set(value) => Change::Set(prepare(session, column, value)?),
+            Change::Increase(ref amount) | Change::Decrease(ref amount)
+                if column.generated != Some(Generated::Version) =>
+            {
+                if !Kind::of_value(amount).is_some_and(|own| own.is_number_like(kind)) {
+                    refuse!(
+                        "column '{}' holds {}, and cannot change by {}",
+                        column.name,
+                        column.data_type,
+                        excerpt(amount.type_name())
+                    );
+                }
+                change
+            }
+            _ => refuse!("column '{}' cannot be changed in that way", column.name),
+        };
+        self.0.push((position, change));
+        Ok(())
+    }
+
+    fn has(&self, position: usize) -> bool {
+        self.0.iter().any(|(own, _)| *own == position)
+    }
+
+    fn apply(&self, session: &mut Session<'_, '_>, table: &Table, values: &mut [Value]) -> Res<()> {
+        for (position, change) in &self.0 {
+            let (column, old) = (&table.columns()[*position], &values[*position]);
+            values[*position] = match change {
+                // A value for the version is the one that the row must still have.
+                Change::Set(expected)
+                    if column.generated == Some(Generated::Version) && expected != old =>
+                {
+                    return Err(QueryError::VersionConflict {
+                        table: table.name().into(),
+                    }
+                    .into());
+                }
+                Change::Set(value) => value.clone(),
+                Change::Increase(amount) | Change::Decrease(amount) => {
+                    let sum = add(column, old, amount, matches!(change, Change::Decrease(_)));
+                    prepare(
+                        session,
+                        column,
+                        sum.ok_or_else(|| QueryError::NumericOverflow(column.name.clone()))?,
+                    )?
+                }
+                _ => continue,
+            };
+        }
+        touch(table, values, &|position| self.has(position))
+    }
+}
+
+/// Moves a changed row's version on, and its updated time unless `is_given`.
+fn touch(table: &Table, values: &mut [Value], is_given: &dyn Fn(usize) -> bool) -> Res<()> {
+    for (position, column) in table.columns().iter().enumerate() {
+        match column.generated {
+            Some(Generated::UpdatedAt) if !is_given(position) => {
+                values[position] = DateTime::now().into()
+            }
+            Some(Generated::Version) => {
+                values[position] = add(column, &values[position], &1_u8.into(), false)
+                    .ok_or_else(|| QueryError::NumericOverflow(column.name.clone()))?;
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
