@@ -1,0 +1,142 @@
+//! `#[derive(Encode)]` and `#[derive(CustomDataType)]`.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::ext::IdentExt;
+use syn::spanned::Spanned;
+use syn::{Data, DeriveInput, Fields};
+
+use crate::field::{import_probes, local};
+use crate::problems::{Problems, find_attribute, text_of};
+
+/// FNV-1a. It is stored, so it never changes. A hash of the name, unlike a position, survives reordering the variants.
+fn variant_tag(name: &str) -> u32 {
+    name.bytes().fold(0x811c_9dc5, |hash, byte| {
+        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+    })
+}
+
+/// A match arm that appends the fields to `bytes` after `tag`, and an expression that reads them from `rest`.
+fn convert(path: &TokenStream, fields: &Fields, tag: &[u8]) -> (TokenStream, TokenStream) {
+    let (bytes, rest, members) = (
+        local("bytes"),
+        local("rest"),
+        fields.members().collect::<Vec<_>>(),
+    );
+    let bindings: Vec<_> = (0..members.len())
+        .map(|member| local(&format!("field{member}")))
+        .collect();
+    let write = quote! {
+        #path { #(#members: #bindings),* } => {
+            #bytes.extend_from_slice(&[#(#tag),*]);
+            #(#bytes.extend_from_slice(&::cannery::Encode::encode(#bindings));)*
+        }
+    };
+    let parts = fields.iter().map(|syn::Field { ty, .. }| quote_spanned!(ty.span()=> ::cannery::__private::decode_part::<#ty>(#rest)?));
+    (write, quote!(#path { #(#members: #parts),* }))
+}
+
+pub(crate) fn expand_encode(input: &DeriveInput) -> syn::Result<TokenStream> {
+    let (ident, bytes, rest) = (&input.ident, local("bytes"), local("rest"));
+    let (size, writes, read) = match &input.data {
+        Data::Struct(data) => {
+            let (types, (write, read)) = (
+                data.fields.iter().map(|field| &field.ty),
+                convert(&quote!(Self), &data.fields, &[]),
+            );
+            (
+                quote!(::cannery::__private::sum_sizes(&[#(<#types as ::cannery::Encode>::SIZE),*])),
+                vec![write],
+                read,
+            )
+        }
+        Data::Enum(data) if !data.variants.is_empty() => {
+            let (mut tags, mut writes, mut reads) = (Vec::new(), Vec::new(), Vec::new());
+            for syn::Variant {
+                ident: variant,
+                fields,
+                ..
+            } in &data.variants
+            {
+                let tag = variant_tag(&variant.unraw().to_string());
+                if tags.contains(&tag) {
+                    return Err(syn::Error::new_spanned(
+                        variant,
+                        "this name has the same hash as an earlier variant's; choose another",
+                    ));
+                }
+                let (write, read) = convert(&quote!(Self::#variant), fields, &tag.to_le_bytes());
+                tags.push(tag);
+                writes.push(write);
+                reads.push(read);
+            }
+            let unknown = format!("no variant of {ident} has this tag");
+            let read = quote! {
+                match ::cannery::__private::decode_part::<u32>(#rest)? {
+                    #(#tags => #reads,)*
+                    _ => return ::core::result::Result::Err(::cannery::DecodeError::TryFromSliceError(#unknown.into()).into()),
+                }
+            };
+            // Even if no variant has data, so that adding one that has is no change of type.
+            (quote!(::cannery::DataSize::Dynamic), writes, read)
+        }
+        _ => {
+            return Err(syn::Error::new_spanned(
+                ident,
+                "only a struct, or an enum with variants, can be encoded",
+            ));
+        }
+    };
+    Ok(quote! {
+        impl ::cannery::Encode for #ident {
+            const SIZE: ::cannery::DataSize = #size;
+
+            fn encode(&self) -> ::std::borrow::Cow<'_, [u8]> {
+                let mut #bytes = ::std::vec::Vec::<u8>::new();
+                match self { #(#writes)* }
+                #bytes.into()
+            }
+
+            #[allow(unused_variables)]
+            fn decode(#bytes: ::std::borrow::Cow<'_, [u8]>) -> ::cannery::MemoryResult<Self> {
+                let #rest = &mut &#bytes[..];
+                ::core::result::Result::Ok(#read)
+            }
+        }
+    })
+}
+
+pub(crate) fn expand_data_type(input: &DeriveInput) -> syn::Result<TokenStream> {
+    let (ident, value, probes, mut problems) = (
+        &input.ident,
+        local("value"),
+        import_probes(),
+        Problems::default(),
+    );
+    let missing = || {
+        syn::Error::new_spanned(
+            ident,
+            "name the type in stored data: add #[type_tag = \"name\"]",
+        )
+    };
+    let tag = text_of(find_attribute(&input.attrs, "type_tag").ok_or_else(missing)?)?;
+    if !(1..=255).contains(&tag.value().len()) || tag.value() == "principal" {
+        problems.add(
+            &tag,
+            "a type tag is 1 to 255 bytes, and \"principal\" is taken",
+        );
+    }
+    problems.finish()?;
+    Ok(quote! {
+        impl ::cannery::CustomDataType for #ident {
+            const TYPE_TAG: &'static str = #tag;
+        }
+
+        impl ::core::convert::From<#ident> for ::cannery::Value {
+            fn from(#value: #ident) -> Self {
+                #probes
+                ::cannery::__private::custom_value(&#value, (&::cannery::__private::probe::Probe::<#ident>::NEW).text(&#value))
+            }
+        }
+    })
+}

@@ -1,0 +1,249 @@
+//! `#[derive(Embed)]`: a struct or an enum, flattened into its table's columns.
+//!
+//! An enum is a text column with the variant's name, then the fields of every variant, NULL in the other variants' rows.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+use syn::ext::IdentExt;
+use syn::{Data, DeriveInput, Ident};
+
+use crate::field::{Field, import_probes, local, parse_fields};
+use crate::problems::Problems;
+
+/// A struct, or one variant of an enum.
+struct Shape<'a> {
+    variant: Option<&'a Ident>,
+    members: Vec<syn::Member>,
+    fields: Vec<Field<'a>>,
+}
+
+impl<'a> Shape<'a> {
+    fn parse(variant: Option<&'a Ident>, fields: &'a syn::Fields, problems: &mut Problems) -> Self {
+        let shape = Self {
+            variant,
+            members: fields.members().collect(),
+            fields: parse_fields(fields, problems),
+        };
+        for default in shape
+            .fields
+            .iter()
+            .filter_map(|field| field.default.as_ref())
+            .filter(|_| variant.is_some())
+        {
+            problems.add(default, "a variant's field cannot have a default; to add one to a stored variant, make it an `Option`");
+        }
+        shape
+    }
+
+    /// The start of the names of a variant's columns and methods.
+    fn label(&self) -> String {
+        let name = self
+            .variant
+            .map(|variant| variant.unraw().to_string())
+            .unwrap_or_default();
+        let mut label = String::new();
+        for (previous, letter) in std::iter::once('_').chain(name.chars()).zip(name.chars()) {
+            label.extend(
+                (letter.is_uppercase() && (previous.is_lowercase() || previous.is_numeric()))
+                    .then_some('_'),
+            );
+            label.extend(letter.to_lowercase());
+        }
+        label
+    }
+
+    fn name_of(&self, field: &Field<'_>) -> String {
+        if self.variant.is_some() {
+            format!("{}_{}", self.label(), field.name)
+        } else {
+            field.name.clone()
+        }
+    }
+
+    fn path(&self) -> TokenStream {
+        self.variant
+            .map_or(quote!(Self), |variant| quote!(Self::#variant))
+    }
+
+    fn width(&self) -> TokenStream {
+        let fields = self.fields.iter().map(Field::as_field);
+        quote!((0 #(+ #fields::WIDTH)*))
+    }
+}
+
+pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
+    let mut problems = Problems::default();
+    let shapes: Vec<Shape<'_>> = match &input.data {
+        Data::Struct(data) if !data.fields.is_empty() => {
+            vec![Shape::parse(None, &data.fields, &mut problems)]
+        }
+        Data::Enum(data) if !data.variants.is_empty() => data
+            .variants
+            .iter()
+            .map(|variant| Shape::parse(Some(&variant.ident), &variant.fields, &mut problems))
+            .collect(),
+        _ => {
+            return Err(syn::Error::new_spanned(
+                &input.ident,
+                "an embedded type is a struct with fields, or an enum with variants",
+            ));
+        }
+    };
+    problems.finish()?;
+
+    let (ident, visibility, is_enum) = (
+        &input.ident,
+        &input.vis,
+        matches!(input.data, Data::Enum(_)),
+    );
+    let (paths, name, columns) = (
+        format_ident!("{}Fields", ident.unraw()),
+        local("name"),
+        local("columns"),
+    );
+    let as_fields: Vec<_> = shapes
+        .iter()
+        .flat_map(|shape| &shape.fields)
+        .map(Field::as_field)
+        .collect();
+    let (probes, accessors, conversions) = (
+        import_probes(),
+        shapes.iter().map(accessors),
+        conversions(&shapes, is_enum),
+    );
+    let variants = shapes
+        .iter()
+        .filter_map(|shape| Some(shape.variant?.unraw().to_string()))
+        .collect::<Vec<_>>()
+        .join(",");
+    let discriminant = is_enum
+        .then(|| quote!(::cannery::__private::describe_variants(#name, #variants, #columns);));
+    let described = shapes.iter().flat_map(|shape| {
+        let (separator, in_variant) = if is_enum {
+            (format!("_{}_", shape.label()), quote!(.in_variant()))
+        } else {
+            ("_".into(), quote!())
+        };
+        let (prefix, columns) = (quote!(&[#name, #separator].concat()), &columns);
+        shape.fields.iter().map(move |field| {
+            let described = field.describe(columns, &prefix, &field.name);
+            quote!(#described #in_variant;)
+        })
+    });
+    Ok(quote! {
+        #[allow(missing_docs, dead_code, non_snake_case, clippy::all, clippy::pedantic)]
+        const _: () = {
+            #visibility struct #paths<M>(::cannery::model::Column<M, #ident>);
+
+            impl<M> #paths<M> {
+                #(#accessors)*
+            }
+
+            impl<M> ::core::ops::Deref for #paths<M> {
+                type Target = ::cannery::model::Column<M, #ident>;
+
+                fn deref(&self) -> &Self::Target {
+                    &self.0
+                }
+            }
+
+            impl<M> ::cannery::__private::Path for #paths<M> {
+                type Table = M;
+                type Value = #ident;
+
+                fn column(&self) -> &::cannery::model::Column<M, #ident> {
+                    &self.0
+                }
+            }
+
+            impl ::cannery::__private::Field for #ident {
+                type Bare = Self;
+                type Presence = ::cannery::__private::Required;
+                type Path<M> = #paths<M>;
+                const WIDTH: usize = #is_enum as usize #(+ #as_fields::WIDTH)*;
+                const REFINED: bool = #is_enum #(| #as_fields::REFINED)*;
+
+                fn describe(#name: &str, #columns: &mut ::std::vec::Vec<::cannery::ColumnDef>) {
+                    #probes
+                    #discriminant
+                    #(#described)*
+                }
+
+                fn path<M>(#name: ::std::string::String) -> #paths<M> {
+                    #paths(::cannery::model::Column::named(#name))
+                }
+
+                #conversions
+            }
+        };
+    })
+}
+
+fn accessors(shape: &Shape<'_>) -> TokenStream {
+    let is_variant = shape.variant.map(|variant| {
+        let (method, name) = (
+            format_ident!("is_{}", shape.label()),
+            variant.unraw().to_string(),
+        );
+        quote!(pub fn #method(&self) -> ::cannery::model::Condition<M> { self.0.is_variant(#name) })
+    });
+    let fields = shape.fields.iter().map(|field| {
+        let (name, as_field, docs) = (shape.name_of(field), field.as_field(), &field.docs);
+        let method = if shape.variant.is_some() { format_ident!("{name}") } else { field.ident.clone() };
+        quote!(#(#docs)* pub fn #method(&self) -> #as_field::Path<M> { #as_field::path(self.0.inner_name(#name)) })
+    });
+    quote!(#is_variant #(#fields)*)
+}
+
+fn conversions(shapes: &[Shape<'_>], is_enum: bool) -> TokenStream {
+    let (push, values, value) = (local("push"), local("values"), local("value"));
+    let (mut writes, mut reads) = (Vec::new(), Vec::new());
+    for (position, shape) in shapes.iter().enumerate() {
+        let (path, members, as_fields) = (
+            shape.path(),
+            &shape.members,
+            shape.fields.iter().map(Field::as_field).collect::<Vec<_>>(),
+        );
+        let bindings: Vec<_> = (0..members.len())
+            .map(|member| local(&format!("field{member}")))
+            .collect();
+        let [before, after] = [&shapes[..position], &shapes[position + 1..]].map(|others| {
+            let widths = others.iter().map(Shape::width);
+            quote!(0 #(+ #widths)*)
+        });
+        let name = shape
+            .variant
+            .map(|variant| variant.unraw().to_string())
+            .unwrap_or_default();
+        let discriminant = is_enum.then(|| quote!(#push(#name.into());));
+        writes.push(quote! {
+            #path { #(#members: #bindings),* } => {
+                #discriminant
+                ::cannery::__private::write_nulls(#before, #push);
+                #(#as_fields::write(#bindings, #push);)*
+                ::cannery::__private::write_nulls(#after, #push);
+            }
+        });
+        reads.push(quote! {
+            #name => {
+                ::cannery::__private::read_nulls(#before, #values)?;
+                let #value = #path { #(#members: #as_fields::read(#values)?),* };
+                ::cannery::__private::read_nulls(#after, #values).map(|()| #value)
+            }
+        });
+    }
+    let variant = if is_enum {
+        quote!(#values.next()?.as_text()?.as_str())
+    } else {
+        quote!("")
+    };
+    quote! {
+        fn write(self, #push: &mut dyn ::core::ops::FnMut(::cannery::Value)) {
+            match self { #(#writes)* }
+        }
+
+        fn read(#values: &mut ::cannery::__private::Values) -> ::core::option::Option<Self> {
+            match #variant { #(#reads)* _ => ::core::option::Option::None }
+        }
+    }
+}

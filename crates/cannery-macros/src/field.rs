@@ -1,0 +1,298 @@
+//! A field of a table or of an embedded type: its attributes, and the code that describes its columns.
+
+use proc_macro2::TokenStream;
+use quote::{ToTokens, quote, quote_spanned};
+use syn::ext::IdentExt;
+use syn::parse::ParseStream;
+use syn::punctuated::Punctuated;
+use syn::spanned::Spanned;
+use syn::{Attribute, Expr, Ident, LitStr, Meta, Path, Token, Type};
+
+use crate::problems::Problems;
+
+pub(crate) struct Field<'a> {
+    /// For a tuple's field, `_0`, `_1`...
+    pub(crate) ident: Ident,
+    /// Its part of its columns' names.
+    pub(crate) name: String,
+    pub(crate) ty: &'a Type,
+    pub(crate) docs: Vec<&'a Attribute>,
+    pub(crate) primary_key: Option<&'a Attribute>,
+    pub(crate) generated: Option<Generated<'a>>,
+    pub(crate) foreign_key: Option<ForeignKey>,
+    pub(crate) default: Option<Expr>,
+    pub(crate) indexes: Vec<Index>,
+    renamed_from: Vec<LitStr>,
+    sanitizers: Vec<TokenStream>,
+    validators: Vec<TokenStream>,
+}
+
+pub(crate) struct Generated<'a> {
+    pub(crate) attribute: &'a Attribute,
+    /// Its variant of `cannery::Generated`.
+    pub(crate) kind: Ident,
+    /// The trait that the field's type must have.
+    pub(crate) family: Ident,
+}
+
+pub(crate) struct ForeignKey {
+    pub(crate) entity: Path,
+    pub(crate) table: Option<LitStr>,
+    pub(crate) column: LitStr,
+}
+
+pub(crate) struct Index {
+    pub(crate) group: Option<LitStr>,
+    pub(crate) unique: bool,
+}
+
+const GENERATED: [(&str, &str, &str); 5] = [
+    ("autoincrement", "Autoincrement", "Integer"),
+    ("auto_uuid", "Uuid", "UniqueId"),
+    ("created_at", "CreatedAt", "Instant"),
+    ("updated_at", "UpdatedAt", "Instant"),
+    ("version", "Version", "VersionNumber"),
+];
+
+pub(crate) fn parse_fields<'a>(fields: &'a syn::Fields, problems: &mut Problems) -> Vec<Field<'a>> {
+    fields
+        .iter()
+        .enumerate()
+        .map(|(position, field)| Field::parse(field, position, problems))
+        .collect()
+}
+
+pub(crate) fn parse_former_names(attribute: &Attribute) -> syn::Result<Vec<LitStr>> {
+    Ok(attribute
+        .parse_args_with(Punctuated::<LitStr, Token![,]>::parse_terminated)?
+        .into_iter()
+        .collect())
+}
+
+impl<'a> Field<'a> {
+    fn parse(source: &'a syn::Field, position: usize, problems: &mut Problems) -> Self {
+        let ident = source
+            .ident
+            .clone()
+            .unwrap_or_else(|| quote::format_ident!("_{position}"));
+        let name = source
+            .ident
+            .as_ref()
+            .map_or(position.to_string(), |ident| ident.unraw().to_string());
+        problems.check_name(&ident, &name);
+        let (docs, indexes, renamed_from, sanitizers, validators) = Default::default();
+        let (primary_key, generated, foreign_key, default) = (None, None, None, None);
+        let mut field = Self {
+            ident,
+            name,
+            ty: &source.ty,
+            docs,
+            primary_key,
+            generated,
+            foreign_key,
+            default,
+            indexes,
+            renamed_from,
+            sanitizers,
+            validators,
+        };
+        for attribute in &source.attrs {
+            problems.keep(field.apply(attribute));
+        }
+        field
+    }
+
+    fn apply(&mut self, attribute: &'a Attribute) -> syn::Result<()> {
+        let refuse = |message: &str| Err(syn::Error::new_spanned(attribute, message));
+        let name = attribute
+            .path()
+            .get_ident()
+            .map(Ident::to_string)
+            .unwrap_or_default();
+        match name.as_str() {
+            "doc" => self.docs.push(attribute),
+            "primary_key" => {
+                self.primary_key = attribute
+                    .meta
+                    .require_path_only()
+                    .map(|_| Some(attribute))?
+            }
+            "unique" | "index" => self.indexes.push(parse_index(attribute, name == "unique")?),
+            "foreign_key" if self.foreign_key.is_some() => {
+                return refuse("a field can have one #[foreign_key]");
+            }
+            "foreign_key" => self.foreign_key = Some(parse_foreign_key(attribute)?),
+            "default" if self.default.is_some() => {
+                return refuse("a field can have one #[default]");
+            }
+            "default" => {
+                self.default = Some(match &attribute.meta {
+                    Meta::NameValue(pair) => pair.value.clone(),
+                    Meta::List(list) => list.parse_args()?,
+                    Meta::Path(_) => {
+                        return refuse("write #[default = literal] or #[default(expression)]");
+                    }
+                });
+            }
+            "renamed_from" => self.renamed_from.extend(parse_former_names(attribute)?),
+            "sanitizer" => self.sanitizers.push(attribute.parse_args_with(parse_rule)?),
+            "validate" => self.validators.push(attribute.parse_args_with(parse_rule)?),
+            "table" | "candid" | "migrate" | "alignment" => {
+                return refuse("this attribute belongs on the struct, not on a field");
+            }
+            _ => {
+                let Some((_, kind, family)) = GENERATED.iter().find(|(own, ..)| *own == name)
+                else {
+                    return Ok(());
+                };
+                if self.generated.is_some() {
+                    return refuse(
+                        "the database can fill a field in only one way; remove one of these attributes",
+                    );
+                }
+                let span = attribute.meta.require_path_only()?.span();
+                self.generated = Some(Generated {
+                    attribute,
+                    kind: Ident::new(kind, span),
+                    family: Ident::new(family, span),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// `<Type as Field>`, pointing at the type.
+    pub(crate) fn as_field(&self) -> TokenStream {
+        let ty = self.ty;
+        quote_spanned!(ty.span()=> <#ty as ::cannery::__private::Field>)
+    }
+
+    /// Whether it has a unique index of its own.
+    pub(crate) fn is_unique(&self) -> bool {
+        self.indexes
+            .iter()
+            .any(|index| index.unique && index.group.is_none())
+    }
+
+    /// An expression that adds the field's columns to `columns`, named `prefix` and then `name`.
+    pub(crate) fn describe(
+        &self,
+        columns: &Ident,
+        prefix: &TokenStream,
+        name: &str,
+    ) -> TokenStream {
+        let (ty, field, renamed_from) = (self.ty, self.as_field(), &self.renamed_from);
+        let mut rules = Vec::new();
+        rules.extend(self.primary_key.map(|_| quote!(primary_key())));
+        rules.extend(
+            self.generated
+                .iter()
+                .map(|Generated { kind, .. }| quote!(generated(::cannery::Generated::#kind))),
+        );
+        rules.extend(self.indexes.iter().map(|Index { group, unique }| {
+            let group = group.as_ref().map_or(
+                quote!(::core::option::Option::None),
+                |group| quote!(::core::option::Option::Some(#group)),
+            );
+            quote!(index(#group, #unique))
+        }));
+        rules.extend(self.foreign_key.iter().map(|ForeignKey { entity, column, .. }| quote!(foreign_key(<#entity as ::cannery::TableSchema>::NAME, #column))));
+        rules.extend(self.default.iter().map(|value| {
+            quote_spanned!(value.span()=> default(::cannery::__private::values_of::<#ty>(::cannery::__private::Arg::<#ty>::into_field(#value))))
+        }));
+        rules.extend(
+            (!renamed_from.is_empty()).then(|| quote!(renamed_from(&[#(#renamed_from),*]))),
+        );
+        rules.extend(
+            self.sanitizers
+                .iter()
+                .map(|rule| quote_spanned!(rule.span()=> sanitizer(::std::rc::Rc::new(#rule)))),
+        );
+        rules.extend(
+            self.validators
+                .iter()
+                .map(|rule| quote_spanned!(rule.span()=> validator(::std::rc::Rc::new(#rule)))),
+        );
+        let probe = quote!((&::cannery::__private::probe::Probe::<#field::Bare>::NEW));
+        quote!(::cannery::__private::FieldRules::add(#columns, #prefix, #name, #field::describe) #(.#rules)* .custom(#probe.compare(), #probe.describe()))
+    }
+}
+
+/// Brings in the traits that `describe` probes a type with.
+pub(crate) fn import_probes() -> TokenStream {
+    quote! {
+        #[allow(unused_imports)]
+        use ::cannery::__private::probe::{HasDebug as _, HasDisplay as _, HasOrder as _, NoOrder as _, NoText as _};
+    }
+}
+
+/// A local name that no field, constant or argument of the user's can be confused with.
+pub(crate) fn local(name: &str) -> Ident {
+    Ident::new(&format!("__{name}"), proc_macro2::Span::mixed_site())
+}
+
+fn parse_index(attribute: &Attribute, unique: bool) -> syn::Result<Index> {
+    let mut index = Index {
+        group: None,
+        unique,
+    };
+    if !matches!(attribute.meta, Meta::Path(_)) {
+        attribute.parse_nested_meta(|option| {
+            match option.path.get_ident().map(Ident::to_string).as_deref() {
+                Some("group") => index.group = Some(option.value()?.parse()?),
+                Some("unique") => index.unique = true,
+                _ => return Err(option.error("expected `group = \"name\"`")),
+            }
+            Ok(())
+        })?;
+    }
+    Ok(index)
+}
+
+fn parse_foreign_key(attribute: &Attribute) -> syn::Result<ForeignKey> {
+    let (mut entity, mut table, mut column) = (None::<LitStr>, None, None);
+    attribute.parse_nested_meta(|option| {
+        let slot = match option.path.get_ident().map(Ident::to_string).as_deref() {
+            Some("entity") => &mut entity,
+            Some("table") => &mut table,
+            Some("column") => &mut column,
+            _ => return Err(option.error("expected `entity`, `table` or `column`")),
+        };
+        *slot = Some(option.value()?.parse()?);
+        Ok(())
+    })?;
+    match (entity, column) {
+        (Some(entity), Some(column)) => Ok(ForeignKey {
+            entity: entity.parse()?,
+            table,
+            column,
+        }),
+        _ => Err(syn::Error::new_spanned(
+            attribute,
+            "write #[foreign_key(entity = \"User\", column = \"id\")]",
+        )),
+    }
+}
+
+/// `Rule`, `Rule(1)` or `Rule, min = 0, max = 9`.
+fn parse_rule(input: ParseStream<'_>) -> syn::Result<TokenStream> {
+    let (rule, mut fields) = (input.parse::<Expr>()?, Vec::new());
+    while input.parse::<Option<Token![,]>>()?.is_some() && !input.is_empty() {
+        let Ok((name, _)) = input
+            .parse::<Ident>()
+            .and_then(|name| Ok((name, input.parse::<Token![=]>()?)))
+        else {
+            return Err(syn::Error::new_spanned(
+                rule,
+                "expected `name = value` after this; give each rule an attribute of its own",
+            ));
+        };
+        let value: Expr = input.parse()?;
+        fields.push(quote!(#name: #value));
+    }
+    Ok(if fields.is_empty() {
+        rule.into_token_stream()
+    } else {
+        quote!(#rule { #(#fields),* })
+    })
+}

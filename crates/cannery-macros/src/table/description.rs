@@ -1,0 +1,194 @@
+//! A table's `TableSchema`, and the checks that only the type checker can make.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::spanned::Spanned;
+
+use super::Table;
+use crate::field::{Field, ForeignKey, import_probes, local};
+
+pub(super) fn expand(table: &Table<'_>) -> TokenStream {
+    let Table {
+        ident,
+        name,
+        renamed_from,
+        has_candid,
+        fields,
+        ..
+    } = table;
+    let [record, insert, update] =
+        ["Record", "InsertRequest", "UpdateRequest"].map(|suffix| table.companion(suffix));
+    let (columns, request, cells, source, values) = (
+        local("columns"),
+        local("request"),
+        local("cells"),
+        local("source"),
+        local("values"),
+    );
+    let as_fields: Vec<_> = fields.iter().map(Field::as_field).collect();
+    let (key_types, key_fields): (Vec<_>, Vec<_>) = table
+        .key_fields()
+        .map(|field| (field.ty, field.as_field()))
+        .unzip();
+    let (probes, count) = (import_probes(), fields.len());
+
+    let described = fields
+        .iter()
+        .map(|field| field.describe(&columns, &quote!(""), &field.name));
+    let parents: Vec<_> = fields
+        .iter()
+        .filter_map(|field| Some((field, &field.foreign_key.as_ref()?.entity)))
+        .collect();
+    let listed = parents.iter().map(|(field, parent)| {
+        let error = format!(
+            "`{ident}.{}` refers to `{}`; add that table to #[tables(...)]",
+            field.name,
+            quote!(#parent)
+        );
+        quote!((<#parent as ::cannery::TableSchema>::NAME, #error))
+    });
+    let parent_types = parents.iter().map(|(_, parent)| parent);
+    let inserted = fields.iter().map(
+        |Field {
+             ident, generated, ..
+         }| match generated {
+            Some(_) => quote!(#request.#ident),
+            None => quote!(::core::option::Option::Some(#request.#ident)),
+        },
+    );
+    let read = fields.iter().map(
+        |Field {
+             ident,
+             ty,
+             foreign_key,
+             ..
+         }| match foreign_key {
+            Some(foreign_key) => {
+                let (parent, referenced) = (&foreign_key.entity, referenced(foreign_key));
+                quote!(#ident: #source.parent::<#ty, #parent>(#referenced::POSITION)?)
+            }
+            None => quote!(#ident: #source.field()?),
+        },
+    );
+    let (migrate, hooks) = match table.has_hooks {
+        true => (
+            quote!(),
+            quote! {
+                default_value: ::core::option::Option::Some(<Self as ::cannery::Migrate>::default_value),
+                transform: ::core::option::Option::Some(<Self as ::cannery::Migrate>::transform_column),
+            },
+        ),
+        false => (quote!(impl ::cannery::Migrate for #ident {}), quote!()),
+    };
+    let (references, checks) = (references(table), fields.iter().map(checks));
+
+    quote! {
+        #[allow(unused_parens)]
+        impl ::cannery::TableSchema for #ident {
+            type Record = #record;
+            type InsertRequest = #insert;
+            type UpdateRequest = #update;
+            type Key = (#(#key_types),*);
+
+            const NAME: &'static str = #name;
+            const PARENTS: &'static [(&'static str, &'static str)] = &[#(#listed),*];
+            const CANDID: bool = #has_candid;
+            const PLAIN: bool = #(#as_fields::PLAIN)&*;
+            const PLAIN_RECORD: bool = <Self as ::cannery::TableSchema>::PLAIN #(& <#parent_types as ::cannery::TableSchema>::PLAIN)*;
+
+            fn describe() -> ::cannery::__private::TableDef {
+                #probes
+                let mut #values = ::std::vec::Vec::new();
+                let #columns = &mut #values;
+                #(#described;)*
+                ::cannery::__private::TableDef {
+                    #hooks
+                    accepts_row: const { #(#as_fields::REFINED)|* }.then_some(::cannery::__private::accepts_row::<Self>),
+                    ..::cannery::__private::TableDef::of::<Self>(&[#(#renamed_from),*], #values)
+                }
+            }
+
+            fn insert_cells(#request: #insert) -> ::std::vec::Vec<::core::option::Option<::cannery::Value>> {
+                let mut #cells = ::std::vec::Vec::with_capacity(#count);
+                #(::cannery::__private::take_change(#inserted, &mut #cells);)*
+                #cells
+            }
+
+            fn read_record(#source: &mut ::cannery::__private::RecordSource) -> ::core::option::Option<#record> {
+                ::core::option::Option::Some(#record { #(#read),* })
+            }
+
+            fn read_key(#values: &mut ::cannery::__private::Values) -> ::core::option::Option<Self::Key> {
+                ::core::option::Option::Some((#(#key_fields::read(#values)?),*))
+            }
+        }
+
+        #migrate
+        #references
+        #(#checks)*
+    }
+}
+
+fn referenced(ForeignKey { entity, column, .. }: &ForeignKey) -> TokenStream {
+    let mut entity = entity.clone();
+    // The error for a column that cannot be referred to points at this type.
+    entity.segments.iter_mut().for_each(|segment| {
+        segment
+            .ident
+            .set_span(segment.ident.span().located_at(column.span()))
+    });
+    quote_spanned!(column.span()=> <#entity as ::cannery::__private::Referenced<{ ::cannery::__private::name_hash(#column) }>>)
+}
+
+/// Marks the columns that other tables may refer to.
+fn references(table: &Table<'_>) -> TokenStream {
+    let (ident, has_simple_key) = (table.ident, table.key_fields().count() == 1);
+    let is_target = |(_, field): &(usize, &Field<'_>)| {
+        field.is_unique() || has_simple_key && field.primary_key.is_some()
+    };
+    let mark = |(position, field): (usize, &Field<'_>)| {
+        let (name, as_field, position) =
+            (&field.name, field.as_field(), table.position_of(position));
+        quote! {
+            impl ::cannery::__private::Referenced<{ ::cannery::__private::name_hash(#name) }> for #ident {
+                type Type = #as_field::Bare;
+                const POSITION: usize = #position;
+            }
+        }
+    };
+    table
+        .fields
+        .iter()
+        .enumerate()
+        .filter(is_target)
+        .map(mark)
+        .collect()
+}
+
+fn checks(field: &Field<'_>) -> TokenStream {
+    let (ty, as_field, mut checks) = (field.ty, field.as_field(), Vec::new());
+    if field.primary_key.is_some() {
+        checks.push(quote_spanned! {ty.span()=>
+            ::core::assert!(!<#as_field::Presence as ::cannery::__private::Presence>::NULLABLE, "a primary key cannot be NULL; remove the `Option` or `Nullable`");
+        });
+    }
+    if let Some(generated) = &field.generated {
+        let family = &generated.family;
+        checks.push(quote_spanned! {ty.span()=>
+            const fn can_be_generated<T: ::cannery::__private::#family>() {}
+            can_be_generated::<#ty>();
+        });
+    }
+    if let Some(foreign_key) = &field.foreign_key {
+        let (parent, referenced) = (&foreign_key.entity, referenced(foreign_key));
+        checks.push(quote_spanned! {ty.span()=>
+            const fn can_refer<T: ::cannery::__private::SameKey<Parent> + ::cannery::__private::Scalar, Parent>() {}
+            can_refer::<#as_field::Bare, #referenced::Type>();
+        });
+        checks.extend(foreign_key.table.iter().map(|table| {
+            let error = format!("`{}` has another name in its #[table = \"...\"]; use that one here", quote!(#parent));
+            quote_spanned!(table.span()=> ::core::assert!(::cannery::__private::same_name(<#parent as ::cannery::TableSchema>::NAME, #table), #error);)
+        }));
+    }
+    quote!(#(const _: () = { #checks };)*)
+}

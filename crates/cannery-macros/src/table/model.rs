@@ -1,0 +1,164 @@
+//! A table's typed columns and its create builder. They have no names in the user's module.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+use super::Table;
+use crate::field::{Field, local};
+
+pub(super) fn expand(table: &Table<'_>) -> TokenStream {
+    let (ident, visibility, fields_type, create) = (
+        table.ident,
+        table.visibility,
+        table.companion("Fields"),
+        table.companion("Create"),
+    );
+    let idents: Vec<_> = table.fields.iter().map(|field| &field.ident).collect();
+    let as_fields: Vec<_> = table.fields.iter().map(Field::as_field).collect();
+    let (values, missing) = (local("values"), format_ident!("missing"));
+    let initial = table.fields.iter().zip(&as_fields).map(|(Field { ident, generated, default, .. }, as_field)| {
+        if generated.is_some() || default.is_some() {
+            return quote!(::cannery::__private::Given);
+        }
+        quote!(<#as_field::Presence as ::cannery::__private::Presence>::Initial<#missing::#ident>)
+    });
+    let (paths, builder, lookups) = (
+        table.fields.iter().map(|field| path(table, field)),
+        builder(table),
+        lookups(table),
+    );
+    quote! {
+        #[allow(missing_docs, dead_code, non_camel_case_types, non_snake_case, clippy::all, clippy::pedantic)]
+        const _: () = {
+            /// A type for each field, so that the compiler can name the one that is not set.
+            mod #missing {
+                #(pub struct #idents {})*
+            }
+
+            #visibility struct #fields_type;
+
+            impl #fields_type {
+                #(#paths)*
+            }
+
+            #builder
+            #lookups
+
+            impl ::cannery::model::Model for #ident {
+                type Fields = #fields_type;
+                type Create = #create<#(#initial),*>;
+                const FIELDS: #fields_type = #fields_type;
+
+                fn create() -> Self::Create {
+                    #create(::core::default::Default::default(), ::core::marker::PhantomData)
+                }
+
+                fn read_row(#values: &mut ::cannery::__private::Values) -> ::core::option::Option<Self> {
+                    ::core::option::Option::Some(Self { #(#idents: #as_fields::read(#values)?),* })
+                }
+
+                fn into_row(self) -> ::std::vec::Vec<::cannery::Value> {
+                    let mut #values = ::std::vec::Vec::new();
+                    #(#as_fields::write(self.#idents, &mut |value| #values.push(value));)*
+                    #values
+                }
+            }
+        };
+    }
+}
+
+fn path(table: &Table<'_>, field: &Field<'_>) -> TokenStream {
+    let (
+        model,
+        Field {
+            ident,
+            name,
+            ty,
+            docs,
+            ..
+        },
+        as_field,
+    ) = (table.ident, field, field.as_field());
+    let (path_type, path) = match &field.foreign_key {
+        Some(crate::field::ForeignKey { entity, column, .. }) => (
+            quote!(::cannery::model::ForeignKey<#model, #entity, #ty>),
+            quote!(::cannery::model::ForeignKey::named(#name.into(), #column)),
+        ),
+        None => (
+            quote!(#as_field::Path<#model>),
+            quote!(#as_field::path(#name.into())),
+        ),
+    };
+    quote!(#(#docs)* pub fn #ident(&self) -> #path_type { #path })
+}
+
+/// It has a type parameter for each field, which is `Given` once the field is set or if it may be left out.
+fn builder(table: &Table<'_>) -> TokenStream {
+    let (model, visibility, create, value) = (
+        table.ident,
+        table.visibility,
+        table.companion("Create"),
+        local("value"),
+    );
+    let states: Vec<_> = (0..table.fields.len())
+        .map(|position| format_ident!("__S{position}"))
+        .collect();
+    let setters = table.fields.iter().enumerate().map(|(own, Field { ident, ty, docs, .. })| {
+        let position = table.position_of(own);
+        let after = states.iter().enumerate().map(|(other, state)| if other == own { quote!(::cannery::__private::Given) } else { quote!(#state) });
+        quote! {
+            #(#docs)*
+            pub fn #ident(self, #value: impl ::cannery::__private::Arg<#ty>) -> #create<#(#after),*> {
+                #create(self.0.set::<#ty>(#position, #value.into_field()), ::core::marker::PhantomData)
+            }
+        }
+    });
+    quote! {
+        #[must_use = "a statement does nothing until it is run"]
+        #visibility struct #create<#(#states),*>(::cannery::__private::Draft, ::core::marker::PhantomData<fn() -> (#(#states,)*)>);
+
+        impl<#(#states),*> #create<#(#states),*> {
+            #(#setters)*
+
+            /// If a row has this primary key already, sets the given fields of that one instead.
+            pub fn or_update(self) -> ::cannery::model::Typed<#model>
+            where
+                #(#states: ::cannery::__private::Provided),*
+            {
+                self.0.finish(true)
+            }
+        }
+
+        impl<#(#states: ::cannery::__private::Provided),*> ::cannery::model::Statement for #create<#(#states),*> {
+            type Output = #model;
+
+            fn plan(self, #value: &mut ::cannery::__private::Plan) -> ::cannery::__private::Reader<#model> {
+                ::cannery::model::Statement::plan(self.0.finish::<#model>(false), #value)
+            }
+        }
+    }
+}
+
+fn lookups(table: &Table<'_>) -> TokenStream {
+    let (model, value) = (table.ident, local("value"));
+    let lookup = |field: &Field<'_>| {
+        let (method, name, as_field) = (
+            format_ident!("get_by_{}", field.name),
+            &field.name,
+            field.as_field(),
+        );
+        quote! {
+            /// The row that has this value in a unique field.
+            pub fn #method(#value: impl ::cannery::__private::Arg<#as_field::Bare>) -> ::cannery::model::Typed<::core::option::Option<Self>> {
+                let #value = ::cannery::model::Column::<Self, #as_field::Bare>::named(#name.into()).eq(#value);
+                <Self as ::cannery::model::Model>::filter(#value).first()
+            }
+        }
+    };
+    let lookups = table
+        .fields
+        .iter()
+        .filter(|field| field.is_unique())
+        .map(lookup);
+    quote!(impl #model { #(#lookups)* })
+}
