@@ -1,0 +1,11 @@
+//! The body of each endpoint, under its name. Those that end in `_in` are a table's.
+
+mod access;
+mod admin;
+mod data;
+mod table;
+
+pub use access::*;
+pub use admin::*;
+pub use data::*;
+pub use table::*;

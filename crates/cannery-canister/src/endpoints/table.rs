@@ -1,0 +1,230 @@
+//! The endpoints of one table.
+//!
+//! Only what needs the table's own types is generic: reading what the quick decoder leaves to the `candid` crate, and
+//! writing records that have a custom or embedded field.
+
+use candid::CandidType;
+use cannery_engine::__private::{Records, Res};
+use cannery_types::__private::{Strict, UpdateParts};
+use cannery_types::{
+    AggregateFunction, DeleteBehavior, Filter, PageAt, Query, QueryError, TablePerms, TableSchema,
+    UpdateRecord, Value,
+};
+use serde::de::DeserializeOwned;
+
+use crate::message::{Message, QUERY, UPDATE, argument_bytes, arguments, serve};
+use crate::wire::{self, Arguments, Transaction};
+
+type Cells = Vec<Option<Value>>;
+type Fallback<T> = fn(&[u8]) -> Res<(T, Transaction)>;
+type TypedReply = fn(Records, bool) -> Res<Vec<u8>>;
+
+pub fn insert_in<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>() {
+    insert(T::NAME, decode_row::<T>);
+}
+
+pub fn upsert_in<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>() {
+    upsert(T::NAME, decode_row::<T>);
+}
+
+pub fn insert_many_in<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>() {
+    insert_many(T::NAME, |bytes| {
+        let (rows, transaction): (Vec<T::InsertRequest>, _) = wire::decode_with_candid(bytes)?;
+        Ok((
+            rows.into_iter()
+                .map(|row| wire::Row(T::insert_cells(row)))
+                .collect(),
+            transaction,
+        ))
+    });
+}
+
+pub fn update_in<T: TableSchema<UpdateRequest: CandidType + DeserializeOwned>>() {
+    update(T::NAME, |bytes| {
+        let (patch, transaction): (T::UpdateRequest, _) = wire::decode_with_candid(bytes)?;
+        Ok((wire::Patch(patch.into_parts()), transaction))
+    });
+}
+
+pub fn select_in<T: TableSchema<Record: CandidType>>() {
+    select(
+        T::NAME,
+        false,
+        if T::PLAIN_RECORD {
+            None
+        } else {
+            Some(typed_reply::<T>)
+        },
+    );
+}
+
+pub fn page_in<T: TableSchema<Record: CandidType>>() {
+    select(
+        T::NAME,
+        true,
+        if T::PLAIN_RECORD {
+            None
+        } else {
+            Some(typed_reply::<T>)
+        },
+    );
+}
+
+pub fn aggregate_in<T: TableSchema>() {
+    aggregate(T::NAME);
+}
+
+pub fn delete_in<T: TableSchema>() {
+    delete(T::NAME);
+}
+
+fn decode_row<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>(
+    bytes: &[u8],
+) -> Res<(wire::Row, Transaction)> {
+    let (row, transaction): (T::InsertRequest, _) = wire::decode_with_candid(bytes)?;
+    Ok((wire::Row(T::insert_cells(row)), transaction))
+}
+
+fn typed_reply<T: TableSchema<Record: CandidType>>(
+    mut records: Records,
+    is_page: bool,
+) -> Res<Vec<u8>> {
+    let page = records.take_page::<T>()?;
+    if is_page {
+        wire::success(page)
+    } else {
+        wire::success(page.items)
+    }
+}
+
+impl Message<'_> {
+    fn position_of(&self, table: &str) -> Res<usize> {
+        let position = self
+            .compiled
+            .schema
+            .0
+            .iter()
+            .position(|own| own.name == table);
+        position.ok_or_else(|| QueryError::TableNotFound(table.into()).into())
+    }
+
+    fn row_arguments<T>(
+        &self,
+        table: &str,
+        needed: TablePerms,
+        fallback: Fallback<T>,
+    ) -> Res<(T, Transaction)>
+    where
+        (T, Transaction): Arguments,
+    {
+        self.require_on(table, needed)?;
+        let (bytes, fields) = (
+            argument_bytes()?,
+            &self.compiled.fields[self.position_of(table)?],
+        );
+        wire::decode_quickly(&bytes, Some(fields)).map_or_else(|| fallback(&bytes), Ok)
+    }
+}
+
+#[inline(never)]
+fn insert(table: &str, fallback: Fallback<wire::Row>) {
+    serve(UPDATE, &mut |message| {
+        let (row, transaction) = message.row_arguments(table, TablePerms::INSERT, fallback)?;
+        message
+            .statement(transaction, true, |session| session.insert(table, row.0))
+            .map(|()| wire::unit())
+    });
+}
+
+#[inline(never)]
+fn upsert(table: &str, fallback: Fallback<wire::Row>) {
+    serve(UPDATE, &mut |message| {
+        let (row, transaction) =
+            message.row_arguments(table, TablePerms::INSERT | TablePerms::UPDATE, fallback)?;
+        message
+            .statement(transaction, true, |session| session.upsert(table, row.0))
+            .map(|key| wire::values(&key))
+    });
+}
+
+#[inline(never)]
+fn insert_many(table: &str, fallback: Fallback<Vec<wire::Row>>) {
+    serve(UPDATE, &mut |message| {
+        let (rows, transaction) = message.row_arguments(table, TablePerms::INSERT, fallback)?;
+        let rows: Vec<Cells> = rows.into_iter().map(|row| row.0).collect();
+        message
+            .statement(transaction, true, |session| {
+                session.insert_many(table, rows)
+            })
+            .map(|keys| wire::value_rows(&keys))
+    });
+}
+
+#[inline(never)]
+fn update(table: &str, fallback: Fallback<wire::Patch>) {
+    serve(UPDATE, &mut |message| {
+        let (patch, transaction) = message.row_arguments(table, TablePerms::UPDATE, fallback)?;
+        let (cells, changes, filter): UpdateParts = patch.0;
+        message
+            .statement(transaction, true, |session| {
+                session.update(table, cells, &changes, filter.as_ref())
+            })
+            .map(wire::count)
+    });
+}
+
+#[inline(never)]
+fn delete(table: &str) {
+    serve(UPDATE, &mut |message| {
+        message.require_on(table, TablePerms::DELETE)?;
+        let (behavior, filter, transaction): (DeleteBehavior, Option<Strict<Filter>>, Transaction) =
+            arguments()?;
+        message
+            .statement(transaction, true, |session| {
+                session.delete(table, behavior, filter.as_ref().map(|filter| &filter.0))
+            })
+            .map(wire::count)
+    });
+}
+
+#[inline(never)]
+fn select(table: &str, is_page: bool, typed_reply: Option<TypedReply>) {
+    serve(QUERY, &mut |message| {
+        message.require_on(table, TablePerms::READ)?;
+        let (query, at, transaction) = match is_page {
+            true => arguments().map(|(query, at, transaction): (Query, PageAt, Transaction)| {
+                (query, Some(at), transaction)
+            })?,
+            false => arguments()
+                .map(|(query, transaction): (Query, Transaction)| (query, None, transaction))?,
+        };
+        let (position, compiled) = (message.position_of(table)?, message.compiled);
+        message.statement(transaction, false, |session| {
+            let records = session.select_records(table, &query, at.as_ref())?;
+            match typed_reply {
+                Some(reply) => reply(records, is_page),
+                None => Ok(wire::records(
+                    session.tables,
+                    &compiled.fields,
+                    position,
+                    &records,
+                    is_page,
+                )),
+            }
+        })
+    });
+}
+
+#[inline(never)]
+fn aggregate(table: &str) {
+    serve(QUERY, &mut |message| {
+        message.require_on(table, TablePerms::READ)?;
+        let (query, functions, transaction): (Query, Vec<AggregateFunction>, Transaction) =
+            arguments()?;
+        message
+            .statement(transaction, false, |session| {
+                session.aggregate(table, &query, &functions)
+            })
+            .map(|groups| wire::groups(&groups))
+    });
+}

@@ -1,0 +1,33 @@
+//! What turns Cannery's engine into a canister: endpoints, access control, the Candid wire, the lifecycle and stable
+//! memory. Depend on the `cannery` crate with its `canister` feature, which re-exports it.
+
+mod endpoints;
+mod lifecycle;
+mod memory;
+mod message;
+mod wire;
+
+use cannery_engine::DbmsContext;
+pub use memory::IcMemoryProvider;
+
+thread_local! {
+    /// The canister's database, for its own methods. Calls made through it are not checked against the access list.
+    pub static DBMS_CONTEXT: DbmsContext<IcMemoryProvider> = DbmsContext::new(IcMemoryProvider::default());
+}
+
+/// What `#[derive(DbmsCanister)]` builds on. It may change in any release.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::lifecycle::{init, is_worth_running, post_upgrade};
+    pub use crate::memory::use_memory;
+    pub use crate::wire::Reply;
+
+    pub mod endpoints {
+        pub use crate::endpoints::*;
+    }
+
+    /// For tests that hold the quick decoder against the `candid` crate.
+    pub mod wire {
+        pub use crate::wire::{Arguments, Fields, Patch, Row, decode_quickly, decode_with_candid};
+    }
+}

@@ -1,0 +1,102 @@
+//! Install, upgrade and the inspection of messages. All state that matters is in stable memory, so there is no
+//! `pre_upgrade`.
+
+use std::rc::Rc;
+
+use candid::Principal;
+use cannery_engine::__private::Res;
+use cannery_types::__private::{Registry, Schema};
+use cannery_types::{
+    DbmsError, DbmsResult, IcDbmsCanisterArgs, IdentityPerms, MigrationError, MigrationPolicy,
+};
+
+use crate::DBMS_CONTEXT;
+use crate::message::{self, COMPILED, Compiled, OWN_METHOD, UPDATE};
+use crate::wire::Fields;
+
+/// A trap undoes the install or the upgrade, so the canister stays as it was.
+fn or_trap<T>(action: &str, result: DbmsResult<T>) -> T {
+    result.unwrap_or_else(|error| ic0::trap(format!("Cannery cannot {action}: {error}").as_bytes()))
+}
+
+fn open(schema: &Schema) {
+    let fields = schema.0.iter().map(Fields::of).collect();
+    COMPILED.with(|compiled| {
+        _ = compiled.get_or_init(|| {
+            Rc::new(Compiled {
+                schema: schema.clone(),
+                fields,
+            })
+        })
+    });
+    DBMS_CONTEXT.with(|context| {
+        context.set_budget(OWN_METHOD);
+        or_trap("open the database", context.register(schema));
+        // A query cannot keep what it allocates, so each would pay for these again.
+        context
+            .engine()
+            .into_iter()
+            .for_each(|mut engine| engine.reserve_buffers());
+    });
+}
+
+pub fn init(schema: Schema, args: IcDbmsCanisterArgs) {
+    let listed = if let IcDbmsCanisterArgs::Init(init) = args {
+        init.allowed_principals
+    } else {
+        None
+    };
+    let admins = listed
+        .filter(|admins| !admins.is_empty())
+        .unwrap_or_else(|| vec![message::caller()]);
+    if admins.contains(&Principal::anonymous()) {
+        let advice = "Cannery cannot make the anonymous principal an admin, as anyone can call as it. \
+            Install with an identity of your own, or name one in allowed_principals.";
+        ic0::trap(advice.as_bytes());
+    }
+    open(&schema);
+    let admit = |admin: &Principal| {
+        DBMS_CONTEXT.with(|context| {
+            context
+                .engine()?
+                .set_identity(admin.as_slice(), &IdentityPerms::full())
+        })
+    };
+    or_trap(
+        "store the first admins",
+        admins.iter().try_for_each(admit).map_err(Into::into),
+    );
+}
+
+pub fn post_upgrade(schema: Schema, should_migrate: bool) {
+    open(&schema);
+    if should_migrate {
+        let result: Res<()> = DBMS_CONTEXT.with(|context| {
+            context
+                .engine()?
+                .migrate(&schema, MigrationPolicy::default(), UPDATE)
+        });
+        match result.map_err(DbmsError::from) {
+            // These need a call of `migrate`, and so need the upgrade to go through.
+            Err(DbmsError::Migration(
+                MigrationError::InProgress { .. } | MigrationError::DestructiveOpDenied { .. },
+            )) => {}
+            other => or_trap("migrate the database", other),
+        }
+    }
+}
+
+/// Whether an ingress message should be run. It only saves cycles: each endpoint checks again for itself.
+pub fn is_worth_running(generated: &[&str]) -> bool {
+    let mut method = vec![0; ic0::msg_method_name_size()];
+    ic0::msg_method_name_copy(&mut method, 0);
+    if method == b"my_perms" || generated.iter().all(|name| name.as_bytes() != method) {
+        return true;
+    }
+    let caller = message::caller();
+    // If the list cannot be read, the endpoint is the one to say why.
+    let has_none = DBMS_CONTEXT
+        .with(|context| context.engine()?.identity(caller.as_slice()))
+        .is_ok_and(|perms| perms.is_empty());
+    !has_none || method == b"grant_manage_acl" && ic0::is_controller(caller.as_slice()) != 0
+}

@@ -1,0 +1,211 @@
+//! What every endpoint does: find out who is calling, run, and reply with a result instead of trapping.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use candid::Principal;
+use cannery_engine::__private::{Budget, Call, Engine, Res, Session};
+use cannery_types::__private::Schema;
+use cannery_types::{
+    DbmsError, IdentityPerms, Limit, QueryError, RequiredPerm, TablePerms, TransactionId,
+    table_fingerprint,
+};
+
+use crate::DBMS_CONTEXT;
+use crate::wire::{self, Arguments, Fields};
+
+const MAX_REPLY_BYTES: usize = 2 << 20;
+const MAX_ARGUMENT_BYTES: usize = 4 << 20;
+
+// Short of the IC's 5 and 40 billion, to leave time for writing back, replying and cleaning up.
+const QUERY_INSTRUCTIONS: i64 = 4_300_000_000;
+const UPDATE_INSTRUCTIONS: i64 = 34_000_000_000;
+
+/// For a query, which may touch 1 GiB of stable memory. The reply's limit leaves room for its type table.
+pub(crate) const QUERY: Budget = Budget {
+    instructions_left: Some(|| QUERY_INSTRUCTIONS - ic0::performance_counter(0) as i64),
+    work: i64::MAX,
+    heap_bytes: 512 << 20,
+    reply_bytes: MAX_REPLY_BYTES - (32 << 10),
+    pages: 230_000,
+};
+
+/// For an update, which may touch 2 GiB.
+pub(crate) const UPDATE: Budget = Budget {
+    instructions_left: Some(|| UPDATE_INSTRUCTIONS - ic0::performance_counter(0) as i64),
+    pages: 460_000,
+    ..QUERY
+};
+
+/// For the canister's own methods, whose replies are their own business.
+pub(crate) const OWN_METHOD: Budget = Budget {
+    instructions_left: Some(|| {
+        let limit = if ic0::in_replicated_execution() == 0 {
+            QUERY_INSTRUCTIONS
+        } else {
+            UPDATE_INSTRUCTIONS
+        };
+        limit - ic0::performance_counter(0) as i64
+    }),
+    reply_bytes: usize::MAX,
+    ..QUERY
+};
+
+/// The compiled schema, and how each of its tables looks in Candid.
+pub(crate) struct Compiled {
+    pub(crate) schema: Schema,
+    pub(crate) fields: Vec<Fields>,
+}
+
+thread_local! {
+    pub(crate) static COMPILED: OnceCell<Rc<Compiled>> = const { OnceCell::new() };
+}
+
+pub(crate) struct Message<'m> {
+    pub(crate) engine: &'m mut Engine,
+    pub(crate) compiled: &'m Compiled,
+    pub(crate) caller: Principal,
+    pub(crate) perms: IdentityPerms,
+    pub(crate) budget: Budget,
+}
+
+pub(crate) type Body<'a> = &'a mut dyn FnMut(&mut Message<'_>) -> Res<Vec<u8>>;
+
+pub(crate) fn caller() -> Principal {
+    let mut bytes = [0; Principal::MAX_LENGTH_IN_BYTES];
+    let bytes = &mut bytes[..ic0::msg_caller_size().min(Principal::MAX_LENGTH_IN_BYTES)];
+    ic0::msg_caller_copy(bytes, 0);
+    Principal::from_slice(bytes)
+}
+
+pub(crate) fn handle(budget: Budget, body: Body<'_>) -> Res<Vec<u8>> {
+    let compiled = COMPILED
+        .with(|compiled| compiled.get().cloned())
+        .ok_or_else(|| QueryError::Internal("the canister is not initialized".into()))?;
+    DBMS_CONTEXT.with(|context| {
+        let (engine, caller) = (&mut *context.engine()?, caller());
+        engine.release_cache();
+        let perms = engine.identity(caller.as_slice())?;
+        body(&mut Message {
+            engine,
+            compiled: &compiled,
+            caller,
+            perms,
+            budget,
+        })
+    })
+}
+
+/// For an endpoint whose reply is a `Result`.
+pub(crate) fn serve(budget: Budget, body: Body<'_>) {
+    let too_long = || {
+        DbmsError::over_limit(
+            Limit::ReplySize,
+            "read it in pages, set a limit or select fewer columns",
+        )
+        .into()
+    };
+    let result = handle(budget, body).and_then(|reply| {
+        if reply.len() > MAX_REPLY_BYTES {
+            Err(too_long())
+        } else {
+            Ok(reply)
+        }
+    });
+    reply_or_reject(result.or_else(|fault| wire::failure(fault.into())));
+}
+
+/// For an endpoint whose reply has no room for an error.
+pub(crate) fn reply_or_reject(result: Res<Vec<u8>>) {
+    match result {
+        Ok(reply) => {
+            ic0::msg_reply_data_append(&reply);
+            ic0::msg_reply();
+        }
+        Err(fault) => ic0::msg_reject(DbmsError::from(fault).to_string().as_bytes()),
+    }
+}
+
+pub(crate) fn argument_bytes() -> Res<Vec<u8>> {
+    let size = ic0::msg_arg_data_size();
+    if size > MAX_ARGUMENT_BYTES {
+        return Err(QueryError::SerializationError(format!(
+            "the arguments may have at most {MAX_ARGUMENT_BYTES} bytes"
+        ))
+        .into());
+    }
+    let mut bytes = vec![0; size];
+    ic0::msg_arg_data_copy(&mut bytes, 0);
+    Ok(bytes)
+}
+
+/// The arguments of an endpoint that is called often.
+pub(crate) fn arguments<A: Arguments + for<'a> candid::utils::ArgumentDecoder<'a>>() -> Res<A> {
+    let bytes = argument_bytes()?;
+    wire::decode_quickly(&bytes, None).map_or_else(|| wire::decode_with_candid(&bytes), Ok)
+}
+
+/// The arguments of any other.
+pub(crate) fn rare_arguments<A: for<'a> candid::utils::ArgumentDecoder<'a>>() -> Res<A> {
+    wire::decode_with_candid(&argument_bytes()?)
+}
+
+impl Message<'_> {
+    pub(crate) fn require(&self, is_held: bool, required: RequiredPerm) -> Res<()> {
+        if is_held {
+            Ok(())
+        } else {
+            Err(DbmsError::AccessDenied {
+                table: None,
+                required,
+            }
+            .into())
+        }
+    }
+
+    /// Refuses a caller who has no permission at all.
+    pub(crate) fn require_any(&self) -> Res<()> {
+        self.require(
+            !self.perms.is_empty(),
+            RequiredPerm::Table(TablePerms::READ),
+        )
+    }
+
+    /// Comes before decoding, so that a stranger's argument costs nothing. The engine asks again, for every table.
+    pub(crate) fn require_on(&self, table: &str, needed: TablePerms) -> Res<()> {
+        let table = table_fingerprint(table);
+        if self.perms.on_table(table).contains(needed) {
+            return Ok(());
+        }
+        Err(DbmsError::AccessDenied {
+            table: Some(table),
+            required: RequiredPerm::Table(needed),
+        }
+        .into())
+    }
+
+    pub(crate) fn parts(&mut self, transaction: Option<TransactionId>) -> (&mut Engine, Call<'_>) {
+        let (schema, caller) = (&self.compiled.schema, self.caller.as_slice());
+        (
+            self.engine,
+            Call {
+                schema,
+                transaction,
+                caller,
+                perms: Some(&self.perms),
+                budget: self.budget,
+            },
+        )
+    }
+
+    #[inline]
+    pub(crate) fn statement<T>(
+        &mut self,
+        transaction: wire::Transaction,
+        is_write: bool,
+        body: impl FnOnce(&mut Session<'_, '_>) -> Res<T>,
+    ) -> Res<T> {
+        let (engine, call) = self.parts(transaction.map(|id| id.0));
+        engine.statement(&call, is_write, body)
+    }
+}

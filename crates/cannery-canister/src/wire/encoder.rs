@@ -1,0 +1,339 @@
+//! Writes a Candid reply: first its types, then its value.
+
+use cannery_types::{PageAt, Value};
+
+use super::decoder::*;
+use super::label;
+
+pub(super) struct Encoder {
+    /// Grows a type at a time, and then has the value after it.
+    out: Vec<u8>,
+    /// Where each type starts.
+    types: Vec<usize>,
+}
+
+/// The magic number, and a byte for the number of types.
+const HEADER: &[u8] = b"DIDL\x00";
+
+impl Encoder {
+    pub(super) fn new() -> Self {
+        let mut out = Vec::with_capacity(512);
+        out.extend_from_slice(HEADER);
+        Self {
+            out,
+            types: Vec::with_capacity(16),
+        }
+    }
+
+    /// For bytes that will be copied into a reply.
+    pub(super) fn for_part() -> Self {
+        Self {
+            out: Vec::with_capacity(64),
+            types: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn number(&mut self, mut number: usize) {
+        while number >= 0x80 {
+            self.out.push(number as u8 | 0x80);
+            number >>= 7;
+        }
+        self.out.push(number as u8);
+    }
+
+    #[inline]
+    pub(super) fn raw(&mut self, bytes: &[u8]) {
+        self.out.extend_from_slice(bytes);
+    }
+
+    pub(super) fn bytes(&mut self, bytes: &[u8]) {
+        self.number(bytes.len());
+        self.raw(bytes);
+    }
+
+    fn type_reference(&mut self, ty: Type) {
+        match ty {
+            ..0x40 => self.out.push(ty as u8 & 0x7f),
+            _ => self.raw(&[ty as u8 | 0x80, (ty >> 7) as u8]),
+        }
+    }
+
+    /// The type that will be added after `later` more.
+    pub(super) fn upcoming(&self, later: usize) -> Type {
+        (self.types.len() + later) as Type
+    }
+
+    /// An `opt` or a `vec`.
+    pub(super) fn wrapper(&mut self, kind: u8, inner: Type) -> Type {
+        self.types.push(self.out.len());
+        self.out.push(kind);
+        self.type_reference(inner);
+        self.upcoming(0) - 1
+    }
+
+    /// A record or a variant. The fields are in the order of their labels, and so must their values be.
+    pub(super) fn composite(&mut self, kind: u8, fields: &[(u32, Type)]) -> Type {
+        debug_assert!(fields.is_sorted_by(|a, b| a.0 < b.0));
+        self.types.push(self.out.len());
+        self.out.push(kind);
+        self.number(fields.len());
+        for (label, ty) in fields {
+            self.number(*label as usize);
+            self.type_reference(*ty);
+        }
+        self.upcoming(0) - 1
+    }
+
+    /// Drops the type just added if there is an equal one already, so that a wide table's do not pile up.
+    pub(super) fn shared(&mut self, ty: Type) -> Type {
+        let Some((start, earlier)) = self
+            .types
+            .split_last()
+            .filter(|_| ty == self.upcoming(0) - 1)
+        else {
+            return ty;
+        };
+        let (before, own) = self.out.split_at(*start);
+        let Some(equal) = earlier
+            .iter()
+            .position(|start| before[*start..].starts_with(own))
+        else {
+            return ty;
+        };
+        self.out.truncate(before.len());
+        self.types.pop();
+        equal as Type
+    }
+
+    /// Ends the types. What is written next is the value of `variant { Ok : ty }`.
+    pub(super) fn start_ok(&mut self, ty: Type) {
+        let ok = self.composite(VARIANT, &[(const { label("Ok") }, ty)]);
+        match self.types.len() {
+            count @ ..0x80 => self.out[4] = count as u8,
+            count => {
+                _ = self
+                    .out
+                    .splice(4..5, [count as u8 | 0x80, (count >> 7) as u8])
+            }
+        }
+        self.out.push(1);
+        self.type_reference(ok);
+        self.out.push(0);
+    }
+
+    pub(super) fn finish(self) -> Vec<u8> {
+        self.out
+    }
+
+    /// The type of a value of one of [`VALUE_NAMES`].
+    pub(super) fn scalar_type(&mut self, kind: usize) -> Type {
+        let fields = |encoder: &mut Self, fields: &[(u32, Type)]| encoder.composite(RECORD, fields);
+        let ty = match SCALAR_TYPES[kind] {
+            _ if kind == DATE => fields(
+                self,
+                &const {
+                    [
+                        (label("day"), NAT8),
+                        (label("month"), NAT8),
+                        (label("year"), NAT16),
+                    ]
+                },
+            ),
+            _ if kind == DATE_TIME => fields(self, &DATE_TIME_FIELDS),
+            _ if kind == CUSTOM => {
+                let blob = self.scalar_type(BLOB);
+                fields(
+                    self,
+                    &[
+                        (const { label("encoded") }, blob),
+                        (const { label("display") }, TEXT),
+                        (const { label("type_tag") }, TEXT),
+                    ],
+                )
+            }
+            EMPTY => self.wrapper(VEC, NAT8),
+            primitive => return primitive,
+        };
+        self.shared(ty)
+    }
+
+    pub(super) fn scalar(&mut self, value: &Value) {
+        match value {
+            Value::Uint32(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Uint64(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Uint16(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Uint8(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Int8(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Int16(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Int32(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Int64(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Float32(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Float64(n) => self.raw(&n.0.to_le_bytes()),
+            Value::Boolean(flag) => self.raw(&[(*flag).into()]),
+            Value::Text(text) => self.bytes(text.0.as_bytes()),
+            Value::Json(json) => self.bytes(json.as_str().as_bytes()),
+            Value::Decimal(decimal) => self.bytes(decimal.to_string().as_bytes()),
+            Value::Blob(blob) => self.bytes(&blob.0),
+            Value::Uuid(id) => self.bytes(id.as_bytes()),
+            Value::Date(date) => self.raw(&[
+                date.day,
+                date.month,
+                date.year as u8,
+                (date.year >> 8) as u8,
+            ]),
+            Value::DateTime(time) => {
+                let ([m0, m1, m2, m3], [y0, y1], [o0, o1]) = (
+                    time.microsecond.to_le_bytes(),
+                    time.year.to_le_bytes(),
+                    time.timezone_offset_minutes.to_le_bytes(),
+                );
+                self.raw(&[
+                    time.day,
+                    time.month,
+                    m0,
+                    m1,
+                    m2,
+                    m3,
+                    time.hour,
+                    y0,
+                    y1,
+                    time.minute,
+                    time.second,
+                    o0,
+                    o1,
+                ]);
+            }
+            Value::Custom(custom) => [
+                &custom.encoded[..],
+                custom.display.as_bytes(),
+                custom.type_tag.as_bytes(),
+            ]
+            .iter()
+            .for_each(|part| self.bytes(part)),
+            _ => {}
+        }
+    }
+
+    /// `opt PageAt`, as far as a reply has one.
+    pub(super) fn cursor_type(&mut self) -> Type {
+        let blob = self.scalar_type(BLOB);
+        let cursor = self.composite(VARIANT, &[(const { label("Cursor") }, blob)]);
+        self.wrapper(OPT, cursor)
+    }
+
+    pub(super) fn cursor(&mut self, at: Option<&PageAt>) {
+        match at {
+            Some(PageAt::Cursor(cursor)) => {
+                self.raw(&[1, 0]);
+                self.bytes(&cursor.0);
+            }
+            _ => self.raw(&[0]),
+        }
+    }
+}
+
+const DATE_TIME_FIELDS: [(u32, Type); 8] = [
+    (label("day"), NAT8),
+    (label("month"), NAT8),
+    (label("microsecond"), NAT32),
+    (label("hour"), NAT8),
+    (label("year"), NAT16),
+    (label("minute"), NAT8),
+    (label("second"), NAT8),
+    (label("timezone_offset_minutes"), INT16),
+];
+
+/// Numbers the kinds of value in the order of their labels, which a column's type has too.
+macro_rules! kinds {
+    ($($constant:ident $name:ident $ty:ident),*) => {
+        #[allow(non_camel_case_types, clippy::upper_case_acronyms)]
+        enum Kind { $($constant),* }
+
+        $(#[allow(dead_code)] pub(super) const $constant: usize = Kind::$constant as usize;)*
+        pub(super) const VALUE_NAMES: &[u32] = &[$(label(stringify!($name))),*];
+        /// `EMPTY` stands for a type that is no primitive.
+        const SCALAR_TYPES: &[Type] = &[$($ty),*];
+
+        pub(super) fn kind_of(value: &Value) -> usize {
+            match value {
+                $(Value::$name { .. } => $constant,)*
+                _ => NO_VALUE,
+            }
+        }
+
+        pub(super) fn kind_of_column(data_type: &cannery_types::DataTypeKind) -> usize {
+            kinds!(@columns data_type $($constant $name)*)
+        }
+    };
+    (@columns $data_type:ident $($constant:ident $name:ident)*) => {{
+        $(kinds!(@column $data_type $constant $name);)*
+        NO_VALUE
+    }};
+    (@column $data_type:ident $constant:ident Null) => {};
+    (@column $data_type:ident $constant:ident $name:ident) => {
+        if matches!($data_type, cannery_types::DataTypeKind::$name { .. }) {
+            return $constant;
+        }
+    };
+}
+
+kinds!(
+    BLOB Blob EMPTY, DATE Date EMPTY, I8 Int8 INT8, JSON Json TEXT, NO_VALUE Null NULL,
+    U8 Uint8 NAT8, STRING Text TEXT, UUID Uuid EMPTY, BOOLEAN Boolean BOOL, I16 Int16 INT16,
+    I32 Int32 INT32, I64 Int64 INT64, CUSTOM Custom EMPTY, DATE_TIME DateTime EMPTY, DECIMAL Decimal TEXT,
+    F32 Float32 FLOAT32, F64 Float64 FLOAT64, U16 Uint16 NAT16, U32 Uint32 NAT32, U64 Uint64 NAT64
+);
+
+/// The variants of `Value` that a reply uses. Its type has only those.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Variants(u32);
+
+impl Variants {
+    pub(super) fn add(&mut self, kind: usize) {
+        self.0 |= 1 << kind;
+    }
+
+    pub(super) fn add_rows(&mut self, rows: &[Vec<Value>]) {
+        rows.iter()
+            .flatten()
+            .for_each(|value| self.add(kind_of(value)));
+    }
+
+    /// A variant of these among `labels`, with the type that `type_of` gives each.
+    pub(super) fn declare_with(
+        self,
+        encoder: &mut Encoder,
+        labels: &[u32],
+        type_of: &dyn Fn(&mut Encoder, usize) -> Type,
+    ) -> Type {
+        let used = (0..labels.len()).filter(|kind| self.0 >> kind & 1 == 1);
+        let fields: Vec<_> = used
+            .map(|kind| (labels[kind], type_of(encoder, kind)))
+            .collect();
+        encoder.composite(VARIANT, &fields)
+    }
+
+    pub(super) fn declare(self, encoder: &mut Encoder) -> Type {
+        self.declare_with(encoder, VALUE_NAMES, &Encoder::scalar_type)
+    }
+
+    pub(super) fn select(self, encoder: &mut Encoder, kind: usize) {
+        encoder.raw(&[(self.0 & ((1 << kind) - 1)).count_ones() as u8]);
+    }
+
+    pub(super) fn value(self, encoder: &mut Encoder, value: &Value) {
+        self.select(encoder, kind_of(value));
+        encoder.scalar(value);
+    }
+
+    pub(super) fn values(self, encoder: &mut Encoder, values: &[Value]) {
+        encoder.number(values.len());
+        values.iter().for_each(|value| self.value(encoder, value));
+    }
+
+    pub(super) fn rows(self, encoder: &mut Encoder, rows: &[Vec<Value>]) {
+        encoder.number(rows.len());
+        rows.iter().for_each(|row| self.values(encoder, row));
+    }
+}
