@@ -1,0 +1,48 @@
+//! Calls from another canister.
+
+use candid::Principal;
+use ic_cdk::call::{Call, CallFailed};
+
+use crate::{CallError, CallKind, CallResult, Transport};
+
+/// Calls a database from another canister. All its calls go through consensus, reads too.
+#[derive(Debug, Clone, Copy)]
+pub struct IcDbmsCanisterClient {
+    canister: Principal,
+    timeout_seconds: Option<u32>,
+}
+
+impl IcDbmsCanisterClient {
+    /// Its calls wait as long as it takes, so their outcome is always known.
+    pub fn new(canister: Principal) -> Self {
+        Self {
+            canister,
+            timeout_seconds: None,
+        }
+    }
+
+    /// Stops waiting after this long, at most 300 seconds, with [`CallError::OutcomeUnknown`].
+    pub fn with_timeout(self, seconds: u32) -> Self {
+        Self {
+            timeout_seconds: Some(seconds),
+            ..self
+        }
+    }
+}
+
+impl Transport for IcDbmsCanisterClient {
+    async fn call(&self, _: CallKind, method: &str, arguments: Vec<u8>) -> CallResult<Vec<u8>> {
+        let call = match self.timeout_seconds {
+            Some(seconds) => Call::bounded_wait(self.canister, method).change_timeout(seconds),
+            None => Call::unbounded_wait(self.canister, method),
+        };
+        match call.take_raw_args(arguments).await {
+            Ok(response) => Ok(response.into_bytes()),
+            Err(CallFailed::CallRejected(reject)) => Err(CallError::rejected(
+                reject.raw_reject_code(),
+                reject.reject_message().into(),
+            )),
+            Err(unsent) => Err(CallError::NotRun(unsent.to_string())),
+        }
+    }
+}

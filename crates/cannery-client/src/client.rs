@@ -1,0 +1,338 @@
+//! A method for each endpoint.
+
+use std::io::{Read, Write};
+
+use candid::{CandidType, Principal};
+use cannery_types::__private::prepare;
+use cannery_types::model::Statement;
+use cannery_types::*;
+use futures_util::stream::{self, Stream};
+use serde::de::DeserializeOwned;
+
+use crate::CallKind::{Query as AsQuery, Update as AsUpdate};
+use crate::transport::call;
+use crate::{CallError, CallResult, Replicated, Transport};
+
+/// The call's result around the database's.
+type Answer<T> = CallResult<DbmsResult<T>>;
+
+/// Returns the database's error from a function that gives an [`Answer`].
+macro_rules! answered {
+    ($call:expr) => {
+        match $call.await? {
+            Ok(value) => value,
+            Err(error) => return Ok(Err(error)),
+        }
+    };
+}
+
+/// Methods that pass their arguments to the endpoint of their name.
+macro_rules! endpoints {
+    ($($(#[$doc:meta])* $kind:ident $name:ident($($argument:ident: $ty:ty),*) -> $reply:ty;)*) => {$(
+        $(#[$doc])*
+        fn $name(&self, $($argument: $ty),*) -> impl Future<Output = CallResult<$reply>> {
+            call(self, $kind, stringify!($name).into(), ($($argument,)*))
+        }
+    )*};
+}
+
+/// A database canister's endpoints.
+///
+/// Most methods give two results: the outer says whether the call went through, and the inner is the database's answer.
+/// Write `.await??` to pass both on. `table` is the table's name, and `tx` a transaction to work in.
+#[allow(
+    async_fn_in_trait,
+    reason = "a canister's futures are not `Send`, so none can be promised; an agent's are"
+)]
+pub trait Client: Transport {
+    /// The same client, with reads that go through consensus instead of trusting one node.
+    fn replicated(&self) -> Replicated<'_, Self> {
+        Replicated(self)
+    }
+
+    /// Runs a typed statement, or a tuple of them as one batch. One that only reads is a query call.
+    async fn run<S: Statement>(&self, statement: S) -> Answer<S::Output> {
+        self.run_in(None, statement).await
+    }
+
+    /// [`run`](Self::run), in a transaction.
+    async fn run_in<S: Statement>(
+        &self,
+        tx: impl Into<Option<TransactionId>>,
+        statement: S,
+    ) -> Answer<S::Output> {
+        let (batch, answer) = prepare(statement);
+        Ok(answer.read(self.batch(batch, tx.into()).await?))
+    }
+
+    async fn insert<T: TableSchema<InsertRequest: CandidType>>(
+        &self,
+        table: &str,
+        record: T::InsertRequest,
+        tx: Option<TransactionId>,
+    ) -> Answer<()> {
+        call(self, AsUpdate, format!("insert_{table}"), (record, tx)).await
+    }
+
+    /// Inserts every row or none, and gives their keys. An error names its row.
+    async fn insert_many<T: TableSchema<InsertRequest: CandidType>>(
+        &self,
+        table: &str,
+        records: Vec<T::InsertRequest>,
+        tx: Option<TransactionId>,
+    ) -> Answer<Vec<T::Key>> {
+        let keys: DbmsResult<Vec<Vec<Value>>> = call(
+            self,
+            AsUpdate,
+            format!("insert_many_{table}"),
+            (records, tx),
+        )
+        .await?;
+        keys.map_or_else(
+            |error| Ok(Err(error)),
+            |keys| {
+                keys.into_iter()
+                    .map(read_key::<T>)
+                    .collect::<CallResult<_>>()
+                    .map(Ok)
+            },
+        )
+    }
+
+    /// Inserts the row, or updates the one that has its primary key. Gives the key.
+    async fn upsert<T: TableSchema<InsertRequest: CandidType>>(
+        &self,
+        table: &str,
+        record: T::InsertRequest,
+        tx: Option<TransactionId>,
+    ) -> Answer<T::Key> {
+        let key: DbmsResult<Vec<Value>> =
+            call(self, AsUpdate, format!("upsert_{table}"), (record, tx)).await?;
+        key.map_or_else(|error| Ok(Err(error)), |key| read_key::<T>(key).map(Ok))
+    }
+
+    async fn select<T: TableSchema<Record: CandidType + DeserializeOwned>>(
+        &self,
+        table: &str,
+        query: Query,
+        tx: Option<TransactionId>,
+    ) -> Answer<Vec<T::Record>> {
+        call(self, AsQuery, format!("select_{table}"), (query, tx)).await
+    }
+
+    /// One page of a select. The query's limit is the page's size.
+    async fn page<T: TableSchema<Record: CandidType + DeserializeOwned>>(
+        &self,
+        table: &str,
+        query: Query,
+        at: PageAt,
+        tx: Option<TransactionId>,
+    ) -> Answer<Page<T::Record>> {
+        call(self, AsQuery, format!("page_{table}"), (query, at, tx)).await
+    }
+
+    /// Every page of a select, first to last. It ends after an error.
+    fn pages<T: TableSchema<Record: CandidType + DeserializeOwned>>(
+        &self,
+        table: &str,
+        query: Query,
+        tx: Option<TransactionId>,
+    ) -> impl Stream<Item = Answer<Vec<T::Record>>> {
+        stream::unfold(
+            (query, Some(PageAt::First)),
+            move |(query, at)| async move {
+                let page = self.page::<T>(table, query.clone(), at?, tx).await;
+                let next = page
+                    .as_ref()
+                    .ok()
+                    .and_then(|page| page.as_ref().ok()?.next.clone());
+                Some((page.map(|page| page.map(|page| page.items)), (query, next)))
+            },
+        )
+    }
+
+    /// Selects from any table, with or without joins.
+    async fn select_raw(
+        &self,
+        table: &str,
+        query: Query,
+        tx: Option<TransactionId>,
+    ) -> Answer<Vec<Vec<(JoinColumnDef, Value)>>> {
+        call(self, AsQuery, "select".into(), (table, query, tx)).await
+    }
+
+    async fn aggregate<T: TableSchema>(
+        &self,
+        table: &str,
+        query: Query,
+        aggregates: Vec<AggregateFunction>,
+        tx: Option<TransactionId>,
+    ) -> Answer<Vec<AggregatedRow>> {
+        call(
+            self,
+            AsQuery,
+            format!("aggregate_{table}"),
+            (query, aggregates, tx),
+        )
+        .await
+    }
+
+    /// Gives the number of rows that matched.
+    async fn update<T: TableSchema<UpdateRequest: CandidType>>(
+        &self,
+        table: &str,
+        patch: T::UpdateRequest,
+        tx: Option<TransactionId>,
+    ) -> Answer<u64> {
+        call(self, AsUpdate, format!("update_{table}"), (patch, tx)).await
+    }
+
+    /// Gives the number of rows that matched. With no filter that is all of them.
+    async fn delete<T: TableSchema>(
+        &self,
+        table: &str,
+        behavior: DeleteBehavior,
+        filter: Option<Filter>,
+        tx: Option<TransactionId>,
+    ) -> Answer<u64> {
+        call(
+            self,
+            AsUpdate,
+            format!("delete_{table}"),
+            (behavior, filter, tx),
+        )
+        .await
+    }
+
+    /// Runs reads and writes across tables, all or nothing. One that only reads is a query call.
+    async fn batch(&self, batch: Batch, tx: Option<TransactionId>) -> Answer<Vec<Outcome>> {
+        let (kind, method) = if batch.is_read_only() {
+            (AsQuery, "batch_query")
+        } else {
+            (AsUpdate, "batch")
+        };
+        call(self, kind, method.into(), (batch, tx)).await
+    }
+
+    endpoints! {
+        /// The plan for a select, or for an aggregate if there are `aggregates` or groups.
+        AsQuery explain(table: &str, query: Query, aggregates: Vec<AggregateFunction>, tx: Option<TransactionId>) -> DbmsResult<String>;
+        /// A refusal is the outer error; [`try_begin_transaction`](Self::try_begin_transaction) gives it a type.
+        AsUpdate begin_transaction() -> TransactionId;
+        AsUpdate try_begin_transaction() -> DbmsResult<TransactionId>;
+        /// Ends the transaction, whether or not it applies.
+        AsUpdate commit(tx: TransactionId) -> DbmsResult<()>;
+        AsUpdate rollback(tx: TransactionId) -> DbmsResult<()>;
+        AsUpdate grant_admin(identity: Principal) -> DbmsResult<()>;
+        AsUpdate revoke_admin(identity: Principal) -> DbmsResult<()>;
+        AsUpdate grant_manage_acl(identity: Principal) -> DbmsResult<()>;
+        AsUpdate revoke_manage_acl(identity: Principal) -> DbmsResult<()>;
+        AsUpdate grant_migrate(identity: Principal) -> DbmsResult<()>;
+        AsUpdate revoke_migrate(identity: Principal) -> DbmsResult<()>;
+        AsUpdate grant_all_tables_perms(identity: Principal, perms: TablePerms) -> DbmsResult<()>;
+        AsUpdate revoke_all_tables_perms(identity: Principal, perms: TablePerms) -> DbmsResult<()>;
+        AsUpdate grant_table_perms(identity: Principal, table: &str, perms: TablePerms) -> DbmsResult<()>;
+        AsUpdate revoke_table_perms(identity: Principal, table: &str, perms: TablePerms) -> DbmsResult<()>;
+        AsUpdate remove_identity(identity: Principal) -> DbmsResult<()>;
+        AsQuery list_identities() -> DbmsResult<Vec<(Principal, IdentityPerms)>>;
+        AsQuery my_perms() -> IdentityPerms;
+        /// The tables that the caller may use.
+        AsQuery schema() -> DbmsResult<Vec<TableSchemaSnapshot>>;
+        AsQuery stats() -> DbmsResult<DatabaseStats>;
+        AsQuery has_drift() -> DbmsResult<bool>;
+        /// Takes the snapshot that the chunks come from. [`backup`](Self::backup) does all the steps.
+        AsUpdate begin_backup() -> DbmsResult<BackupManifest>;
+        AsQuery backup_chunk(backup: u64, index: u64) -> DbmsResult<BackupChunk>;
+        AsUpdate end_backup(backup: u64) -> DbmsResult<()>;
+        /// [`restore`](Self::restore) does all the steps.
+        AsUpdate begin_restore(manifest: BackupManifest) -> DbmsResult<()>;
+        /// Gives true after the last chunk, when the data takes its place.
+        AsUpdate restore_chunk(chunk: BackupChunk) -> DbmsResult<bool>;
+    }
+
+    /// What [`migrate`](Self::migrate) would do, in order.
+    async fn pending_migrations(&self) -> Answer<Vec<MigrationOp>> {
+        call(self, AsQuery, "migration_plan".into(), ()).await
+    }
+
+    /// Migrates to the end, in as many calls as that takes.
+    async fn migrate(&self, policy: MigrationPolicy) -> Answer<()> {
+        loop {
+            match self.migrate_step(policy).await? {
+                Err(DbmsError::Migration(MigrationError::InProgress { .. })) => {}
+                finished => return Ok(finished),
+            }
+        }
+    }
+
+    /// One call's worth of [`migrate`](Self::migrate). It answers `InProgress` if there is more.
+    async fn migrate_step(&self, policy: MigrationPolicy) -> Answer<()> {
+        call(self, AsUpdate, "migrate".into(), (policy,)).await
+    }
+
+    /// Checks every page, row and index entry, in as many calls as that takes.
+    async fn check_integrity(&self) -> Answer<IntegrityReport> {
+        loop {
+            let report = answered!(self.check_integrity_step());
+            if report.finished {
+                return Ok(Ok(report));
+            }
+        }
+    }
+
+    /// One call's worth of [`check_integrity`](Self::check_integrity).
+    async fn check_integrity_step(&self) -> Answer<IntegrityReport> {
+        call(self, AsUpdate, "check_integrity".into(), ()).await
+    }
+
+    /// Writes the database as it is now to `out`, as a database file, and gives its length.
+    async fn backup(&self, mut out: impl Write) -> Answer<u64> {
+        let manifest = answered!(self.begin_backup());
+        let copy = async {
+            for index in 0..manifest.chunks() {
+                let chunk = answered!(self.backup_chunk(manifest.id, index));
+                if chunk.index != index || !chunk.belongs_to(&manifest) {
+                    return Ok(Err(BackupError::Damaged(format!(
+                        "chunk {index} changed on the way"
+                    ))
+                    .into()));
+                }
+                out.write_all(&chunk.data.0).map_err(io_error)?;
+            }
+            out.flush().map_err(io_error).map(|()| Ok(manifest.bytes))
+        };
+        let copied = copy.await;
+        // The copy is good whatever becomes of this: a snapshot that is not ended expires.
+        self.end_backup(manifest.id).await.ok();
+        copied
+    }
+
+    /// Restores a database file of `bytes` bytes into a database with no rows.
+    async fn restore(&self, mut file: impl Read, bytes: u64) -> Answer<()> {
+        let manifest = BackupManifest {
+            id: Uuid::new_v4().0.as_u128() as u64,
+            bytes,
+        };
+        answered!(self.begin_restore(manifest));
+        for index in 0..manifest.chunks() {
+            let mut data = Vec::new();
+            (&mut file)
+                .take(BackupManifest::CHUNK_BYTES)
+                .read_to_end(&mut data)
+                .map_err(io_error)?;
+            answered!(self.restore_chunk(BackupChunk::new(&manifest, index, data)));
+        }
+        Ok(Ok(()))
+    }
+}
+
+impl<T: Transport + ?Sized> Client for T {}
+
+fn read_key<T: TableSchema>(values: Vec<Value>) -> CallResult<T::Key> {
+    T::read_key(&mut values.into_iter())
+        .ok_or_else(|| CallError::BadReply("the key is not of the table's type".into()))
+}
+
+fn io_error(error: std::io::Error) -> CallError {
+    CallError::Io(error.to_string())
+}

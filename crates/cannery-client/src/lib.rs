@@ -1,0 +1,18 @@
+//! One client for Cannery database canisters, written once over a [`Transport`]. Depend on the `cannery` crate with its
+//! `client`, `ic-agent` or `pocket-ic` feature, which re-exports it.
+
+#[cfg(feature = "ic-agent")]
+mod agent;
+mod canister;
+mod client;
+#[cfg(feature = "pocket-ic")]
+mod pocket;
+mod transport;
+
+#[cfg(feature = "ic-agent")]
+pub use agent::IcDbmsAgentClient;
+pub use canister::IcDbmsCanisterClient;
+pub use client::Client;
+#[cfg(feature = "pocket-ic")]
+pub use pocket::IcDbmsPocketIcClient;
+pub use transport::{CallError, CallKind, CallResult, Replicated, Transport};
