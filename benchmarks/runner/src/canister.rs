@@ -1,0 +1,128 @@
+//! One canister on a host of its own, and the cost of a call to it.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use candid::{CandidType, Principal};
+use cannery_host::{Config, Cost, Host};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+/// Installs the canister, and so is its admin.
+pub const OWNER: Principal = Principal::from_slice(&[1; 29]);
+/// Makes the measured calls, with table permissions only. As long as a real user's principal.
+pub const CALLER: Principal = Principal::from_slice(&[2; 29]);
+
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Query,
+    Update,
+    OwnersUpdate,
+}
+
+/// What one or more messages cost.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Sample {
+    pub instructions: u64,
+    /// 64 KiB regions: heap touched, heap written, stable touched, stable written.
+    pub regions: [u64; 4],
+    #[serde(skip)]
+    pub heap_bytes: u64,
+    /// Instructions and calls by function.
+    #[serde(skip)]
+    pub profile: BTreeMap<String, (u64, u64)>,
+}
+
+impl From<Cost> for Sample {
+    fn from(cost: Cost) -> Self {
+        let (heap, stable) = (cost.heap.unwrap_or_default(), cost.stable);
+        Self {
+            instructions: cost.instructions,
+            regions: [heap.touched, heap.written, stable.touched, stable.written],
+            heap_bytes: cost.heap_bytes,
+            profile: BTreeMap::new(),
+        }
+    }
+}
+
+impl Sample {
+    pub fn plus(mut self, other: Self) -> Self {
+        self.instructions += other.instructions;
+        self.heap_bytes = self.heap_bytes.max(other.heap_bytes);
+        for (total, more) in self.regions.iter_mut().zip(other.regions) {
+            *total += more;
+        }
+        for (function, (instructions, calls)) in other.profile {
+            let total = self.profile.entry(function).or_default();
+            *total = (total.0 + instructions, total.1 + calls);
+        }
+        self
+    }
+
+    pub fn median(mut samples: Vec<Self>) -> Self {
+        samples.sort_by_key(|sample| sample.instructions);
+        let middle = samples.len() / 2;
+        samples.into_iter().nth(middle).unwrap_or_default()
+    }
+
+    pub fn worst(samples: &[Self]) -> Self {
+        let worst = samples.iter().max_by_key(|sample| sample.instructions);
+        worst.cloned().unwrap_or_default()
+    }
+}
+
+pub struct Canister {
+    host: Host,
+    id: Principal,
+}
+
+impl Canister {
+    pub fn install(config: Config, wasm: &[u8], args: &[u8]) -> Result<Self> {
+        let mut host = Host::with_config(config);
+        let id = host.create_canister(OWNER);
+        host.install(id, OWNER, wasm, args)?;
+        Ok(Self { host, id })
+    }
+
+    pub fn upgrade(&mut self, wasm: &[u8]) -> Result<Sample> {
+        let args = candid::encode_args(())?;
+        Ok(self.host.upgrade(self.id, OWNER, wasm, &args)?.into())
+    }
+
+    pub fn call<T: CandidType + DeserializeOwned>(
+        &mut self,
+        kind: Kind,
+        method: &str,
+        args: &[u8],
+    ) -> Result<(T, Sample)> {
+        let outcome = match kind {
+            Kind::Query => self.host.query(self.id, CALLER, method, args),
+            Kind::Update => self.host.update(self.id, CALLER, method, args),
+            Kind::OwnersUpdate => self.host.update(self.id, OWNER, method, args),
+        };
+        let reply = outcome.result;
+        let reply = reply.with_context(|| format!("{method} was rejected"))?;
+        let reply = candid::decode_one(&reply)
+            .with_context(|| format!("cannot decode the reply of {method}"))?;
+        let functions = outcome.profile.into_iter();
+        let sample = Sample {
+            profile: functions
+                .map(|function| (function.name, (function.instructions, function.calls)))
+                .collect(),
+            ..outcome.cost.into()
+        };
+        Ok((reply, sample))
+    }
+
+    pub fn stable_bytes(&self) -> Result<u64> {
+        Ok(self.host.stable_size(self.id)?)
+    }
+
+    /// The bytes in 4 KiB pages that are not all zero.
+    pub fn stable_bytes_in_use(&self) -> Result<u64> {
+        const EMPTY: [u8; 4096] = [0; 4096];
+        let memory = self.host.stable_memory(self.id)?;
+        let pages = memory.chunks(EMPTY.len()).filter(|page| *page != EMPTY);
+        Ok((pages.count() * EMPTY.len()) as u64)
+    }
+}

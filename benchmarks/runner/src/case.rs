@@ -1,0 +1,101 @@
+//! The measured cases, and their targets.
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+
+/// In the order in which they run, after the load: reads come before the writes that would disturb them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Case {
+    Bulk,
+    Key,
+    Email,
+    Range,
+    Scan,
+    Top,
+    Count,
+    Join,
+    EngineBulk,
+    EngineKey,
+    DeepPage,
+    DeepOffset,
+    Insert,
+    Update,
+    Delete,
+    Transaction,
+    InsertMany,
+    BlobWrite,
+    BlobRead,
+}
+
+use Case::*;
+
+impl Case {
+    /// The cases that the peers run too, each with the most that Cannery may cost, times the best peer.
+    pub const COMPARED: [(Self, f64); 11] = [
+        (Bulk, 1.0),
+        (Key, 1.0),
+        (Email, 1.0),
+        (Range, 1.0),
+        (Scan, 0.5),
+        (Top, 0.5),
+        (Count, 0.5),
+        (Join, 2.0),
+        (Insert, 1.0),
+        (Update, 1.0),
+        (Delete, 1.0),
+    ];
+    pub const BLOBS: [Self; 2] = [BlobWrite, BlobRead];
+
+    pub fn compared() -> Vec<Self> {
+        Self::COMPARED.map(|(case, _)| case).into()
+    }
+
+    /// All that Cannery's two-table module can run.
+    pub fn without_blobs() -> Vec<Self> {
+        let all = Self::value_variants().iter().copied();
+        all.filter(|case| !Self::BLOBS.contains(case)).collect()
+    }
+
+    pub fn reads_whole_table(self) -> bool {
+        matches!(self, Scan | Top | Count)
+    }
+
+    pub fn instruction_limit(self) -> Option<u64> {
+        match self {
+            EngineBulk => Some(40_000),
+            EngineKey => Some(30_000),
+            _ => None,
+        }
+    }
+
+    /// As `--profile` takes it.
+    pub fn name(self) -> String {
+        let value = self.to_possible_value().unwrap_or_default();
+        value.get_name().to_owned()
+    }
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Bulk => "bulk insert, per row",
+            Key => "get a user by key",
+            Email => "get a user by email",
+            Range => "100 users from a key",
+            Scan => "posts with score >= 990",
+            Top => "top 10 posts by score",
+            Count => "count users by age",
+            Join => "10 users joined to their posts",
+            EngineBulk => "engine alone: bulk insert, per row",
+            EngineKey => "engine alone: get a user by key",
+            DeepPage => "100 users near the end, by cursor",
+            DeepOffset => "the same 100 users, by offset",
+            Insert => "insert one user",
+            Update => "update one user's age",
+            Delete => "delete one post",
+            Transaction => "begin, insert one user, commit",
+            InsertMany => "insert 500 users in one call",
+            BlobWrite => "write a 1 MB blob",
+            BlobRead => "read a 1 MB blob",
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Queries, limits, upgrades and migrations on a million rows.
+
+use std::cmp::Reverse;
+
+use anyhow::{Context, Result, bail, ensure};
+use bench_workload::{author, score};
+use candid::{CandidType, Reserved, encode_args};
+use cannery_host::Config;
+use cannery_types::{
+    DbmsError, DbmsResult, Filter, MigrationError, MigrationPolicy, PageAt, Query, QueryBuilder,
+    QueryError,
+};
+use serde::Deserialize;
+
+use crate::api::{Api, Generated};
+use crate::canister::{Kind, Sample};
+use crate::cannery::Cannery;
+use crate::case::Case;
+use crate::model::{Request, same};
+use crate::modules::Modules;
+use crate::report::{Report, Table, number};
+use crate::workload::checked;
+
+const ROWS: u32 = 1_000_000;
+const INDEXED_READ_LIMIT: Option<u64> = Some(5_000_000);
+const UPGRADE_LIMIT: Option<u64> = Some(20_000_000);
+const MOST_MIGRATE_CALLS: usize = 1_000;
+
+struct Large<'a> {
+    cannery: Cannery,
+    modules: &'a Modules,
+    table: Table,
+    report: &'a mut Report,
+}
+
+pub fn report(modules: &Modules, report: &mut Report) -> Result<()> {
+    eprintln!("bench: loading {} rows a table", number(ROWS.into()));
+    let mut large = Large {
+        cannery: Cannery::start(modules, "cannery", Config::default(), ROWS)?,
+        modules,
+        table: Table::new(["Case", "Instructions", "Target", ""]),
+        report,
+    };
+    large.indexed_reads().context("indexed reads")?;
+    large.scans().context("scans")?;
+    large.oversized_query().context("an oversized query")?;
+    large.upgrade().context("an upgrade")?;
+    large.add_column().context("an added column")?;
+    large.add_index().context("a new index")?;
+    let note = "Each table has 1,000,000 rows. A query's figure is that of its dearest encoding.";
+    large.report.section("A million rows", note, &large.table);
+    Ok(())
+}
+
+impl Large<'_> {
+    fn record(&mut self, title: &str, instructions: u64, limit: Option<u64>) {
+        let row = self.table.row(title, [number(instructions)]);
+        if let Some(limit) = limit {
+            row.push(format!("under {}", number(limit)));
+            row.push(self.report.verdict(instructions < limit, title.into()));
+        }
+    }
+
+    fn query(
+        &mut self,
+        title: &str,
+        limit: Option<u64>,
+        mut measure: impl FnMut(&mut Generated) -> Result<Sample>,
+    ) -> Result<()> {
+        let samples = self.cannery.api.each_encoding(|api, _| measure(api));
+        let worst = Sample::worst(&samples.with_context(|| title.to_owned())?);
+        self.record(title, worst.instructions, limit);
+        Ok(())
+    }
+
+    fn posts(
+        &mut self,
+        title: &str,
+        limit: Option<u64>,
+        query: QueryBuilder,
+        expected: &[bench_workload::Post],
+    ) -> Result<()> {
+        let model = crate::model::Model::new(ROWS);
+        self.query(title, limit, |api| {
+            let (posts, sample) = api.posts(query.clone(), &model)?;
+            same(&posts, expected).map(|()| sample)
+        })
+    }
+
+    fn indexed_reads(&mut self) -> Result<()> {
+        let by_key = Sample::worst(&self.cannery.measure(Case::Key)?);
+        self.record(Case::Key.title(), by_key.instructions, INDEXED_READ_LIMIT);
+        for (title, at, first) in [
+            ("first page of 100 users", PageAt::First, 0),
+            ("last page of 100 users", PageAt::Last, ROWS - 100),
+        ] {
+            let expected = self.cannery.model.users_from(first, 100);
+            self.query(title, INDEXED_READ_LIMIT, |api| {
+                let (page, sample) = api.page(100, at.clone())?;
+                same(&page.items, &expected).map(|()| sample)
+            })?;
+        }
+        let mut top = self.cannery.model.posts(|id| author(id, ROWS) >= ROWS - 10);
+        top.sort_by_key(|post| Reverse(post.author));
+        let query = Query::builder().order_by_desc("author").limit(10);
+        self.posts("top 10 posts by an index", INDEXED_READ_LIMIT, query, &top)
+    }
+
+    fn scans(&mut self) -> Result<()> {
+        let with = |filter: Filter| Query::builder().filter(filter);
+        let mut sorted = self.cannery.model.posts(|id| score(id) >= 500);
+        sorted.sort_by(|a, b| b.title.cmp(&a.title));
+        sorted.truncate(10);
+        let query = with(Filter::ge("score", 500_u32.into())).order_by_desc("title");
+        let title = "filter and sort without an index, limit 10";
+        self.posts(title, None, query.limit(10), &sorted)?;
+
+        let matches = |id: u32| id.to_string().contains("12345");
+        let query = with(Filter::like("title", "%12345%")).order_by_asc("id");
+        let expected = self.cannery.model.posts(matches);
+        self.posts("`title LIKE '%12345%'`", None, query, &expected)?;
+
+        let expected = self.cannery.model.users_from(100_000, 10);
+        self.query("10 users at offset 100,000", None, |api| {
+            let query = Query::builder().order_by_asc("id").limit(10);
+            let (users, sample) = api.users(query.offset(100_000))?;
+            same(&users, &expected).map(|()| sample)
+        })?;
+        self.query("count all users", None, |api| {
+            let (counts, sample) = api.count(&[])?;
+            same(&counts, &[(0, ROWS)]).map(|()| sample)
+        })
+    }
+
+    fn oversized_query(&mut self) -> Result<()> {
+        let every_user = Query::builder();
+        let sorted = Query::builder().order_by_desc("name");
+        for (title, query) in [
+            ("all users: refused with `LimitExceeded`", every_user),
+            ("all users, sorted: refused with `LimitExceeded`", sorted),
+        ] {
+            self.query(title, None, |api| {
+                let args = api.select_args(query.clone())?;
+                let reply: (DbmsResult<Reserved>, _) =
+                    api.canister.call(Kind::Query, "select_users", &args)?;
+                match reply {
+                    (Err(DbmsError::Query(QueryError::LimitExceeded { .. })), sample) => Ok(sample),
+                    (other, _) => bail!("the reply was {other:?}"),
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    fn upgrade_to(&mut self, module: &str) -> Result<u64> {
+        let wasm = self.modules.read(module)?;
+        Ok(self.cannery.api.canister.upgrade(&wasm)?.instructions)
+    }
+
+    fn upgrade(&mut self) -> Result<()> {
+        let mut small = Cannery::start(self.modules, "cannery", Config::default(), 1_000)?;
+        let small = small.api.canister.upgrade(&self.modules.read("cannery")?)?;
+        let large = self.upgrade_to("cannery")?;
+        self.cannery.measure(Case::Email)?;
+        self.record("upgrade", large, UPGRADE_LIMIT);
+        let title = "upgrade at 1,000 rows";
+        let verdict = self
+            .report
+            .verdict(small.instructions == large, title.into());
+        let cells = [number(small.instructions), "the same".into(), verdict];
+        self.table.row(title, cells);
+        Ok(())
+    }
+
+    /// Calls `migrate` until it is done, and returns what each call cost.
+    fn migrate(&mut self) -> Result<Vec<u64>> {
+        let args = encode_args((MigrationPolicy::default(),))?;
+        let canister = &mut self.cannery.api.canister;
+        let mut calls = Vec::new();
+        while calls.len() < MOST_MIGRATE_CALLS {
+            let (reply, sample): (DbmsResult<()>, _) =
+                canister.call(Kind::OwnersUpdate, "migrate", &args)?;
+            calls.push(sample.instructions);
+            if !matches!(
+                reply,
+                Err(DbmsError::Migration(MigrationError::InProgress { .. }))
+            ) {
+                reply?;
+                return Ok(calls);
+            }
+        }
+        bail!("migrate had not finished after {MOST_MIGRATE_CALLS} calls")
+    }
+
+    fn add_column(&mut self) -> Result<()> {
+        #[derive(CandidType, Deserialize)]
+        struct Widened {
+            karma: Option<u32>,
+        }
+        let total = self.upgrade_to("cannery-added-column")? + self.migrate()?.iter().sum::<u64>();
+        self.record("add a column: upgrade and `migrate`", total, UPGRADE_LIMIT);
+        self.cannery.measure(Case::Key)?;
+        let api = &mut self.cannery.api;
+        let args = api.select_args(Query::builder().limit(1))?;
+        let (users, _): (Vec<Widened>, _) = api.call(Kind::Query, "select_users", &args)?;
+        let has_default = matches!(users[..], [Widened { karma: Some(7) }]);
+        ensure!(has_default, "an old row lacks the new column's default");
+        Ok(())
+    }
+
+    fn add_index(&mut self) -> Result<()> {
+        self.upgrade_to("cannery-added-index")?;
+        let calls = self.migrate()?;
+        let title = format!("add an index on score: all {} `migrate` calls", calls.len());
+        self.record(&title, calls.iter().sum(), None);
+        let largest = calls.into_iter().max().unwrap_or(0);
+        let limit = Config::default().limits.update_instructions;
+        self.record("the largest of those calls", largest, Some(limit));
+        let Cannery { api, model, .. } = &mut self.cannery;
+        checked(api, model, &Request::PostsScoring(990))?;
+        let top = Sample::worst(&self.cannery.measure(Case::Top)?);
+        let title = "top 10 posts by the new index";
+        self.record(title, top.instructions, INDEXED_READ_LIMIT);
+        Ok(())
+    }
+}

@@ -1,0 +1,52 @@
+//! Where the instructions of one case go.
+
+use std::cmp::Reverse;
+
+use anyhow::Result;
+
+use crate::canister::Sample;
+use crate::cannery::Cannery;
+use crate::case::Case;
+use crate::modules::{Modules, with_profile};
+use crate::report::number;
+use crate::workload::ROWS;
+
+const FUNCTIONS_SHOWN: usize = 60;
+
+pub fn text(modules: &Modules, case: Case) -> Result<String> {
+    let has_blobs = Case::BLOBS.contains(&case);
+    let module = if has_blobs {
+        "cannery-blobs"
+    } else {
+        "cannery"
+    };
+    let mut cannery = Cannery::start(modules, module, with_profile(), ROWS)?;
+    let sample = Sample::worst(&cannery.run(&[case])?[&case]);
+    let is_load = matches!(case, Case::Bulk | Case::EngineBulk);
+    let rows = if is_load { 2 * u64::from(ROWS) } else { 1 };
+
+    let mut functions = Vec::from_iter(sample.profile);
+    functions.sort_by_key(|&(_, (instructions, _))| Reverse(instructions));
+    let total: u64 = functions.iter().map(|(_, (spent, _))| spent).sum();
+    let mut text = format!(
+        "{}: {} instructions. The whole message, in its dearest encoding:\n{:>12} {:>6} {:>9}  function\n",
+        case.title(),
+        number(sample.instructions),
+        "own",
+        "share",
+        "calls"
+    );
+    let rest = functions.split_off(FUNCTIONS_SHOWN.min(functions.len()));
+    let sum = |total: (u64, u64), (_, more): &(_, (u64, u64))| (total.0 + more.0, total.1 + more.1);
+    functions.push((
+        format!("({} more)", rest.len()),
+        rest.iter().fold((0, 0), sum),
+    ));
+    for (name, (instructions, calls)) in functions {
+        let share = 100.0 * instructions as f64 / total as f64;
+        let (own, calls) = (number(instructions / rows), calls as f64 / rows as f64);
+        let places = if is_load { 2 } else { 0 };
+        text += &format!("{own:>12} {share:>5.1}% {calls:>9.places$}  {name}\n");
+    }
+    Ok(text)
+}
