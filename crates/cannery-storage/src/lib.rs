@@ -4,11 +4,18 @@
 //! change in any release.
 
 mod audit;
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
+mod file;
 mod page;
 mod pager;
 mod provider;
 mod tree;
 
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
+#[doc(hidden)]
+pub use file::{Disk, Part};
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
+pub use file::{FileMemoryProvider, WasiMemoryProvider};
 pub use provider::{HeapMemoryProvider, MemoryProvider};
 #[doc(hidden)]
 pub use {

@@ -50,6 +50,9 @@ pub use cannery_engine::{DbmsContext, WasmDbmsDatabase};
 pub use cannery_macros::DbmsCanister;
 pub use cannery_macros::{CustomDataType, DatabaseSchema, Embed, Encode, Table};
 #[cfg(feature = "engine")]
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
+pub use cannery_storage::{FileMemoryProvider, WasiMemoryProvider};
+#[cfg(feature = "engine")]
 pub use cannery_storage::{HeapMemoryProvider, MemoryProvider};
 pub use cannery_types::*;
 
