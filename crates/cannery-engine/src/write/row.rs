@@ -229,7 +229,26 @@ impl Session<'_, '_> {
         })
     }
 
-    pub(super) fn restricted_by(&self, link: &Link) -> QueryError {
+    /// Children cannot follow a parent to a value that another parent has, even if that one is about to give it up, as
+    /// a later row of an upsert may: it would take them along with its own.
+    pub(super) fn check_can_follow(&mut self, link: &Link, new: &Value) -> Res<()> {
+        let (table, path) = (self.tables.0[link.parent].id, link.parent_path);
+        let violation = if new.is_null() {
+            let is_nullable = self.tables.0[link.child].columns()[link.column].nullable;
+            (!is_nullable).then(|| self.restricted_by(link))
+        } else if path > 0 {
+            self.violation_of(&Check {
+                row_number: None,
+                key: key::of(new),
+                rule: Rule::Unique { table, path },
+            })?
+        } else {
+            None
+        };
+        violation.map_or(Ok(()), |violation| Err(violation.into()))
+    }
+
+    fn restricted_by(&self, link: &Link) -> QueryError {
         let child = &self.tables.0[link.child];
         QueryError::ForeignKeyConstraintViolation {
             referencing_table: child.name().into(),

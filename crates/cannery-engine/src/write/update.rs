@@ -1,6 +1,6 @@
 //! Updates, and the children that a changed key carries along.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use cannery_types::{Change, DateTime, Filter, Generated, Outcome, QueryError, TablePerms, Value};
 
@@ -10,7 +10,7 @@ use crate::codec::Kind;
 use crate::exec::matching_keys;
 use crate::fault::{Res, excerpt, refuse};
 use crate::plan::{Goal, Plan, Scope};
-use crate::session::Session;
+use crate::session::{LOOKUP_COST, Session};
 use crate::table::{Link, Table};
 
 /// Changes by column position. A value to set has been prepared already.
@@ -104,30 +104,37 @@ impl<'s, 't> Session<'s, 't> {
             &mut |session, _, values| assignments.apply(session, table, values),
             &mut new_keys,
         )?;
+        if returning.columns.is_empty() {
+            new_keys.clear();
+        }
         // Each column refers to at most one other and none to itself, however indirectly, so this ends.
         let mut waiting = VecDeque::from(moves);
         while let Some((link, moves)) = waiting.pop_front() {
-            waiting.extend(self.move_children(&link, &moves)?);
+            let is_own = self.tables.0[link.child].id == table.id;
+            let watched = if is_own { &mut new_keys[..] } else { &mut [] };
+            waiting.extend(self.move_children(&link, &moves, watched)?);
         }
         // Read back, because a row may have been carried along by its own table.
         for key in &new_keys {
-            if !returning.columns.is_empty()
-                && let Some(values) = self.load_row(table, key)?
-            {
-                returning.add(self, table, &values)?;
-            }
+            let values = self.expect_row(table, key)?;
+            returning.add(self, table, &values)?;
         }
         Ok(())
     }
 
     /// All children are found before any is changed, since one parent's new key may be another's old one.
-    fn move_children(&mut self, link: &Link, moves: &[(Value, Value)]) -> Res<Moves> {
+    /// `watched` are keys of the children's table, which are kept up to date.
+    fn move_children(
+        &mut self,
+        link: &Link,
+        moves: &[(Value, Value)],
+        watched: &mut [Vec<u8>],
+    ) -> Res<Moves> {
         let (table, mut keys, mut targets) = (&self.tables.0[link.child], Vec::new(), Vec::new());
         for (old, new) in moves {
             keys.extend(self.children_of(link, old)?);
-            if keys.len() > targets.len() && new.is_null() && !table.columns()[link.column].nullable
-            {
-                return Err(self.restricted_by(link).into());
+            if keys.len() > targets.len() {
+                self.check_can_follow(link, new)?;
             }
             targets.resize(keys.len(), new);
         }
@@ -139,7 +146,22 @@ impl<'s, 't> Session<'s, 't> {
             values[link.column] = targets[row].clone();
             Ok(())
         };
-        self.rewrite_rows(table, keys, &mut follow, &mut Vec::new())
+        let mut places = BTreeMap::new();
+        if !watched.is_empty() && table.key_columns().contains(&link.column) {
+            self.spend(LOOKUP_COST * (keys.len() + watched.len()))?;
+            for (place, key) in keys.iter().enumerate() {
+                places.insert(key.clone(), place);
+            }
+        }
+        // If the foreign key is in the primary key then every child's key changes, so the new ones keep their places.
+        let mut new_keys = Vec::new();
+        let moves = self.rewrite_rows(table, keys, &mut follow, &mut new_keys)?;
+        for key in watched {
+            if let Some(new) = places.get(key).and_then(|place| new_keys.get(*place)) {
+                key.clone_from(new);
+            }
+        }
+        Ok(moves)
     }
 
     fn rewrite_rows(
