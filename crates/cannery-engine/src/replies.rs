@@ -1,7 +1,7 @@
 //! The answers to batches that carried an idempotency key. They are stored with the batch's own writes.
 //!
 //! ```text
-//! 1, caller, key         -> the request's digest, the outcomes
+//! 1, caller, key         -> when, the request's digest, the outcomes
 //! 2, when, the key above -> nothing; finds the oldest
 //! ```
 
@@ -25,16 +25,27 @@ fn name(caller: &[u8], key: &[u8]) -> Vec<u8> {
     name.0
 }
 
+fn name_by_age(when: u64, name: &[u8]) -> Vec<u8> {
+    [&[BY_AGE], &when.to_be_bytes()[..], name].concat()
+}
+
 pub(crate) fn recall(
     pager: &mut Pager,
     caller: &[u8],
     key: &[u8],
     request: u64,
 ) -> Res<Option<Vec<Outcome>>> {
-    let Some(bytes) = REPLIES.get(pager, &name(caller, key))? else {
+    let name = name(caller, key);
+    let Some(bytes) = REPLIES.get(pager, &name)? else {
         return Ok(None);
     };
     let from = &mut Reader(&bytes);
+    let when = from.number()?;
+    if now_nanos().saturating_sub(when) > KEPT_NANOS {
+        REPLIES.remove(pager, &name)?;
+        REPLIES.remove(pager, &name_by_age(when, &name))?;
+        return Ok(None);
+    }
     if from.number()? != request {
         return Err(QueryError::IdempotencyKeyReused.into());
     }
@@ -57,15 +68,12 @@ pub(crate) fn remember(
             REPLIES.remove(pager, &by_age)?;
         }
     }
-    REPLIES.put(
-        pager,
-        &[&[BY_AGE], &now.to_be_bytes()[..], &name].concat(),
-        &[],
-    )?;
+    REPLIES.put(pager, &name_by_age(now, &name), &[])?;
     Ok(REPLIES.put(
         pager,
         &name,
         &Writer::default()
+            .number(now)
             .number(request)
             .list(outcomes, write_outcome)
             .0,
