@@ -336,14 +336,15 @@ impl Differ<'_> {
         }
         self.alter_indexes(def, old, &mut target);
 
-        // A version is two bytes, so a table that has used them all starts again.
-        target.is_rebuilt |= old.layouts.len() > usize::from(u16::MAX);
+        // A version is two bytes, so a table that needs one more than that starts again.
+        target.table.update_layout();
+        target.is_rebuilt |= target.table.layouts.len() > 1 << 16;
         if target.is_rebuilt {
             target.is_scanned = true;
             target.table.layouts.clear();
             target.table.trees_mut().for_each(|tree| *tree = NO_TREE);
+            target.table.update_layout();
         }
-        target.table.update_layout();
         Ok(target)
     }
 
@@ -499,7 +500,7 @@ impl Differ<'_> {
         }
         target.is_rebuilt |= is_generated;
         // A required field of a variant that rows already have would be missing from them.
-        let is_required_in_variant = new.refinement.ends_with("in a variant");
+        let is_required_in_variant = new.refinement.contains('!');
         let is_unchecked =
             !new.refinement.is_empty() && !fill.is_null() && new.default.as_ref() != Some(&fill);
         target.is_scanned |= snapshot.auto_increment || is_required_in_variant || is_unchecked;
