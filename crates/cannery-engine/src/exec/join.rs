@@ -40,6 +40,8 @@ struct Hashed {
 struct Join<'p, 't> {
     source: &'p Source<'t>,
     step: JoinStep,
+    /// Whether a row's partners come last key first.
+    backward: bool,
     /// Built when the first row needs it.
     hashed: Option<Hashed>,
     /// For a join that keeps the unmatched rows of its table.
@@ -54,6 +56,7 @@ impl<'p, 't> Joins<'p, 't> {
             Some(Join {
                 source,
                 step: source.join?,
+                backward: plan.goal.order.as_ref().is_some_and(|order| order.reversed),
                 hashed: None,
                 matched_keys: KeyNumbers::default(),
             })
@@ -121,6 +124,7 @@ fn extend<'s, 't>(
         Join {
             source,
             step,
+            backward,
             hashed,
             matched_keys,
         },
@@ -148,7 +152,7 @@ fn extend<'s, 't>(
                 session,
                 &source.table.paths[path],
                 (&range.low, &range.high),
-                false,
+                *backward,
                 &mut on_match,
             )?
         }
@@ -164,12 +168,13 @@ fn extend<'s, 't>(
                     },
                 )?),
             };
-            for (key, bytes) in hashed
-                .values
-                .find(&value)
-                .iter()
-                .flat_map(|number| &hashed.rows[*number])
-            {
+            let found = hashed.values.find(&value);
+            let mut rows = found.map_or(&[][..], |number| &hashed.rows[number]).iter();
+            while let Some((key, bytes)) = if *backward {
+                rows.next_back()
+            } else {
+                rows.next()
+            } {
                 let row = Some(Row::new(bytes, &source.table.layouts)?);
                 if !on_match(
                     session,

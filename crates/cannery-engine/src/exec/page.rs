@@ -216,8 +216,9 @@ impl Paging {
             }
             if session.meter.is_tired() {
                 order.write_key(row, &mut sort_key)?;
-                // Past all that the row is joined to.
-                sort_key.extend((plan.sources.len() > 1).then_some(key::AFTER));
+                // Past all that the row is joined to. Going backward, the row's key alone is that.
+                let is_short_of_joined = plan.sources.len() > 1 && !order.reversed;
+                sort_key.extend(is_short_of_joined.then_some(key::AFTER));
                 if self
                     .start
                     .as_ref()

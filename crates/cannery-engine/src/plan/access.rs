@@ -27,9 +27,7 @@ pub(super) fn choose_access<'t>(plan: &mut Plan<'t>, session: &mut Session<'_, '
     // Joins keep the first table's order if each gives its rows in key order and adds none at the end.
     let keeps_order = |source: &Source<'_>| {
         source.join.is_none_or(|join| {
-            let is_reversed = plan.goal.order.as_ref().is_some_and(|order| order.reversed);
-            !is_reversed
-                && !join.keeps_right()
+            !join.keeps_right()
                 && join
                     .lookup
                     .is_none_or(|path| path == 0 || source.table.paths[path].own == 1)
