@@ -26,8 +26,8 @@ pub mod __private {
         pub use crate::endpoints::*;
     }
 
-    /// For tests that hold the quick decoder against the `candid` crate.
+    /// For tests that hold our decoder against the `candid` crate.
     pub mod wire {
-        pub use crate::wire::{Arguments, Fields, Patch, Row, decode_quickly, decode_with_candid};
+        pub use crate::wire::{Arguments, Fields, Patch, Row, decode, decode_with_candid};
     }
 }

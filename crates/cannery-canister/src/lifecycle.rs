@@ -32,15 +32,14 @@ fn open(schema: &Schema) {
     DBMS_CONTEXT.with(|context| {
         context.set_budget(OWN_METHOD);
         or_trap("open the database", context.register(schema));
-        // A query cannot keep what it allocates, so each would pay for these again.
-        context
-            .engine()
-            .into_iter()
-            .for_each(|mut engine| engine.reserve_buffers());
     });
 }
 
-pub fn init(schema: Schema, args: IcDbmsCanisterArgs) {
+pub fn init(schema: Schema) {
+    let (args,) = or_trap(
+        "read its argument",
+        message::arguments().map_err(Into::into),
+    );
     let listed = if let IcDbmsCanisterArgs::Init(init) = args {
         init.allowed_principals
     } else {

@@ -126,6 +126,11 @@ pub(crate) fn reply_or_reject(result: Res<Vec<u8>>) {
     }
 }
 
+/// A query's heap is thrown away with it, so freeing a value there would only cost instructions.
+pub(crate) fn left_to_the_query<T>(value: T) -> std::mem::ManuallyDrop<T> {
+    std::mem::ManuallyDrop::new(value)
+}
+
 pub(crate) fn argument_bytes() -> Res<Vec<u8>> {
     let size = ic0::msg_arg_data_size();
     if size > MAX_ARGUMENT_BYTES {
@@ -139,15 +144,8 @@ pub(crate) fn argument_bytes() -> Res<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The arguments of an endpoint that is called often.
-pub(crate) fn arguments<A: Arguments + for<'a> candid::utils::ArgumentDecoder<'a>>() -> Res<A> {
-    let bytes = argument_bytes()?;
-    wire::decode_quickly(&bytes, None).map_or_else(|| wire::decode_with_candid(&bytes), Ok)
-}
-
-/// The arguments of any other.
-pub(crate) fn rare_arguments<A: for<'a> candid::utils::ArgumentDecoder<'a>>() -> Res<A> {
-    wire::decode_with_candid(&argument_bytes()?)
+pub(crate) fn arguments<A: Arguments>() -> Res<A> {
+    wire::decode(&argument_bytes()?, None)
 }
 
 impl Message<'_> {

@@ -64,11 +64,6 @@ impl Engine {
         self.pager.release_cache();
     }
 
-    /// Allocates the page buffers that a small statement needs, ahead of it.
-    pub fn reserve_buffers(&mut self) {
-        self.pager.reserve_buffers(12);
-    }
-
     /// Gets ready for a statement on the live database.
     pub(crate) fn live(&mut self) -> Res<&mut Pager> {
         // A user's validator may have panicked in the middle of the last one.

@@ -265,10 +265,13 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
             #(#checks)*
             #(#exports)*
 
-            #[::ic_cdk::init]
-            fn __cannery_init(args: ::cannery::IcDbmsCanisterArgs) {
+            #[::cannery::__private::candid::candid_method(init)]
+            fn __cannery_declare_init(args: ::cannery::IcDbmsCanisterArgs) {}
+
+            #[::ic_cdk::init(hidden = true)]
+            fn __cannery_init() {
                 #memory
-                ::cannery::__private::init(#ident::__cannery_schema(), args);
+                ::cannery::__private::init(#ident::__cannery_schema());
                 #(let (): () = #init();)*
             }
 

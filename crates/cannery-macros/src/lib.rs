@@ -3,6 +3,7 @@
 //! Each parses its input, validates it, and emits a description, conversions and one-line shims. The work is done by
 //! the libraries, which are not compiled again for each table.
 
+mod candid;
 mod canister;
 mod custom;
 mod embed;
@@ -100,4 +101,11 @@ pub fn database_schema(input: TokenStream) -> TokenStream {
 #[proc_macro_derive(DbmsCanister, attributes(tables, canister))]
 pub fn dbms_canister(input: TokenStream) -> TokenStream {
     derive(input, canister::expand)
+}
+
+/// `CandidType` for the types of `cannery-types`.
+#[doc(hidden)]
+#[proc_macro_derive(OwnCandidType)]
+pub fn own_candid_type(input: TokenStream) -> TokenStream {
+    derive(input, candid::expand)
 }

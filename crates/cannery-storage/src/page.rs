@@ -69,9 +69,11 @@ impl Page {
         while granules != 0 {
             let granule = granules.trailing_zeros() as usize % 64;
             granules &= granules - 1;
-            let bytes: [u8; GRANULE_BYTES] = self.array(granule * GRANULE_BYTES);
+            let words = self.0.as_chunks::<GRANULE_BYTES>().0[granule]
+                .as_chunks::<8>()
+                .0;
             let mut hash = u64::from(id) << 7 | (granule as u64) << 1 | 1;
-            for (index, word) in bytes.as_chunks::<8>().0.iter().enumerate() {
+            for (index, word) in words.iter().enumerate() {
                 let word = u64::from_le_bytes(*word);
                 let word = if index == CHECKSUM / 8 && granule == 0 {
                     word & 0xffff_ffff

@@ -17,8 +17,10 @@ pub fn table_fingerprint(name: &str) -> TableFingerprint {
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[serde(transparent)]
 pub struct TablePerms(u8);
+
+crate::serde_support::candid_as!(TablePerms, u8, |perms| perms.0);
 
 impl TablePerms {
     pub const READ: Self = Self(1);
@@ -94,7 +96,7 @@ impl fmt::Display for TablePerms {
 
 /// All that one principal may do.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct IdentityPerms {
     pub admin: bool,
@@ -138,7 +140,7 @@ impl IdentityPerms {
 
 /// The permission that a refused caller lacked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum RequiredPerm {
     #[error("{0} on a table")]
@@ -153,7 +155,7 @@ pub enum RequiredPerm {
 
 /// The argument of a database canister's install or upgrade.
 #[cfg(feature = "candid")]
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, candid::CandidType)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, cannery_macros::OwnCandidType)]
 pub enum IcDbmsCanisterArgs {
     Init(IcDbmsCanisterInitArgs),
     Upgrade,
@@ -161,7 +163,9 @@ pub enum IcDbmsCanisterArgs {
 
 /// The first admins. With none listed, the installer is the admin.
 #[cfg(feature = "candid")]
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, candid::CandidType)]
+#[derive(
+    Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, cannery_macros::OwnCandidType,
+)]
 pub struct IcDbmsCanisterInitArgs {
     #[serde(default, deserialize_with = "crate::serde_support::strict_option")]
     pub allowed_principals: Option<Vec<candid::Principal>>,

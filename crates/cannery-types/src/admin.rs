@@ -7,7 +7,7 @@ use crate::Blob;
 
 /// The size of a database and of its tables.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct DatabaseStats {
     pub total_bytes: u64,
@@ -17,7 +17,7 @@ pub struct DatabaseStats {
 
 /// The size of one table.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct TableStats {
     pub name: String,
@@ -28,7 +28,7 @@ pub struct TableStats {
 
 /// How far an integrity check has come. Damage is an error instead.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct IntegrityReport {
     pub finished: bool,
@@ -39,7 +39,7 @@ pub struct IntegrityReport {
 
 /// Names one backup and says how long it is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct BackupManifest {
     pub id: u64,
     pub bytes: u64,
@@ -56,7 +56,7 @@ impl BackupManifest {
 
 /// A piece of a backup. Their data, end to end, is a database file.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct BackupChunk {
     pub index: u64,
     pub data: Blob,

@@ -21,7 +21,7 @@ pub trait CustomDataType: Encode + Sized {
 
 /// A value of a custom type. Its `display` text is no part of its identity.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct CustomValue {
     pub type_tag: String,
     #[serde(deserialize_with = "bytes")]

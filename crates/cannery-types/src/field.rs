@@ -1,9 +1,12 @@
 //! How the type of a struct's field maps to columns.
 
+use serde::{Deserialize, Deserializer};
+
 use crate::custom::{CustomOps, PRINCIPAL_TAG, custom_value};
 use crate::model::{Column, Maybe, One};
 use crate::scalar::*;
 use crate::schema::WireForm;
+use crate::serde_support::Strict;
 use crate::{
     ColumnDef, CustomDataType, CustomDataTypeSnapshot, DataSize, DataTypeSnapshot, Value, WireSize,
 };
@@ -91,6 +94,7 @@ impl<T: Scalar> Field for T {
 /// Whether, and in which wrapper, a field may be NULL.
 pub trait Presence {
     const NULLABLE: bool;
+    const FORM: WireForm;
     /// `R` in the same wrapper.
     type Wrap<R>;
     /// How many parents a foreign key of this kind has.
@@ -99,6 +103,11 @@ pub trait Presence {
     type Initial<Missing>;
 
     fn wrap<R>(value: Option<R>) -> Option<Self::Wrap<R>>;
+
+    /// Reads a field, refusing an `opt` of the wrong type instead of taking it for NULL.
+    fn strict<'de, D: Deserializer<'de>, R: Deserialize<'de>>(
+        deserializer: D,
+    ) -> Result<Self::Wrap<R>, D::Error>;
 }
 
 pub struct Required;
@@ -106,12 +115,19 @@ pub struct Given;
 
 impl Presence for Required {
     const NULLABLE: bool = false;
+    const FORM: WireForm = WireForm::Plain;
     type Wrap<R> = R;
     type Parents = One;
     type Initial<Missing> = Missing;
 
     fn wrap<R>(value: Option<R>) -> Option<R> {
         value
+    }
+
+    fn strict<'de, D: Deserializer<'de>, R: Deserialize<'de>>(
+        deserializer: D,
+    ) -> Result<R, D::Error> {
+        R::deserialize(deserializer)
     }
 }
 
@@ -121,12 +137,18 @@ macro_rules! nullable {
 
         impl Presence for $presence {
             const NULLABLE: bool = true;
+            const FORM: WireForm = WireForm::$presence;
             type Wrap<R> = $wrapper<R>;
             type Parents = Maybe;
             type Initial<Missing> = Given;
 
             fn wrap<R>(value: Option<R>) -> Option<$wrapper<R>> {
                 Some(value.into())
+            }
+
+            fn strict<'de, D: Deserializer<'de>, R: Deserialize<'de>>(deserializer: D) -> Result<$wrapper<R>, D::Error> {
+                let value = Option::from($wrapper::<Strict<R>>::deserialize(deserializer)?);
+                Ok(value.map(|Strict(value)| value).into())
             }
         }
 
@@ -242,15 +264,21 @@ families! {
 }
 
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a number column")]
-pub trait Numeric: Scalar {
+pub trait Numeric {
     /// The type of a sum or an average.
     type Total: Scalar;
+
+    fn into_amount(self) -> Value;
 }
 
 macro_rules! numeric {
     ($($total:ty: $($name:ty),*;)*) => {$($(
         impl Numeric for $name {
             type Total = $total;
+
+            fn into_amount(self) -> Value {
+                self.into()
+            }
         }
     )*)*};
 }

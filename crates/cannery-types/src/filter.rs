@@ -9,7 +9,7 @@ pub const MAX_LIST_VALUES: usize = 10_000;
 
 /// A condition on a row, in SQL's three-valued logic.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum Filter {
     All,
@@ -32,7 +32,7 @@ pub enum Filter {
 
 /// Holds when a row of `table` passes `filter` and its `related_column` equals this row's `column`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct RelatedFilter {
     pub column: String,
     pub table: String,
@@ -129,7 +129,7 @@ impl Filter {
 
 /// A condition on a JSON column. A path reads like `users[0].name`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum JsonFilter {
     Contains(Json),
@@ -139,7 +139,7 @@ pub enum JsonFilter {
 
 /// A test of the value at a JSON path.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum JsonCmp {
     Eq(Value),

@@ -19,6 +19,8 @@ mod rules;
 mod scalar;
 mod schema;
 mod serde_support;
+#[cfg(feature = "candid")]
+mod shape;
 mod table;
 mod value;
 
@@ -73,12 +75,12 @@ pub mod __private {
     pub use crate::platform::now_nanos;
     pub use crate::scalar::{MAX_JSON_DEPTH, compare_floats, float_order_bits};
     pub use crate::schema::{FieldRules, IndexMember, Schema, TableDef, WireForm};
-    pub use crate::serde_support::{Strict, strict_option};
+    pub use crate::serde_support::{Strict, strict_change, strict_option};
     pub use crate::table::{
         RecordSource, Referenced, Registry, SameKey, UpdateParts, name_hash, require_listed,
         same_name, take_change,
     };
-    #[cfg(feature = "candid")]
-    pub use candid;
     pub use serde;
+    #[cfg(feature = "candid")]
+    pub use {crate::shape::Shape, candid};
 }

@@ -7,7 +7,7 @@ use crate::{AggregateFunction, Blob, DeleteBehavior, Filter, PageAt, Query, Valu
 
 /// Steps that run in order, in one message, all or nothing.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct Batch {
     pub steps: Vec<Step>,
@@ -39,7 +39,7 @@ impl Batch {
 
 /// One operation of a batch. If its count is not `expect_rows`, the batch fails.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct Step {
     pub operation: Operation,
@@ -58,7 +58,7 @@ impl From<Operation> for Step {
 
 /// A read or a write. A write's outcome holds the `returning` columns of each row it wrote.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum Operation {
     Select {
@@ -133,7 +133,7 @@ impl Operation {
 
 /// What an update does to one column.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum Change {
     Set(Value),
@@ -143,7 +143,7 @@ pub enum Change {
 
 /// Also reads the rows of `table` whose `related_column` equals the `column` of a row read.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct Include {
     pub column: String,
     pub table: String,
@@ -154,7 +154,7 @@ pub struct Include {
 
 /// The answer to one operation. `count` is the rows read or written; `related` answers each include.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct Outcome {
     pub count: u64,

@@ -7,7 +7,7 @@ use crate::{Blob, DataTypeSnapshot, Filter, Value};
 
 /// What to read. Make one with [`Query::builder`].
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct Query {
     pub columns: Select,
@@ -38,7 +38,7 @@ impl Query {
 
 /// The columns that a query returns.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub enum Select {
     #[default]
     All,
@@ -46,7 +46,7 @@ pub enum Select {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub enum OrderDirection {
     Ascending,
     Descending,
@@ -54,7 +54,7 @@ pub enum OrderDirection {
 
 /// What a delete does about the rows that refer to a deleted one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum DeleteBehavior {
     Restrict,
@@ -62,7 +62,7 @@ pub enum DeleteBehavior {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub enum JoinType {
     Inner,
     Left,
@@ -72,7 +72,7 @@ pub enum JoinType {
 
 /// Pairs each row so far with the rows of `table` whose `right_column` equals its `left_column`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct Join {
     pub join_type: JoinType,
@@ -243,7 +243,7 @@ fn count(rows: impl TryInto<i128>) -> usize {
 
 /// A summary of a group of rows. `Count(None)` counts rows; the rest pass over NULL.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum AggregateFunction {
     Count(#[serde(deserialize_with = "strict_option")] Option<String>),
@@ -255,14 +255,14 @@ pub enum AggregateFunction {
 
 /// One group: its keys, then its aggregates in the order asked for.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct AggregatedRow {
     pub group_keys: Vec<Value>,
     pub values: Vec<AggregatedValue>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum AggregatedValue {
     Count(u64),
@@ -274,7 +274,7 @@ pub enum AggregatedValue {
 
 /// Describes a cell of an untyped result. `table` is set only in a join.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct JoinColumnDef {
     pub table: Option<String>,
     pub name: String,
@@ -285,7 +285,7 @@ pub struct JoinColumnDef {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct CandidForeignKeyDef {
     pub local_column: String,
     pub foreign_table: String,
@@ -296,7 +296,7 @@ macro_rules! data_type_kind {
     ($($name:ident),*) => {
         /// The type of a cell in an untyped result.
         #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-        #[cfg_attr(feature = "candid", derive(candid::CandidType))]
+        #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
         #[non_exhaustive]
         pub enum DataTypeKind {
             $($name,)*
@@ -323,7 +323,7 @@ data_type_kind!(
 
 /// Which page to read: an end of the result, or a cursor from an earlier page.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub enum PageAt {
     #[default]
     First,
@@ -347,7 +347,16 @@ impl<T: candid::CandidType> candid::CandidType for Page<T> {
     }
 
     fn _ty() -> candid::types::Type {
-        candid::record! { items: Vec::<T>::ty(); next: Option::<PageAt>::ty(); previous: Option::<PageAt>::ty() }
+        use crate::shape::Shape;
+        let cursor = || Shape::Of(Option::<PageAt>::ty);
+        Shape::composite(
+            candid::types::TypeInner::Record,
+            &[
+                ("previous", cursor()),
+                ("next", cursor()),
+                ("items", Shape::Of(Vec::<T>::ty)),
+            ],
+        )
     }
 
     fn idl_serialize<S: candid::types::Serializer>(&self, serializer: S) -> Result<(), S::Error> {

@@ -3,6 +3,8 @@
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
+use crate::field::Presence;
+
 /// A value that must decode if it is there.
 ///
 /// Candid reads an `opt` of the wrong type as absent. For a delete's filter that would mean "every row", and for a
@@ -38,6 +40,21 @@ pub fn strict_option<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     Ok(Option::<Strict<T>>::deserialize(deserializer)?.map(|strict| strict.0))
 }
 
+/// An optional field, with [`Presence::strict`] inside it.
+pub fn strict_change<'de, D: Deserializer<'de>, P: Presence, R: Deserialize<'de>>(
+    deserializer: D,
+) -> Result<Option<P::Wrap<R>>, D::Error> {
+    struct Inner<P: Presence, R>(P::Wrap<R>);
+
+    impl<'de, P: Presence, R: Deserialize<'de>> Deserialize<'de> for Inner<P, R> {
+        fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+            P::strict(deserializer).map(Self)
+        }
+    }
+
+    Ok(strict_option::<D, Inner<P, R>>(deserializer)?.map(|inner| inner.0))
+}
+
 /// A `nat64` count, which may be more than a canister's 32-bit `usize` holds.
 pub(crate) fn saturating_count<'de, D: Deserializer<'de>>(
     deserializer: D,
@@ -62,6 +79,10 @@ macro_rules! candid_as {
     ($name:ty, $wire:ty, |$this:ident| $encoded:expr) => {
         #[cfg(feature = "candid")]
         impl candid::CandidType for $name {
+            fn ty() -> candid::types::Type {
+                <$wire>::ty()
+            }
+
             fn _ty() -> candid::types::Type {
                 <$wire>::ty()
             }

@@ -10,7 +10,7 @@ use crate::{DataTypeSnapshot, DecodeError};
 
 /// One cell of a row.
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum Value {
     #[default]

@@ -7,7 +7,7 @@ use cannery_types::{
     table_fingerprint,
 };
 
-use crate::message::{Message, QUERY, UPDATE, handle, rare_arguments, reply_or_reject, serve};
+use crate::message::{Message, QUERY, UPDATE, arguments, handle, reply_or_reject, serve};
 use crate::wire;
 
 type Role = fn(&mut IdentityPerms) -> &mut bool;
@@ -57,7 +57,7 @@ fn change_identity(admits_controllers: bool, change: &dyn Fn(&mut IdentityPerms)
         if !(admits_controllers && ic0::is_controller(message.caller.as_slice()) != 0) {
             message.require_manage_acl()?;
         }
-        let (identity,) = rare_arguments()?;
+        let (identity,) = arguments()?;
         message.change(identity, change)
     });
 }
@@ -93,7 +93,7 @@ fn with_bits(held: TablePerms, bits: u8, is_grant: bool) -> TablePerms {
 fn change_all_tables(is_grant: bool) {
     serve(UPDATE, &mut |message| {
         message.require_manage_acl()?;
-        let (identity, bits) = rare_arguments()?;
+        let (identity, bits) = arguments()?;
         message.change(identity, &|perms| {
             perms.all_tables = with_bits(perms.all_tables, bits, is_grant)
         })
@@ -111,7 +111,7 @@ pub fn revoke_all_tables_perms() {
 fn change_table(is_grant: bool) {
     serve(UPDATE, &mut |message| {
         message.require_manage_acl()?;
-        let (identity, name, bits): (Principal, String, u8) = rare_arguments()?;
+        let (identity, name, bits): (Principal, String, u8) = arguments()?;
         // Until a migration is done, a table may be known to only one of the two schemas.
         let table = table_fingerprint(&name);
         let is_held = !is_grant

@@ -3,7 +3,7 @@
 use cannery_engine::__private::{Budget, Res};
 use cannery_types::{BackupChunk, MigrationOp, RequiredPerm};
 
-use crate::message::{Body, Message, QUERY, UPDATE, rare_arguments, serve};
+use crate::message::{Body, Message, QUERY, UPDATE, arguments, serve};
 use crate::wire;
 
 pub fn schema() {
@@ -72,7 +72,7 @@ pub fn pending_migrations() {
 
 pub fn migrate() {
     serve_migrator(UPDATE, &mut |message| {
-        let (policy,) = rare_arguments()?;
+        let (policy,) = arguments()?;
         message
             .engine
             .migrate(&message.compiled.schema, policy, message.budget)
@@ -94,21 +94,21 @@ pub fn begin_backup() {
 
 pub fn backup_chunk() {
     serve_admin(QUERY, &mut |message| {
-        let (id, index) = rare_arguments()?;
+        let (id, index) = arguments()?;
         wire::success(message.engine.backup_chunk(id, index)?)
     });
 }
 
 pub fn end_backup() {
     serve_admin(UPDATE, &mut |message| {
-        let (id,) = rare_arguments()?;
+        let (id,) = arguments()?;
         message.engine.end_backup(id).map(|()| wire::unit())
     });
 }
 
 pub fn begin_restore() {
     serve_admin(UPDATE, &mut |message| {
-        let (manifest,) = rare_arguments()?;
+        let (manifest,) = arguments()?;
         message
             .engine
             .begin_restore(manifest, message.budget)
@@ -118,7 +118,7 @@ pub fn begin_restore() {
 
 pub fn restore_chunk() {
     serve_admin(UPDATE, &mut |message| {
-        let (chunk,): (BackupChunk,) = rare_arguments()?;
+        let (chunk,): (BackupChunk,) = arguments()?;
         let is_done = message.engine.restore_chunk(&chunk)?;
         if is_done {
             // Here and not in the next query, which could not keep the result. The restore stands even if this fails.

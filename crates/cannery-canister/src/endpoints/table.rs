@@ -1,7 +1,7 @@
 //! The endpoints of one table.
 //!
-//! Only what needs the table's own types is generic: reading what the quick decoder leaves to the `candid` crate, and
-//! writing records that have a custom or embedded field.
+//! Only what needs the table's own types is generic, and it is compiled only for a table that has a field with a
+//! Candid type of its own: a custom, embedded, list or serde one.
 
 use candid::CandidType;
 use cannery_engine::__private::{Records, Res};
@@ -12,38 +12,55 @@ use cannery_types::{
 };
 use serde::de::DeserializeOwned;
 
-use crate::message::{Message, QUERY, UPDATE, argument_bytes, arguments, serve};
+use crate::message::{Message, QUERY, UPDATE, argument_bytes, arguments, left_to_the_query, serve};
 use crate::wire::{self, Arguments, Transaction};
 
 type Cells = Vec<Option<Value>>;
-type Fallback<T> = fn(&[u8]) -> Res<(T, Transaction)>;
+type TypedDecoder<T> = Option<fn(&[u8]) -> Res<(T, Transaction)>>;
 type TypedReply = fn(Records, bool) -> Res<Vec<u8>>;
 
 pub fn insert_in<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>() {
-    insert(T::NAME, decode_row::<T>);
+    insert(
+        T::NAME,
+        if T::PLAIN {
+            None
+        } else {
+            Some(decode_row::<T>)
+        },
+    );
 }
 
 pub fn upsert_in<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>() {
-    upsert(T::NAME, decode_row::<T>);
+    upsert(
+        T::NAME,
+        if T::PLAIN {
+            None
+        } else {
+            Some(decode_row::<T>)
+        },
+    );
 }
 
 pub fn insert_many_in<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>() {
-    insert_many(T::NAME, |bytes| {
-        let (rows, transaction): (Vec<T::InsertRequest>, _) = wire::decode_with_candid(bytes)?;
-        Ok((
-            rows.into_iter()
-                .map(|row| wire::Row(T::insert_cells(row)))
-                .collect(),
-            transaction,
-        ))
-    });
+    insert_many(
+        T::NAME,
+        if T::PLAIN {
+            None
+        } else {
+            Some(decode_rows::<T>)
+        },
+    );
 }
 
 pub fn update_in<T: TableSchema<UpdateRequest: CandidType + DeserializeOwned>>() {
-    update(T::NAME, |bytes| {
-        let (patch, transaction): (T::UpdateRequest, _) = wire::decode_with_candid(bytes)?;
-        Ok((wire::Patch(patch.into_parts()), transaction))
-    });
+    update(
+        T::NAME,
+        if T::PLAIN {
+            None
+        } else {
+            Some(decode_patch::<T>)
+        },
+    );
 }
 
 pub fn select_in<T: TableSchema<Record: CandidType>>() {
@@ -85,6 +102,25 @@ fn decode_row<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>(
     Ok((wire::Row(T::insert_cells(row)), transaction))
 }
 
+fn decode_rows<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>(
+    bytes: &[u8],
+) -> Res<(Vec<wire::Row>, Transaction)> {
+    let (rows, transaction): (Vec<T::InsertRequest>, _) = wire::decode_with_candid(bytes)?;
+    Ok((
+        rows.into_iter()
+            .map(|row| wire::Row(T::insert_cells(row)))
+            .collect(),
+        transaction,
+    ))
+}
+
+fn decode_patch<T: TableSchema<UpdateRequest: CandidType + DeserializeOwned>>(
+    bytes: &[u8],
+) -> Res<(wire::Patch, Transaction)> {
+    let (patch, transaction): (T::UpdateRequest, _) = wire::decode_with_candid(bytes)?;
+    Ok((wire::Patch(patch.into_parts()), transaction))
+}
+
 fn typed_reply<T: TableSchema<Record: CandidType>>(
     mut records: Records,
     is_page: bool,
@@ -112,7 +148,7 @@ impl Message<'_> {
         &self,
         table: &str,
         needed: TablePerms,
-        fallback: Fallback<T>,
+        typed: TypedDecoder<T>,
     ) -> Res<(T, Transaction)>
     where
         (T, Transaction): Arguments,
@@ -122,14 +158,17 @@ impl Message<'_> {
             argument_bytes()?,
             &self.compiled.fields[self.position_of(table)?],
         );
-        wire::decode_quickly(&bytes, Some(fields)).map_or_else(|| fallback(&bytes), Ok)
+        typed.map_or_else(
+            || wire::decode(&bytes, Some(fields)),
+            |decode| decode(&bytes),
+        )
     }
 }
 
 #[inline(never)]
-fn insert(table: &str, fallback: Fallback<wire::Row>) {
+fn insert(table: &str, typed: TypedDecoder<wire::Row>) {
     serve(UPDATE, &mut |message| {
-        let (row, transaction) = message.row_arguments(table, TablePerms::INSERT, fallback)?;
+        let (row, transaction) = message.row_arguments(table, TablePerms::INSERT, typed)?;
         message
             .statement(transaction, true, |session| session.insert(table, row.0))
             .map(|()| wire::unit())
@@ -137,10 +176,10 @@ fn insert(table: &str, fallback: Fallback<wire::Row>) {
 }
 
 #[inline(never)]
-fn upsert(table: &str, fallback: Fallback<wire::Row>) {
+fn upsert(table: &str, typed: TypedDecoder<wire::Row>) {
     serve(UPDATE, &mut |message| {
         let (row, transaction) =
-            message.row_arguments(table, TablePerms::INSERT | TablePerms::UPDATE, fallback)?;
+            message.row_arguments(table, TablePerms::INSERT | TablePerms::UPDATE, typed)?;
         message
             .statement(transaction, true, |session| session.upsert(table, row.0))
             .map(|key| wire::values(&key))
@@ -148,9 +187,9 @@ fn upsert(table: &str, fallback: Fallback<wire::Row>) {
 }
 
 #[inline(never)]
-fn insert_many(table: &str, fallback: Fallback<Vec<wire::Row>>) {
+fn insert_many(table: &str, typed: TypedDecoder<Vec<wire::Row>>) {
     serve(UPDATE, &mut |message| {
-        let (rows, transaction) = message.row_arguments(table, TablePerms::INSERT, fallback)?;
+        let (rows, transaction) = message.row_arguments(table, TablePerms::INSERT, typed)?;
         let rows: Vec<Cells> = rows.into_iter().map(|row| row.0).collect();
         message
             .statement(transaction, true, |session| {
@@ -161,9 +200,9 @@ fn insert_many(table: &str, fallback: Fallback<Vec<wire::Row>>) {
 }
 
 #[inline(never)]
-fn update(table: &str, fallback: Fallback<wire::Patch>) {
+fn update(table: &str, typed: TypedDecoder<wire::Patch>) {
     serve(UPDATE, &mut |message| {
-        let (patch, transaction) = message.row_arguments(table, TablePerms::UPDATE, fallback)?;
+        let (patch, transaction) = message.row_arguments(table, TablePerms::UPDATE, typed)?;
         let (cells, changes, filter): UpdateParts = patch.0;
         message
             .statement(transaction, true, |session| {
@@ -198,6 +237,7 @@ fn select(table: &str, is_page: bool, typed_reply: Option<TypedReply>) {
             false => arguments()
                 .map(|(query, transaction): (Query, Transaction)| (query, None, transaction))?,
         };
+        let query = left_to_the_query(query);
         let (position, compiled) = (message.position_of(table)?, message.compiled);
         message.statement(transaction, false, |session| {
             let records = session.select_records(table, &query, at.as_ref())?;
@@ -207,7 +247,7 @@ fn select(table: &str, is_page: bool, typed_reply: Option<TypedReply>) {
                     session.tables,
                     &compiled.fields,
                     position,
-                    &records,
+                    &left_to_the_query(records),
                     is_page,
                 )),
             }

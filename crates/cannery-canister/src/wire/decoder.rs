@@ -1,4 +1,4 @@
-//! A Candid message's type table, and its values read one by one. `None` always means "not for this decoder".
+//! A Candid message's type table, and its values read one by one. `None` is a failure.
 
 use std::ops::Range;
 
@@ -52,132 +52,184 @@ pub(super) enum Entry {
 pub struct Decoder<'a> {
     pub(super) rest: &'a [u8],
     entries: Vec<Entry>,
-    fields: Vec<(u32, Type)>,
+    /// Each is its [`spread`] label above 16 bits of type.
+    fields: Vec<u64>,
     pub(super) arguments: Vec<Type>,
-    /// Whether the table has function or service types, which are not checked here as the `candid` crate checks them.
-    pub(super) has_references: bool,
+    /// Whether there is something here that the `candid` crate should check: a skipped value, or a reference type.
+    pub(super) is_unusual: bool,
     pub(super) depth: usize,
+    pub(super) is_too_deep: bool,
+    /// Some values take no bytes, so their number is held to the message's length.
+    pub(super) values_left: usize,
     pub(super) cells_left: usize,
+    /// After a failure, the fields and variants that it was in, innermost first.
+    pub(super) trail: Vec<&'a str>,
     /// The table whose rows are expected.
     pub(super) table: Option<&'a Fields>,
 }
 
-#[inline(always)]
-fn byte(bytes: &mut &[u8]) -> Option<u8> {
-    bytes.split_off_first().copied()
+/// A label as it lies in a message, seven bits to a byte. That keeps its order, and saves unpacking it.
+pub(super) const fn spread(label: u32) -> u64 {
+    let label = label as u64;
+    label & 0x7f
+        | (label & 0x3f80) << 1
+        | (label & 0x1f_c000) << 2
+        | (label & 0xfe0_0000) << 3
+        | (label & 0xf000_0000) << 4
 }
 
-/// LEB128, up to 32 bits.
+/// LEB128, up to 32 bits, at `at`. Gives it and the place after it.
 #[inline(always)]
-fn number(bytes: &mut &[u8]) -> Option<u32> {
-    let first = byte(bytes)?;
-    if first < 0x80 {
-        Some(first.into())
-    } else {
-        long_number(first, bytes)
+fn number_at(bytes: &[u8], at: usize) -> Option<(u32, usize)> {
+    match *bytes.get(at)? {
+        small @ ..0x80 => Some((small.into(), at + 1)),
+        _ => long_number_at(bytes, at),
     }
 }
 
 #[inline(never)]
-fn long_number(first: u8, bytes: &mut &[u8]) -> Option<u32> {
-    let mut number = u64::from(first & 0x7f);
-    for shift in [7, 14, 21, 28] {
-        let next = byte(bytes)?;
-        number |= u64::from(next & 0x7f) << shift;
-        if next < 0x80 {
-            return number.try_into().ok();
+fn long_number_at(bytes: &[u8], at: usize) -> Option<(u32, usize)> {
+    let mut number = 0;
+    for (length, byte) in bytes.get(at..)?.iter().take(5).enumerate() {
+        number |= u64::from(byte & 0x7f) << (7 * length);
+        if *byte < 0x80 {
+            return Some((number.try_into().ok()?, at + length + 1));
         }
     }
     None
 }
 
-/// A field's label. They are most of a table, and hashes, so long: all five bytes are read at once.
-#[inline(always)]
-fn field_label(bytes: &mut &[u8]) -> Option<u32> {
-    let Some(word) = bytes.first_chunk().map(|word| u64::from_le_bytes(*word)) else {
-        return number(bytes);
-    };
-    let ends = !word & 0x80_8080_8080;
-    let word = word & (ends ^ ends.wrapping_sub(1));
-    if ends == 0 || word >> 36 != 0 {
-        return None;
-    }
-    *bytes = &bytes[(ends.trailing_zeros() as usize % 64) / 8 + 1..];
-    Some(
-        (word & 0x7f
-            | word >> 1 & 0x3f80
-            | word >> 2 & 0x1f_c000
-            | word >> 3 & 0xfe0_0000
-            | word >> 4 & 0xf000_0000) as u32,
-    )
-}
-
-#[inline(always)]
-fn type_in(bytes: &mut &[u8], types: usize) -> Option<Type> {
-    let first = Type::from(byte(bytes)?);
-    let place = match first {
-        0x6f..0x80 | 0x68 => return Some(first - 0x80),
-        ..0x40 => first,
-        0x80.. => Type::from(byte(bytes).filter(|second| *second < 0x40)?) << 7 | first & 0x7f,
+#[inline(never)]
+fn type_at(bytes: &[u8], at: usize, types: usize) -> Option<(Type, usize)> {
+    let first = Type::from(*bytes.get(at)?);
+    let (place, next) = match first {
+        0x6f..0x80 | 0x68 => return Some((first - 0x80, at + 1)),
+        ..0x40 => (first, at + 1),
+        0x80.. => (
+            Type::from(*bytes.get(at + 1).filter(|second| **second < 0x40)?) << 7 | first & 0x7f,
+            at + 2,
+        ),
         _ => return None,
     };
-    ((place as usize) < types).then_some(place)
+    ((place as usize) < types).then_some((place, next))
+}
+
+/// Reads a record's or a variant's fields into `out`, and gives the place after them. They are most of a message, so
+/// each is taken from one eight-byte load where it can be.
+#[inline(always)]
+fn fields_at(bytes: &[u8], mut at: usize, types: usize, out: &mut [u64]) -> Option<usize> {
+    let (one_byte_places, mut least) = (types.min(0x40) as u64, 0);
+    for slot in out {
+        let word = bytes
+            .get(at..at + 8)
+            .and_then(|word| word.try_into().ok())
+            .map_or(u64::MAX, u64::from_le_bytes);
+        let ends = !word & 0x80_8080_8080;
+        let bits = u64::from(ends.trailing_zeros()) + 1;
+        let (mut label, code) = (
+            word & (ends ^ ends.wrapping_sub(1)) & 0x7f_7f7f_7f7f,
+            word.wrapping_shr(bits as u32) & 0xff,
+        );
+        let mut ty = i32::from((code as i8) << 1 >> 1);
+        if ends != 0 && (code < one_byte_places || code.wrapping_sub(0x6f) < 0x11) {
+            at += bits as usize / 8 + 1;
+        } else {
+            let (packed, next) = long_number_at(bytes, at)?;
+            (label, (ty, at)) = (spread(packed), type_at(bytes, next, types)?);
+        }
+        if label < least {
+            return None;
+        }
+        (*slot, least) = (label << 16 | u64::from(ty as u16), label + 1);
+    }
+    (least <= spread(u32::MAX) + 1).then_some(at)
 }
 
 impl<'a> Decoder<'a> {
     /// Reads and checks the header.
+    #[inline(never)]
     pub(super) fn new(message: &'a [u8], table: Option<&'a Fields>) -> Option<Self> {
-        let header = message.get(..MAX_HEADER_BYTES).unwrap_or(message);
-        let bytes = &mut header.strip_prefix(b"DIDL")?;
-        let types = number(bytes)
-            .map(|count| count as usize)
-            .filter(|count| *count <= MAX_TYPES.min(bytes.len()))?;
-        let (mut entries, mut fields, mut has_references) = (
+        let header = Some(message.get(..MAX_HEADER_BYTES).unwrap_or(message))
+            .filter(|header| header.starts_with(b"DIDL"))?;
+        let (types, mut at) = number_at(header, 4)?;
+        let types = Some(types as usize).filter(|types| *types <= MAX_TYPES.min(header.len()))?;
+        let (mut entries, mut fields, mut is_unusual) = (
             Vec::with_capacity(types),
             Vec::with_capacity((8 * types).min(512)),
             false,
         );
         for _ in 0..types {
-            entries.push(match byte(bytes)? {
-                OPT => Entry::Opt(type_in(bytes, types)?),
-                VEC => Entry::Vec(type_in(bytes, types)?),
-                kind @ (RECORD | VARIANT) => {
-                    let (start, mut least) = (fields.len() as u32, 0);
-                    for _ in 0..number(bytes)? {
-                        let label =
-                            field_label(bytes).filter(|label| u64::from(*label) >= least)?;
-                        fields.push((label, type_in(bytes, types)?));
-                        least = u64::from(label) + 1;
-                    }
-                    if kind == RECORD {
-                        Entry::Record(start, fields.len() as u32)
+            let (kind, entry) = (*header.get(at)?, &mut Entry::Func);
+            at = match kind {
+                OPT | VEC => {
+                    let (inner, next) = type_at(header, at + 1, types)?;
+                    *entry = if kind == OPT {
+                        Entry::Opt(inner)
                     } else {
-                        Entry::Variant(start, fields.len() as u32)
-                    }
+                        Entry::Vec(inner)
+                    };
+                    next
                 }
-                other => {
-                    has_references = true;
-                    let entry;
-                    (entry, *bytes) = reference_type(other, bytes, types)?;
-                    entry
+                RECORD | VARIANT => {
+                    let (count, next) = number_at(header, at + 1)
+                        .filter(|(count, _)| *count as usize <= header.len())?;
+                    let (start, end) = (fields.len() as u32, fields.len() as u32 + count);
+                    fields.resize(end as usize, 0);
+                    *entry = if kind == RECORD {
+                        Entry::Record(start, end)
+                    } else {
+                        Entry::Variant(start, end)
+                    };
+                    fields_at(header, next, types, &mut fields[start as usize..])?
                 }
-            });
+                _ => {
+                    is_unusual = true;
+                    *entry = if kind == FUNC {
+                        Entry::Func
+                    } else {
+                        Entry::Service
+                    };
+                    reference_type_at(header, at, types)?
+                }
+            };
+            entries.push(*entry);
         }
+        let (count, mut at) = number_at(header, at)?;
         let mut arguments = Vec::new();
-        for _ in 0..number(bytes)? {
-            arguments.push(type_in(bytes, types)?);
+        for _ in 0..count {
+            let (ty, next) = type_at(header, at, types)?;
+            arguments.push(ty);
+            at = next;
         }
-        let rest = &message[header.len() - bytes.len()..];
+        let (rest, values_left) = (message.get(at..)?, 10_000 + 4 * message.len());
         Some(Self {
             rest,
             entries,
             fields,
             arguments,
-            has_references,
+            is_unusual,
             depth: 0,
+            is_too_deep: false,
+            values_left,
             cells_left: MAX_CELLS,
+            trail: Vec::new(),
             table,
         })
+    }
+
+    /// Notes where a failure was, and passes it on.
+    #[inline(always)]
+    pub(super) fn within<T>(&mut self, name: &'a str, read: Option<T>) -> Option<T> {
+        if read.is_none() {
+            self.note_failure(name);
+        }
+        read
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn note_failure(&mut self, name: &'a str) {
+        self.trail.extend((self.trail.len() < 6).then_some(name));
     }
 
     #[inline]
@@ -185,8 +237,11 @@ impl<'a> Decoder<'a> {
         self.entries.get(ty as usize).copied()
     }
 
-    pub(super) fn field(&self, place: usize) -> Option<(u32, Type)> {
-        self.fields.get(place).copied()
+    #[inline]
+    pub(super) fn field(&self, place: usize) -> Option<(u64, Type)> {
+        self.fields
+            .get(place)
+            .map(|field| (field >> 16, (*field as i16).into()))
     }
 
     /// The places of a record's fields.
@@ -200,7 +255,7 @@ impl<'a> Decoder<'a> {
     }
 
     /// Reads which variant a value is.
-    pub(super) fn variant(&mut self, ty: Type) -> Option<(u32, Type)> {
+    pub(super) fn variant(&mut self, ty: Type) -> Option<(u64, Type)> {
         let Entry::Variant(start, end) = self.entry(ty)? else {
             return None;
         };
@@ -212,13 +267,15 @@ impl<'a> Decoder<'a> {
 
     #[inline]
     pub(super) fn length(&mut self) -> Option<usize> {
-        number(&mut self.rest).map(|length| length as usize)
+        let (length, next) = number_at(self.rest, 0)?;
+        self.take(next).map(|_| length as usize)
     }
 
     pub(super) fn flag(&mut self) -> Option<bool> {
-        byte(&mut self.rest)
-            .filter(|flag| *flag <= 1)
-            .map(|flag| flag == 1)
+        self.rest
+            .split_off_first()
+            .filter(|flag| **flag <= 1)
+            .map(|flag| *flag == 1)
     }
 
     #[inline]
@@ -241,28 +298,21 @@ impl<'a> Decoder<'a> {
     }
 }
 
+/// Passes over a function's or a service's type.
 #[cold]
-fn reference_type(kind: u8, mut bytes: &[u8], types: usize) -> Option<(Entry, &[u8])> {
-    let bytes = &mut bytes;
-    let skip_bytes = |bytes: &mut &[u8]| {
-        number(bytes)
-            .and_then(|length| bytes.split_off(..length as usize))
-            .map(drop)
+fn reference_type_at(bytes: &[u8], at: usize, types: usize) -> Option<usize> {
+    let skip_bytes = |at: usize| {
+        number_at(bytes, at)
+            .and_then(|(length, next)| next.checked_add(length as usize))
+            .filter(|end| *end <= bytes.len())
     };
-    match kind {
-        FUNC => {
-            for _arguments_then_results in 0..2 {
-                (0..number(bytes)?).try_for_each(|_| type_in(bytes, types).map(drop))?;
-            }
-            skip_bytes(bytes).map(|()| (Entry::Func, *bytes))
-        }
-        SERVICE => (0..number(bytes)?)
-            .try_for_each(|_| {
-                skip_bytes(bytes)
-                    .and_then(|()| type_in(bytes, types))
-                    .map(drop)
-            })
-            .map(|()| (Entry::Service, *bytes)),
+    let skip_type = |at: usize| type_at(bytes, at, types).map(|(_, next)| next);
+    let skip_list = |at: usize, skip: &dyn Fn(usize) -> Option<usize>| {
+        number_at(bytes, at).and_then(|(count, next)| (0..count).try_fold(next, |at, _| skip(at)))
+    };
+    match *bytes.get(at)? {
+        FUNC => skip_bytes(skip_list(skip_list(at + 1, &skip_type)?, &skip_type)?),
+        SERVICE => skip_list(at + 1, &|at| skip_type(skip_bytes(at)?)),
         _ => None,
     }
 }

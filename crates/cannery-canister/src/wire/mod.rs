@@ -1,23 +1,26 @@
 //! Candid, in and out.
 //!
-//! The `candid` crate spends about two million instructions a call on these types, nearly all of it on type tables. So
-//! the usual arguments are read by a quick decoder, which follows the caller's own table and gives up on anything
-//! unusual, and the usual replies are written with the smallest type that their values have.
+//! The `candid` crate spends about two million instructions a call on these types, nearly all of it on type tables, and
+//! its decoders for them are 800 KB of Wasm. So arguments are read by a decoder of our own, which follows the caller's
+//! type table, and the usual replies are written with the smallest type that their values have. The crate checks any
+//! message with something unusual in it, and reads and writes the rows that have a field with its own Candid type.
 
 mod decoder;
 mod encoder;
 mod read;
 mod reply;
 mod rows;
-mod screen;
+mod skip;
 
-use candid::types::{Serializer, Type};
+use candid::ser::IDLBuilder;
+use candid::types::{Serializer, Type, TypeInner};
 use candid::utils::ArgumentDecoder;
 use candid::{CandidType, DecoderConfig};
 use cannery_engine::__private::{Fault, Res};
-use cannery_types::__private::Strict;
+use cannery_types::__private::{MAX_FILTER_DEPTH, Shape, Strict};
 use cannery_types::{DbmsError, DbmsResult, QueryError, TransactionId};
-pub use read::{Arguments, decode_quickly};
+use decoder::Decoder;
+pub use read::Arguments;
 pub(crate) use reply::{bare_number, count, described, groups, outcomes, unit, value_rows, values};
 pub(crate) use rows::records;
 pub use rows::{Fields, Patch, Row};
@@ -44,7 +47,10 @@ impl<T: CandidType> CandidType for Reply<T> {
     }
 
     fn _ty() -> Type {
-        candid::variant! { Ok: T::ty(); Err: DbmsError::ty() }
+        Shape::composite(
+            TypeInner::Variant,
+            &[("Ok", Shape::Of(T::ty)), ("Err", Shape::Of(DbmsError::ty))],
+        )
     }
 
     fn idl_serialize<S: Serializer>(&self, serializer: S) -> Result<(), S::Error> {
@@ -55,50 +61,119 @@ impl<T: CandidType> CandidType for Reply<T> {
 #[cold]
 #[inline(never)]
 fn unreadable(error: candid::Error) -> Fault {
-    QueryError::SerializationError(
-        error
-            .to_string()
-            .split_whitespace()
-            .collect::<Vec<_>>()
-            .join(" ")
-            .chars()
-            .take(1000)
-            .collect(),
-    )
-    .into()
+    let message = error.to_string().replace('\n', " ");
+    QueryError::SerializationError(message.chars().take(1000).collect()).into()
 }
 
-/// The `candid` crate's decoding, within limits that it has not got of its own.
+/// `table` is the one whose rows the arguments have, if any.
+#[inline]
+pub fn decode<A: Arguments>(bytes: &[u8], table: Option<&Fields>) -> Res<A> {
+    let mut arguments = None;
+    let is_unusual = walk(bytes, table, &mut |decoder, types| {
+        arguments = A::read_all(decoder, types);
+        arguments.is_some()
+    })?;
+    if is_unusual {
+        check_with_candid(bytes)?;
+    }
+    arguments.ok_or_else(|| malformed(&[]))
+}
+
+/// Returns whether the message is unusual.
+#[inline(never)]
+fn walk(
+    bytes: &[u8],
+    table: Option<&Fields>,
+    read: &mut dyn FnMut(&mut Decoder<'_>, &[decoder::Type]) -> bool,
+) -> Res<bool> {
+    let mut decoder = Decoder::new(bytes, table).ok_or_else(|| malformed(&["the header"]))?;
+    let types = std::mem::take(&mut decoder.arguments);
+    match read(&mut decoder, &types) {
+        true if decoder.rest.is_empty() => Ok(decoder.is_unusual),
+        _ if decoder.is_too_deep => Err(DbmsError::invalid(format!(
+            "a filter may be nested at most {MAX_FILTER_DEPTH} deep"
+        ))
+        .into()),
+        _ => Err(malformed(&decoder.trail)),
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn malformed(trail: &[&str]) -> Fault {
+    let place = trail.iter().fold(String::new(), |inner, name| {
+        [*name, if inner.is_empty() { "" } else { "." }, &inner].concat()
+    });
+    let place = if place.is_empty() {
+        "an argument"
+    } else {
+        &place
+    };
+    QueryError::SerializationError(format!("{place} is missing, cut short, too large, or no value of the type that the interface declares")).into()
+}
+
+fn quota(bytes: &[u8]) -> usize {
+    (100_000 + 100 * bytes.len()).min(10_000_000)
+}
+
+#[cold]
+#[inline(never)]
+fn check_with_candid(bytes: &[u8]) -> Res<()> {
+    candid::utils::decode_args_with_config(
+        bytes,
+        DecoderConfig::new().set_skipping_quota(quota(bytes)),
+    )
+    .map_err(unreadable)
+}
+
+/// The `candid` crate's decoding. In Wasm it has no limit on depth, so the message is walked first.
 pub fn decode_with_candid<A: for<'a> ArgumentDecoder<'a>>(bytes: &[u8]) -> Res<A> {
-    screen::screen(bytes)?;
+    walk(bytes, None, &mut |decoder, types| {
+        types.iter().all(|ty| decoder.skip(*ty).is_some())
+    })?;
     let mut config = DecoderConfig::new();
     config
-        .set_decoding_quota((100_000 + 100 * bytes.len()).min(10_000_000))
-        .set_skipping_quota(10_000);
+        .set_decoding_quota(quota(bytes))
+        .set_skipping_quota(quota(bytes));
     candid::utils::decode_args_with_config(bytes, &config).map_err(unreadable)
 }
 
-pub(crate) fn encode(value: &impl CandidType) -> Res<Vec<u8>> {
-    candid::ser::IDLBuilder::new()
-        .arg(value)
-        .and_then(|builder| builder.serialize_to_vec())
+#[inline(never)]
+fn serialize(add: &dyn Fn(&mut IDLBuilder) -> candid::Result<&mut IDLBuilder>) -> Res<Vec<u8>> {
+    add(&mut IDLBuilder::new())
+        .and_then(IDLBuilder::serialize_to_vec)
         .map_err(unreadable)
 }
 
-/// A variant with only its `Ok` arm is a subtype of any `Result`, and spares the error's type.
-pub(crate) fn success<T: CandidType>(value: T) -> Res<Vec<u8>> {
-    #[derive(CandidType)]
-    enum Success<T> {
-        Ok(T),
+pub(crate) fn encode(value: &impl CandidType) -> Res<Vec<u8>> {
+    serialize(&|builder| builder.arg(value))
+}
+
+/// A variant with only one of a `Result`'s arms is a subtype of it, and spares the other's type.
+struct Arm<T, const IS_OK: bool>(T);
+
+impl<T: CandidType, const IS_OK: bool> CandidType for Arm<T, IS_OK> {
+    fn ty() -> Type {
+        Self::_ty()
     }
-    encode(&Success::Ok(value))
+
+    fn _ty() -> Type {
+        Shape::composite(
+            TypeInner::Variant,
+            &[(if IS_OK { "Ok" } else { "Err" }, Shape::Of(T::ty))],
+        )
+    }
+
+    fn idl_serialize<S: Serializer>(&self, serializer: S) -> Result<(), S::Error> {
+        candid::types::Compound::serialize_element(&mut serializer.serialize_variant(0)?, &self.0)
+    }
+}
+
+pub(crate) fn success<T: CandidType>(value: T) -> Res<Vec<u8>> {
+    encode(&Arm::<T, true>(value))
 }
 
 #[cold]
 pub(crate) fn failure(error: DbmsError) -> Res<Vec<u8>> {
-    #[derive(CandidType)]
-    enum Failure {
-        Err(DbmsError),
-    }
-    encode(&Failure::Err(error))
+    encode(&Arm::<_, false>(error))
 }

@@ -1,10 +1,10 @@
-//! The quick decoder's readers. Each accepts only what the `candid` crate accepts, and gives the same value.
+//! The decoder's readers. Each accepts only what the `candid` crate accepts, and gives the same value.
 
 use cannery_types::__private::{MAX_FILTER_DEPTH, Strict};
 use cannery_types::*;
 
 use super::decoder::*;
-use super::{Fields, label};
+use super::label;
 
 pub trait Read: Sized {
     fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self>;
@@ -20,21 +20,13 @@ pub trait Arguments: Sized {
     fn read_all(decoder: &mut Decoder<'_>, types: &[Type]) -> Option<Self>;
 }
 
-/// `None` leaves the message to the `candid` crate. `table` is the one whose rows it has, if any.
-#[inline]
-pub fn decode_quickly<A: Arguments>(bytes: &[u8], table: Option<&Fields>) -> Option<A> {
-    let mut decoder = Decoder::new(bytes, table).filter(|decoder| !decoder.has_references)?;
-    let types = std::mem::take(&mut decoder.arguments);
-    A::read_all(&mut decoder, &types).filter(|_| decoder.rest.is_empty())
-}
-
 macro_rules! arguments {
     ($(($($name:ident),*))*) => {$(
         impl<$($name: Read),*> Arguments for ($($name,)*) {
             fn read_all(decoder: &mut Decoder<'_>, types: &[Type]) -> Option<Self> {
                 let mut types = types.iter();
                 let arguments = ($(types.next().map_or_else($name::absent, |ty| $name::read(decoder, *ty))?,)*);
-                types.next().is_none().then_some(arguments)
+                types.try_for_each(|ty| decoder.skip(*ty)).map(|()| arguments)
             }
         }
     )*};
@@ -42,19 +34,36 @@ macro_rules! arguments {
 
 arguments!((A)(A, B)(A, B, C)(A, B, C, D));
 
+/// Reads a value, and on a failure notes the name of its field or variant.
+#[inline(never)]
+pub(super) fn read_as<'a, T: Read>(
+    decoder: &mut Decoder<'a>,
+    ty: Type,
+    name: &'a str,
+) -> Option<T> {
+    let read = T::read(decoder, ty);
+    decoder.within(name, read)
+}
+
+/// Labels do not repeat, so there is nothing to drop, and no code to drop it is needed.
+#[inline(always)]
+fn set_once<T>(field: &mut Option<T>, value: T) {
+    std::mem::forget(field.replace(value));
+}
+
 /// Binds a variable to each of a record's fields.
 macro_rules! record {
     ($decoder:ident, $ty:expr, $($field:ident),*) => {
         $(let mut $field = None;)*
         for place in $decoder.record($ty)? {
             let (own, ty) = $decoder.field(place)?;
-            $(if own == const { label(stringify!($field)) } {
-                $field = Some(Read::read($decoder, ty)?);
+            $(if own == const { spread(label(stringify!($field))) } {
+                set_once(&mut $field, read_as($decoder, ty, stringify!($field))?);
                 continue;
             })*
-            return None;
+            $decoder.skip(ty)?;
         }
-        $(let $field = $field.or_else(Read::absent)?;)*
+        $(let $field = $decoder.within(stringify!($field), $field.or_else(Read::absent))?;)*
     };
 }
 
@@ -62,6 +71,7 @@ macro_rules! record {
 macro_rules! records {
     ($($name:ty { $($field:ident),* } => $built:expr;)*) => {$(
         impl Read for $name {
+            #[inline(never)]
             fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
                 record!(decoder, ty, $($field),*);
                 Some($built)
@@ -74,18 +84,19 @@ macro_rules! records {
 macro_rules! variants {
     ($($name:ident: [$($unit:ident)*] [$($single:ident)*] [$($pair:ident)*] [$($named:ident { $($field:ident),* })*];)*) => {$(
         impl Read for $name {
+            #[inline(never)]
             fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
                 let (own, ty) = decoder.variant(ty)?;
-                $(if own == const { label(stringify!($unit)) } {
+                $(if own == const { spread(label(stringify!($unit))) } {
                     return (ty == NULL).then_some(Self::$unit);
                 })*
-                $(if own == const { label(stringify!($single)) } {
-                    return Read::read(decoder, ty).map(Self::$single);
+                $(if own == const { spread(label(stringify!($single))) } {
+                    return read_as(decoder, ty, stringify!($single)).map(Self::$single);
                 })*
-                $(if own == const { label(stringify!($pair)) } {
-                    return Read::read(decoder, ty).map(|(first, second)| Self::$pair(first, second));
+                $(if own == const { spread(label(stringify!($pair))) } {
+                    return read_as(decoder, ty, stringify!($pair)).map(|(first, second)| Self::$pair(first, second));
                 })*
-                $(if own == const { label(stringify!($named)) } {
+                $(if own == const { spread(label(stringify!($named))) } {
                     record!(decoder, ty, $($field),*);
                     return Some(Self::$named { $($field),* });
                 })*
@@ -162,7 +173,11 @@ impl Decoder<'_> {
     /// Only boxes and vectors let a type hold itself, so only they count towards the depth.
     #[inline]
     fn nested<T: Read>(&mut self, ty: Type) -> Option<T> {
-        self.depth = Some(self.depth + 1).filter(|depth| *depth <= MAX_FILTER_DEPTH + 8)?;
+        self.depth += 1;
+        if self.depth > MAX_FILTER_DEPTH + 8 {
+            self.is_too_deep = true;
+            return None;
+        }
         T::read(self, ty).inspect(|_| self.depth -= 1)
     }
 }
@@ -175,19 +190,15 @@ impl<T: Read> Read for Box<T> {
 }
 
 impl<T: Read> Read for Vec<T> {
-    /// It grows as items arrive, and each must take a byte, so no claimed length costs more than the message is long.
+    /// It grows as items arrive, so a claimed length costs nothing by itself.
     #[inline(never)]
     fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
         let (Entry::Vec(item), mut items) = (decoder.entry(ty)?, Self::new()) else {
             return None;
         };
         for _ in 0..decoder.length()? {
-            let before = decoder.rest.len();
-            items.push(
-                decoder
-                    .nested(item)
-                    .filter(|_| decoder.rest.len() < before)?,
-            );
+            decoder.values_left = decoder.values_left.checked_sub(1)?;
+            items.push(decoder.nested(item)?);
         }
         Some(items)
     }
@@ -225,6 +236,10 @@ records! {
         (query.group_by, query.having, query.limit, query.offset, query.order_by) = (group_by, having, limit, offset, order_by);
         query
     };
+    MigrationPolicy { allow_destructive } => Self { allow_destructive };
+    BackupManifest { id, bytes } => Self { id, bytes };
+    BackupChunk { index, data, checksum } => Self { index, data, checksum };
+    IcDbmsCanisterInitArgs { allowed_principals } => Self { allowed_principals };
     Step { operation, expect_rows } => {
         let mut step = <Operation as Into<Self>>::into(operation);
         step.expect_rows = expect_rows;
@@ -248,6 +263,7 @@ variants! {
     DeleteBehavior: [Restrict Cascade] [] [] [];
     AggregateFunction: [] [Count Sum Avg Min Max] [] [];
     PageAt: [First Last] [Cursor] [] [];
+    IcDbmsCanisterArgs: [Upgrade] [Init] [] [];
     Change: [] [Set Increase Decrease] [] [];
     Operation: [] [] [] [
         Select { table, query, include }

@@ -7,7 +7,7 @@ use cannery_types::*;
 use super::decoder::*;
 use super::encoder::{CUSTOM, Encoder, kind_of_column};
 use super::label;
-use super::read::Read;
+use super::read::{Read, read_as};
 
 /// A table's columns in the order of their labels, which is Candid's.
 pub struct Fields {
@@ -17,7 +17,9 @@ pub struct Fields {
 }
 
 struct Field {
+    name: String,
     label: u32,
+    spread: u64,
     position: usize,
     kind: usize,
     form: WireForm,
@@ -56,6 +58,8 @@ impl Fields {
                 label(&column.name),
             );
             let field = Field {
+                name: column.name.clone(),
+                spread: spread(label),
                 label,
                 position,
                 kind,
@@ -80,8 +84,8 @@ impl Field {
         let present = match self.form {
             WireForm::InOption => decoder.optional(ty)?,
             WireForm::InNullable => match decoder.variant(ty)? {
-                (NULL_LABEL, NULL) => None,
-                (VALUE_LABEL, inner) => Some(inner),
+                (own, NULL) if own == spread(NULL_LABEL) => None,
+                (own, inner) if own == spread(VALUE_LABEL) => Some(inner),
                 _ => return None,
             },
             _ => Some(ty),
@@ -101,7 +105,7 @@ fn read_cells(
     decoder: &mut Decoder<'_>,
     ty: Type,
     is_patch: bool,
-    other: &mut dyn FnMut(&mut Decoder<'_>, u32, Type) -> Option<()>,
+    other: &mut dyn FnMut(&mut Decoder<'_>, u64, Type) -> Option<()>,
 ) -> Option<Vec<Option<Value>>> {
     let table = decoder.table.filter(|table| table.is_plain)?;
     decoder.cells_left = decoder.cells_left.checked_sub(table.columns.len())?;
@@ -111,14 +115,17 @@ fn read_cells(
     );
     for place in decoder.record(ty)? {
         let (label, ty) = decoder.field(place)?;
-        while columns.next_if(|column| column.label < label).is_some() {}
-        match columns.next_if(|column| column.label == label) {
-            Some(column) if is_patch || column.is_generated => {
-                cells[column.position] = column.read_optional(decoder, ty)?
-            }
-            Some(column) => cells[column.position] = Some(column.read(decoder, ty)?),
-            None => other(decoder, label, ty)?,
-        }
+        while columns.next_if(|column| column.spread < label).is_some() {}
+        let Some(column) = columns.next_if(|column| column.spread == label) else {
+            other(decoder, label, ty)?;
+            continue;
+        };
+        let cell = if is_patch || column.is_generated {
+            column.read_optional(decoder, ty)
+        } else {
+            column.read(decoder, ty).map(Some)
+        };
+        cells[column.position] = decoder.within(&column.name, cell)?;
     }
     for column in table
         .columns
@@ -127,8 +134,10 @@ fn read_cells(
     {
         // Candid reads an `opt` field that is left out as null.
         if cells[column.position].is_none() {
-            cells[column.position] =
-                Some((column.form == WireForm::InOption).then_some(Value::Null)?);
+            cells[column.position] = Some(decoder.within(
+                &column.name,
+                (column.form == WireForm::InOption).then_some(Value::Null),
+            )?);
         }
     }
     Some(cells)
@@ -140,7 +149,7 @@ pub struct Row(pub Vec<Option<Value>>);
 
 impl Read for Row {
     fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
-        read_cells(decoder, ty, false, &mut |_, _, _| None).map(Self)
+        read_cells(decoder, ty, false, &mut |decoder, _, ty| decoder.skip(ty)).map(Self)
     }
 }
 
@@ -152,13 +161,13 @@ impl Read for Patch {
     fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
         let (mut filter, mut changes) = (None, None);
         let cells = read_cells(decoder, ty, true, &mut |decoder, own, ty| match own {
-            _ if own == const { label("where_clause") } => {
-                Read::read(decoder, ty).map(|read| filter = read)
+            _ if own == const { spread(label("where_clause")) } => {
+                read_as(decoder, ty, "where_clause").map(|read| filter = read)
             }
-            _ if own == const { label("column_changes") } => {
-                Read::read(decoder, ty).map(|read| changes = read)
+            _ if own == const { spread(label("column_changes")) } => {
+                read_as(decoder, ty, "column_changes").map(|read| changes = read)
             }
-            _ => None,
+            _ => decoder.skip(ty),
         })?;
         Some(Self((cells, changes.unwrap_or_default(), filter)))
     }

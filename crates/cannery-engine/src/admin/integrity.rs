@@ -148,7 +148,7 @@ impl Engine {
 
     fn start_inspection(&mut self) -> Res<Inspection> {
         // What is cached may no longer be what is stored.
-        self.release_cache();
+        self.pager.clear_cache();
         let (stored, pager) = (self.stored_tables()?, &mut self.pager);
         let built_aside = catalog::load_progress(pager)?
             .map(|progress| catalog::trees_only_in(&progress.tables, &stored));

@@ -5,96 +5,195 @@ use quote::{format_ident, quote};
 use syn::Ident;
 
 use super::Table;
-use crate::field::{Field, local};
+use crate::field::{Field, ForeignKey, local};
 
 pub(super) fn expand(table: &Table<'_>) -> TokenStream {
     let (record, insert, update) = (record(table), insert_request(table), update_request(table));
     quote!(#record #insert #update)
 }
 
-/// Declares a struct with the derives that all three share.
+/// A field of a generated struct.
+struct Declared {
+    ident: Ident,
+    docs: TokenStream,
+    /// Its type and its Candid type, both without the `Option` that `is_optional` adds.
+    ty: TokenStream,
+    shape: TokenStream,
+    is_optional: bool,
+    /// The function that deserializes it. In a request, an `opt` of the wrong type must be an error, not a value that
+    /// is quietly left out.
+    reader: Option<TokenStream>,
+}
+
+fn shape_of(ty: &TokenStream) -> TokenStream {
+    quote!(::cannery::__private::Shape::Of(<#ty as ::cannery::__private::candid::CandidType>::ty))
+}
+
+impl Declared {
+    fn in_request(field: &Field<'_>, is_optional: bool) -> Self {
+        let (Field { ty, docs, .. }, as_field) = (field, field.as_field());
+        let reader = match is_optional {
+            true => {
+                quote!(::cannery::__private::strict_change::<_, #as_field::Presence, #as_field::Bare>)
+            }
+            false => {
+                quote!(<#as_field::Presence as ::cannery::__private::Presence>::strict::<_, #as_field::Bare>)
+            }
+        };
+        Self {
+            ident: field.ident.clone(),
+            docs: quote!(#(#docs)*),
+            ty: quote!(#ty),
+            shape: shape_of(&quote!(#ty)),
+            is_optional,
+            reader: Some(reader),
+        }
+    }
+
+    fn in_record(field: &Field<'_>) -> Self {
+        let plain = Self {
+            reader: None,
+            ..Self::in_request(field, true)
+        };
+        let (Some(ForeignKey { entity, .. }), as_field) = (&field.foreign_key, field.as_field())
+        else {
+            return plain;
+        };
+        let (presence, parent) = (
+            quote!(<#as_field::Presence as ::cannery::__private::Presence>),
+            quote!(<#entity as ::cannery::TableSchema>::Record),
+        );
+        let shape = quote!(::cannery::__private::Shape::Wrapped(#presence::FORM, <#parent as ::cannery::__private::candid::CandidType>::ty));
+        Self {
+            ty: quote!(#presence::Wrap<::std::boxed::Box<#parent>>),
+            shape,
+            ..plain
+        }
+    }
+
+    fn extra(name: &str, ty: TokenStream) -> Self {
+        let reader = Some(quote!(::cannery::__private::strict_option));
+        Self {
+            ident: format_ident!("{name}"),
+            docs: quote!(),
+            shape: shape_of(&ty),
+            ty,
+            is_optional: true,
+            reader,
+        }
+    }
+
+    fn declaration(&self, has_serde: bool) -> TokenStream {
+        let Self {
+            ident, docs, ty, ..
+        } = self;
+        let (ty, default) = if self.is_optional {
+            (quote!(::core::option::Option<#ty>), quote!(default,))
+        } else {
+            (quote!(#ty), quote!())
+        };
+        let reader = self
+            .reader
+            .iter()
+            .filter(|_| has_serde)
+            .map(TokenStream::to_string);
+        quote!(#docs #(#[serde(#default deserialize_with = #reader)])* pub #ident: #ty)
+    }
+}
+
+/// Declares a struct with the traits that all three share.
 fn declare(
     table: &Table<'_>,
     name: &Ident,
     doc: &str,
-    has_default: bool,
-    fields: &[TokenStream],
+    can_be_eq: bool,
+    fields: &[Declared],
 ) -> TokenStream {
     let (visibility, types) = (table.visibility, table.fields.iter().map(|field| field.ty));
-    let default = has_default.then(|| quote!(#[derive(::core::default::Default)]));
-    let candid = table.has_candid.then(|| {
+    let default = fields
+        .iter()
+        .all(|field| field.is_optional)
+        .then(|| quote!(#[derive(::core::default::Default)]));
+    let serde = table.has_candid.then(|| {
         quote! {
-            #[derive(::cannery::__private::candid::CandidType, ::cannery::__private::serde::Serialize, ::cannery::__private::serde::Deserialize)]
-            #[candid_path("::cannery::__private::candid")]
+            #[derive(::cannery::__private::serde::Serialize, ::cannery::__private::serde::Deserialize)]
             #[serde(crate = "::cannery::__private::serde")]
         }
     });
-    // A parent's record may hold a float, so only the types with no foreign key in them can say.
-    let can_be_eq = !name.to_string().ends_with("Record")
-        || table.fields.iter().all(|field| field.foreign_key.is_none());
+    let shape = |Declared {
+                     ident,
+                     shape,
+                     is_optional,
+                     ..
+                 }: &Declared| {
+        (
+            ident.clone().into(),
+            if *is_optional {
+                quote!(::cannery::__private::Shape::Option(&#shape))
+            } else {
+                shape.clone()
+            },
+        )
+    };
+    let candid = table.has_candid.then(|| {
+        crate::candid::implement_struct(
+            &quote!(::cannery::__private),
+            name,
+            fields.iter().map(shape).collect(),
+        )
+    });
     // The unused lifetime lets a bound be false without being an error.
     let eq = can_be_eq.then(
         || quote!(impl ::core::cmp::Eq for #name where #(for<'any> #types: ::core::cmp::Eq),* {}),
     );
+    let fields = fields
+        .iter()
+        .map(|field| field.declaration(table.has_candid));
     quote! {
         #[doc = #doc]
         #[derive(::core::fmt::Debug, ::core::clone::Clone, ::core::cmp::PartialEq)]
         #default
-        #candid
+        #serde
         #[allow(missing_docs, dead_code)]
         #visibility struct #name { #(#fields),* }
         #eq
+        #candid
     }
 }
 
-/// An `opt` of the wrong type must be an error, not a change that is quietly left out.
-fn strict(table: &Table<'_>) -> Option<TokenStream> {
-    table.has_candid.then(
-        || quote!(#[serde(default, deserialize_with = "::cannery::__private::strict_option")]),
-    )
-}
-
 fn record(table: &Table<'_>) -> TokenStream {
-    let declare_field = |field: &Field<'_>| {
-        let (ident, ty, docs, as_field) = (&field.ident, field.ty, &field.docs, field.as_field());
-        let ty = field.foreign_key.as_ref().map_or(quote!(#ty), |foreign_key| {
-            let parent = &foreign_key.entity;
-            quote!(<#as_field::Presence as ::cannery::__private::Presence>::Wrap<::std::boxed::Box<<#parent as ::cannery::TableSchema>::Record>>)
-        });
-        quote!(#(#docs)* pub #ident: ::core::option::Option<#ty>)
-    };
     let doc = format!(
         "A row of `{}`. Each field is `None` unless it was selected.",
         table.name.value()
     );
+    // A parent's record may hold a float.
+    let can_be_eq = table.fields.iter().all(|field| field.foreign_key.is_none());
     declare(
         table,
         &table.companion("Record"),
         &doc,
-        true,
-        &table.fields.iter().map(declare_field).collect::<Vec<_>>(),
+        can_be_eq,
+        &table
+            .fields
+            .iter()
+            .map(Declared::in_record)
+            .collect::<Vec<_>>(),
     )
 }
 
 fn insert_request(table: &Table<'_>) -> TokenStream {
-    let (name, row, strict) = (table.companion("InsertRequest"), table.ident, strict(table));
-    let declare_field = |Field {
-                             ident,
-                             ty,
-                             docs,
-                             generated,
-                             ..
-                         }: &Field<'_>| match generated {
-        Some(_) => quote!(#(#docs)* #strict pub #ident: ::core::option::Option<#ty>),
-        None => quote!(#(#docs)* pub #ident: #ty),
-    };
-    let doc = format!("A new row of `{}`.", table.name.value());
+    let (name, row) = (table.companion("InsertRequest"), table.ident);
+    let fields: Vec<_> = table
+        .fields
+        .iter()
+        .map(|field| Declared::in_request(field, field.generated.is_some()))
+        .collect();
     let declaration = declare(
         table,
         &name,
-        &doc,
-        false,
-        &table.fields.iter().map(declare_field).collect::<Vec<_>>(),
+        &format!("A new row of `{}`.", table.name.value()),
+        true,
+        &fields,
     );
     let source = local("row");
     let copied = table.fields.iter().map(
@@ -117,23 +216,21 @@ fn insert_request(table: &Table<'_>) -> TokenStream {
 }
 
 fn update_request(table: &Table<'_>) -> TokenStream {
-    let (name, builder, visibility, strict) = (
+    let (name, builder, visibility) = (
         table.companion("UpdateRequest"),
         table.companion("UpdateRequestBuilder"),
         table.visibility,
-        strict(table),
     );
     let mut fields: Vec<_> = table
         .fields
         .iter()
-        .map(
-            |Field {
-                 ident, ty, docs, ..
-             }| quote!(#(#docs)* #strict pub #ident: ::core::option::Option<#ty>),
-        )
+        .map(|field| Declared::in_request(field, true))
         .collect();
-    fields.push(quote!(#strict pub where_clause: ::core::option::Option<::cannery::Filter>));
-    fields.push(quote!(#strict pub column_changes: ::core::option::Option<::std::vec::Vec<(::std::string::String, ::cannery::Change)>>));
+    fields.push(Declared::extra("where_clause", quote!(::cannery::Filter)));
+    fields.push(Declared::extra(
+        "column_changes",
+        quote!(::std::vec::Vec<(::std::string::String, ::cannery::Change)>),
+    ));
     let declaration = declare(
         table,
         &name,
@@ -164,7 +261,7 @@ fn update_request(table: &Table<'_>) -> TokenStream {
                 where
                     for<'any> #as_field::Bare: ::cannery::__private::Numeric,
                 {
-                    let #value = ::cannery::Change::#change(::cannery::__private::Scalar::into_value(#value));
+                    let #value = ::cannery::Change::#change(::cannery::__private::Numeric::into_amount(#value));
                     self.0.column_changes.get_or_insert_default().push((#column.into(), #value));
                     self
                 }

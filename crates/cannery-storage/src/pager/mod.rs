@@ -55,8 +55,15 @@ impl Pager {
         }
     }
 
+    #[inline]
     pub(crate) fn read(&mut self, id: PageId) -> Result<Rc<Page>> {
-        let frame = self.frame_of(id)?;
+        self.read_as(id, id == 0)
+    }
+
+    /// A root stays cached from one message to the next.
+    #[inline(always)]
+    pub(crate) fn read_as(&mut self, id: PageId, is_root: bool) -> Result<Rc<Page>> {
+        let frame = self.frame_of(id, is_root)?;
         Ok(self.cache.page(frame))
     }
 
@@ -64,49 +71,54 @@ impl Pager {
     pub(crate) fn read_once(&mut self, id: PageId, buffer: &mut Rc<Page>) -> Result<()> {
         match self.cache.find(id) {
             Some(frame) => *buffer = self.cache.page(frame),
-            None => self.load(id, buffer)?,
+            None => self.load(id, Some(buffer), 0)?,
         }
         Ok(())
     }
 
+    #[inline]
     pub(crate) fn write(&mut self, id: PageId) -> Result<PageMut<'_>> {
-        let frame = self.frame_of(id)?;
+        let frame = self.frame_of(id, false)?;
         Ok(self.cache.page_mut(frame))
     }
 
     /// Gives a page new content without reading the old.
     pub(crate) fn replace(&mut self, id: PageId, content: &Page) -> PageMut<'_> {
         let frame = self.cache.find(id).unwrap_or_else(|| {
-            let buffer = self.cache.take_buffer();
-            self.cache.insert(id, buffer)
+            let frame = self.cache.vacate(id, false);
+            self.cache.fill(frame, id);
+            frame
         });
         let mut page = self.cache.page_mut(frame);
         page.overwrite(content);
         page
     }
 
-    #[inline]
-    fn frame_of(&mut self, id: PageId) -> Result<usize> {
+    #[inline(always)]
+    fn frame_of(&mut self, id: PageId, is_root: bool) -> Result<usize> {
         match self.cache.find(id) {
             Some(frame) => Ok(frame),
-            None => self.fetch(id),
+            None => self.fetch(id, is_root),
         }
     }
 
     #[inline(never)]
-    fn fetch(&mut self, id: PageId) -> Result<usize> {
-        let mut buffer = self.cache.take_buffer();
-        self.load(id, &mut buffer)?;
-        Ok(self.cache.insert(id, buffer))
+    fn fetch(&mut self, id: PageId, is_root: bool) -> Result<usize> {
+        let frame = self.cache.vacate(id, is_root);
+        self.load(id, None, frame)?;
+        self.cache.fill(frame, id);
+        Ok(frame)
     }
 
-    fn load(&mut self, id: PageId, buffer: &mut Rc<Page>) -> Result<()> {
+    /// Into `buffer`, or else into the cache's `frame`.
+    fn load(&mut self, id: PageId, buffer: Option<&mut Rc<Page>>, frame: usize) -> Result<()> {
+        if !self.owed.is_empty() {
+            self.write_owed()?;
+        }
+        let buffer = buffer.unwrap_or_else(|| self.cache.buffer(frame));
         if let Some(page) = self.view.and_then(|branch| self.branches.page(branch, id)) {
             *buffer = page;
             return Ok(());
-        }
-        if !self.owed.is_empty() {
-            self.write_owed()?;
         }
         if u64::from(id) >= self.capacity {
             return Err(corrupt("a page lies past the end of the memory"));
@@ -126,7 +138,7 @@ impl Pager {
         if self.cache.changed_pages() == 0 {
             return Ok(());
         }
-        self.cache.seal();
+        let last_changed = self.cache.seal();
         self.traffic += self.cache.changed_pages() as u64;
         let result = match self.view {
             Some(branch) => {
@@ -136,7 +148,7 @@ impl Pager {
                 );
                 Ok(())
             }
-            None => self.write_back(),
+            None => self.write_back(last_changed),
         };
         if result.is_ok() {
             self.cache.settle()
@@ -153,18 +165,16 @@ impl Pager {
         }
     }
 
-    /// Empties the cache, between statements. The next ones then use its first, already touched, buffers.
+    /// Lets go of all but the trees' roots, between statements. The next ones then use the cache's first, already
+    /// touched, buffers.
     pub fn release_cache(&mut self) {
-        self.cache.clear();
+        self.rollback();
+        self.cache.keep_roots();
     }
 
-    pub fn reserve_buffers(&mut self, count: usize) {
+    /// Lets go of everything, so that what is read next comes from memory.
+    pub fn clear_cache(&mut self) {
         self.cache.clear();
-        let buffers: Vec<_> = (0..count).map(|_| self.cache.take_buffer()).collect();
-        buffers
-            .into_iter()
-            .rev()
-            .for_each(|buffer| self.cache.return_buffer(buffer));
     }
 
     /// How many pages the statement has changed so far.
@@ -227,12 +237,8 @@ impl Pager {
 
     /// Appends a page's bytes to `out`, once its checksum is found to hold.
     pub fn export_page(&mut self, id: PageId, out: &mut Vec<u8>) -> Result<()> {
-        let mut buffer = self.cache.take_buffer();
-        self.read_once(id, &mut buffer)?;
-        verify(id, &buffer)?;
-        out.extend_from_slice(&buffer.0);
-        self.cache.return_buffer(buffer);
-        Ok(())
+        let page = self.read(id)?;
+        verify(id, &page).map(|()| out.extend_from_slice(&page.0))
     }
 
     /// Overwrites a page, as part of the statement.

@@ -18,19 +18,22 @@ fn runs(mut granules: u64) -> impl Iterator<Item = Range<usize>> {
 }
 
 impl Pager {
-    pub(super) fn write_back(&mut self) -> Result<()> {
+    pub(super) fn write_back(&mut self, last_changed: PageId) -> Result<()> {
         if !self.owed.is_empty() {
             self.write_owed()?;
         }
         let mut old_bytes = Vec::new();
-        let result = self.write_changes(&mut old_bytes);
+        let result = self.write_changes(last_changed, &mut old_bytes);
         result.inspect_err(|_| self.undo(old_bytes))
     }
 
-    fn write_changes(&mut self, old_bytes: &mut Vec<(u64, Vec<u8>)>) -> Result<()> {
+    fn write_changes(
+        &mut self,
+        last_changed: PageId,
+        old_bytes: &mut Vec<(u64, Vec<u8>)>,
+    ) -> Result<()> {
         // Growing comes first: on a reliable medium it is the only step that can fail.
-        let last = self.cache.changed().map(|(id, ..)| id).max().unwrap_or(0);
-        self.reserve(u64::from(last) + 1)?;
+        self.reserve(u64::from(last_changed) + 1)?;
         if self.branches.any_open() {
             self.keep_snapshots()?;
         }

@@ -37,7 +37,7 @@ impl Cursor {
         let (mut branches, mut node) = (Vec::new(), read_node(pager, tree.0, 0)?);
         while !node.is_leaf() {
             let child = key.map_or(Ok(node.count()), |key| node.child_index(key))?;
-            let below = read_node(pager, node.child(child)?, branches.len())?;
+            let below = read_node(pager, node.child(child)?, branches.len() + 1)?;
             branches.push((std::mem::replace(&mut node, below), child));
         }
         let index = key
@@ -88,7 +88,7 @@ impl Cursor {
             self.branches.pop();
         };
         while self.branches.len() < height {
-            let branch = read_node(pager, id, 0)?;
+            let branch = read_node(pager, id, 1)?;
             let child = if forward { 0 } else { branch.count() };
             id = branch.child(child)?;
             self.branches.push((branch, child));

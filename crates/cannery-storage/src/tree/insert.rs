@@ -28,7 +28,11 @@ impl Tree {
         }
         let balance = pager.balance;
         let (id, leaf) = self.descend(pager, key, None)?;
-        let (index, found) = leaf.search(key)?;
+        let (index, found) = if replace {
+            leaf.search(key)?
+        } else {
+            leaf.search_from_end(key)?
+        };
         if found && !replace {
             return Ok(false);
         }

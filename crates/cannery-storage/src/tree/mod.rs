@@ -45,12 +45,14 @@ struct Turn {
     is_last: bool,
 }
 
-#[inline]
+/// `depth` is 0 for a root, and need only be a lower bound for any other node.
+#[inline(never)]
 pub(crate) fn read_node(pager: &mut Pager, id: PageId, depth: usize) -> Result<Rc<Page>> {
     if depth > MAX_DEPTH {
         return Err(corrupt("a tree has a cycle"));
     }
-    let page = pager.read(id)?;
+    let is_root = depth == 0;
+    let page = pager.read_as(id, is_root)?;
     page.check_node().map(|()| page)
 }
 

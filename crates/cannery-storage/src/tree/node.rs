@@ -72,6 +72,18 @@ pub fn compare_keys(mut a: &[u8], mut b: &[u8]) -> Ordering {
     }
 }
 
+/// A key's first eight bytes, and zeros past its end.
+#[inline]
+fn first_word(key: &[u8]) -> u64 {
+    match key.first_chunk() {
+        Some(word) => u64::from_le_bytes(*word),
+        None => key
+            .iter()
+            .rev()
+            .fold(0, |word, byte| word << 8 | u64::from(*byte)),
+    }
+}
+
 impl Page {
     #[inline(always)]
     pub(crate) fn is_leaf(&self) -> bool {
@@ -124,21 +136,57 @@ impl Page {
 
     /// The first cell whose key is not less than `key`, and whether it is equal.
     pub(crate) fn search(&self, key: &[u8]) -> Result<(usize, bool)> {
+        let start = first_word(key);
         let (mut low, mut high) = (0, self.count());
         while low < high {
             let middle = (low + high) / 2;
             let offset = self.cell_offset(middle);
-            let start = offset + CELL_HEADER_BYTES;
-            let Some(probe) = self.0.get(start..start + self.u16_at(offset)) else {
-                return Err(corrupt("a cell runs past its page"));
-            };
-            match compare_keys(probe, key) {
+            // Most probes are settled by the first eight bytes, taken at once.
+            if offset <= PAGE_BYTES - CELL_HEADER_BYTES - 8 {
+                let probe = u64::from_le_bytes(self.array(offset + CELL_HEADER_BYTES));
+                let shift = (probe ^ start).trailing_zeros() & !7;
+                if (shift as usize / 8) < self.u16_at(offset).min(key.len()).min(8) {
+                    if ((probe >> shift) as u8) < (start >> shift) as u8 {
+                        low = middle + 1
+                    } else {
+                        high = middle
+                    }
+                    continue;
+                }
+            }
+            match self
+                .compare_cell(offset, key)
+                .ok_or_else(|| corrupt("a cell runs past its page"))?
+            {
                 Ordering::Less => low = middle + 1,
                 Ordering::Greater => high = middle,
                 Ordering::Equal => return Ok((middle, true)),
             }
         }
         Ok((low, false))
+    }
+
+    #[inline(always)]
+    fn compare_cell(&self, offset: usize, key: &[u8]) -> Option<Ordering> {
+        let start = offset + CELL_HEADER_BYTES;
+        Some(compare_keys(
+            self.0.get(start..start + self.u16_at(offset))?,
+            key,
+        ))
+    }
+
+    /// [`search`](Self::search), for a key that is likely to come after all the others.
+    #[inline]
+    pub(super) fn search_from_end(&self, key: &[u8]) -> Result<(usize, bool)> {
+        let last = self
+            .count()
+            .checked_sub(1)
+            .and_then(|last| self.compare_cell(self.cell_offset(last), key));
+        if last == Some(Ordering::Less) {
+            Ok((self.count(), false))
+        } else {
+            self.search(key)
+        }
     }
 
     /// Which of a branch's `count() + 1` children holds `key`.

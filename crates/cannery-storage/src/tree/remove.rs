@@ -68,12 +68,13 @@ impl Tree {
                 let mut parent = pager.write(turn.branch)?;
                 parent.check_node()?;
                 is_vacant = !parent.remove_child(turn.child)?;
-            } else if read_node(pager, id, 0)?.used() >= SPARSE_BYTES {
+            } else if read_node(pager, id, 1)?.used() >= SPARSE_BYTES {
                 return Ok(());
-            } else if !(turn.child > 0 && merge(pager, turn.branch, turn.child - 1)?)
-                && !turn.is_last
-            {
-                merge(pager, turn.branch, turn.child)?;
+            } else {
+                let went_left = turn.child > 0 && merge(pager, turn.branch, turn.child - 1)?;
+                if !went_left && !turn.is_last {
+                    merge(pager, turn.branch, turn.child)?;
+                }
             }
             id = turn.branch;
         }
@@ -91,7 +92,7 @@ impl Tree {
             if root.is_leaf() || root.count() > 0 {
                 return Ok(());
             }
-            let child = read_node(pager, root.link(), 0)?;
+            let child = read_node(pager, root.link(), 1)?;
             pager
                 .write(self.0)?
                 .fill(child.kind(), child.link(), &child.cells()?)?;
@@ -135,11 +136,11 @@ impl Tree {
 
 /// Moves the child after `index` into the child at `index`, if both fit in one node.
 fn merge(pager: &mut Pager, parent_id: PageId, index: usize) -> Result<bool> {
-    let parent = read_node(pager, parent_id, 0)?;
+    let parent = read_node(pager, parent_id, 1)?;
     let (left_id, right_id) = (parent.child(index)?, parent.child(index + 1)?);
     let (left, right) = (
-        read_node(pager, left_id, 0)?,
-        read_node(pager, right_id, 0)?,
+        read_node(pager, left_id, 1)?,
+        read_node(pager, right_id, 1)?,
     );
     if left.kind() != right.kind() || left_id == right_id {
         return Err(corrupt("a tree's leaves are at different depths"));

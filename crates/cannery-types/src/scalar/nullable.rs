@@ -63,7 +63,7 @@ impl<T: candid::CandidType> candid::CandidType for Nullable<T> {
     }
 
     fn _ty() -> candid::types::Type {
-        candid::variant! { Null: <()>::ty(); Value: T::ty() }
+        crate::shape::Shape::Wrapped(crate::schema::WireForm::InNullable, T::ty).to_type()
     }
 
     fn idl_serialize<S: candid::types::Serializer>(&self, serializer: S) -> Result<(), S::Error> {

@@ -13,7 +13,7 @@ const MICROS_PER_MINUTE: i64 = 60_000_000;
 
 /// A day of the Gregorian calendar.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct Date {
     pub year: u16,
     pub month: u8,
@@ -93,7 +93,7 @@ impl FromStr for Date {
 
 /// A local time and its offset from UTC. It compares by instant.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(candid::CandidType))]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct DateTime {
     pub year: u16,
     pub month: u8,

@@ -1,0 +1,64 @@
+//! Candid types as static data, from which they are built when needed.
+
+use candid::CandidType;
+use candid::types::{Field, Label, Type, TypeInner};
+
+use crate::schema::WireForm;
+
+/// Fields and variants are in the order of their names' hashes.
+pub enum Shape {
+    Of(fn() -> Type),
+    Option(&'static Shape),
+    Vec(&'static Shape),
+    Tuple(&'static [Shape]),
+    Record(&'static [(&'static str, Shape)]),
+    Variant(&'static [(&'static str, Shape)]),
+    /// A type in the wrapper that a field has, if any.
+    Wrapped(WireForm, fn() -> Type),
+}
+
+impl Shape {
+    #[inline(never)]
+    pub fn to_type(&self) -> Type {
+        match self {
+            Self::Of(ty) | Self::Wrapped(WireForm::Plain | WireForm::Opaque, ty) => return ty(),
+            Self::Wrapped(WireForm::InOption, ty) => TypeInner::Opt(ty()),
+            Self::Wrapped(WireForm::InNullable, ty) => TypeInner::Variant(named(&[
+                ("Null", Self::Of(<()>::ty)),
+                ("Value", Self::Of(*ty)),
+            ])),
+            Self::Option(inner) => TypeInner::Opt(inner.to_type()),
+            Self::Vec(item) => TypeInner::Vec(item.to_type()),
+            Self::Tuple(parts) => TypeInner::Record(
+                (0..)
+                    .zip(*parts)
+                    .map(|(position, part)| field(Label::Id(position), part))
+                    .collect(),
+            ),
+            Self::Record(fields) => TypeInner::Record(named(fields)),
+            Self::Variant(cases) => TypeInner::Variant(named(cases)),
+        }
+        .into()
+    }
+
+    /// A record or a variant whose parts are known only at run time.
+    #[inline(never)]
+    pub fn composite(kind: fn(Vec<Field>) -> TypeInner, parts: &[(&str, Shape)]) -> Type {
+        kind(named(parts)).into()
+    }
+}
+
+fn field(label: Label, shape: &Shape) -> Field {
+    Field {
+        id: label.into(),
+        ty: shape.to_type(),
+    }
+}
+
+#[inline(never)]
+fn named(parts: &[(&str, Shape)]) -> Vec<Field> {
+    parts
+        .iter()
+        .map(|(name, shape)| field(Label::Named(name.to_string()), shape))
+        .collect()
+}
