@@ -12,6 +12,7 @@ use crate::workload::{ROWS, Samples};
 
 const SIZES: [u32; 3] = [ROWS, 100_000, 1_000_000];
 const MOST_GROWTH: f64 = 1.5;
+const HEAP_STEP: u64 = 64 * 1024;
 
 struct AtSize {
     samples: Samples,
@@ -82,13 +83,14 @@ pub fn report(modules: &Modules, report: &mut Report) -> Result<()> {
     ];
     for (index, title) in scans.into_iter().enumerate() {
         let bytes = sizes.each_ref().map(|size| size.heaps[index]);
-        let verdict = report.verdict(bytes[2] <= bytes[1], format!("heap of {title}"));
+        let is_flat = bytes.iter().all(|&heap| heap <= bytes[0] + HEAP_STEP);
+        let verdict = report.verdict(is_flat, format!("heap of {title}"));
         heaps.row(title, bytes.map(number)).push(verdict);
     }
     report.section(
         "Heap",
-        "Bytes of heap after one query that follows an upgrade. The page cache has a fixed bound, which \
-         10,000 rows do not reach, so the target is no growth from 100,000 rows to 1,000,000.",
+        "Bytes of heap after one query that follows an upgrade. The heap grows in steps of 64 KiB, \
+         and the target allows one step for the deeper trees.",
         &heaps,
     );
     Ok(())

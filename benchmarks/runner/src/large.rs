@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use anyhow::{Context, Result, bail, ensure};
-use bench_workload::{author, score};
+use bench_workload::{Post, author, post, score};
 use candid::{CandidType, Reserved, encode_args};
 use cannery_host::Config;
 use cannery_types::{
@@ -16,7 +16,7 @@ use crate::api::{Api, Generated};
 use crate::canister::{Kind, Sample};
 use crate::cannery::Cannery;
 use crate::case::Case;
-use crate::model::{Request, same};
+use crate::model::{Model, Request, same};
 use crate::modules::Modules;
 use crate::report::{Report, Table, number};
 use crate::workload::checked;
@@ -47,6 +47,7 @@ pub fn report(modules: &Modules, report: &mut Report) -> Result<()> {
     large.upgrade().context("an upgrade")?;
     large.add_column().context("an added column")?;
     large.add_index().context("a new index")?;
+    large.add_more_indexes().context("four new indexes")?;
     let note = "Each table has 1,000,000 rows. A query's figure is that of its dearest encoding.";
     large.report.section("A million rows", note, &large.table);
     Ok(())
@@ -78,9 +79,9 @@ impl Large<'_> {
         title: &str,
         limit: Option<u64>,
         query: QueryBuilder,
-        expected: &[bench_workload::Post],
+        expected: &[Post],
     ) -> Result<()> {
-        let model = crate::model::Model::new(ROWS);
+        let model = Model::new(ROWS);
         self.query(title, limit, |api| {
             let (posts, sample) = api.posts(query.clone(), &model)?;
             same(&posts, expected).map(|()| sample)
@@ -208,19 +209,47 @@ impl Large<'_> {
         Ok(())
     }
 
-    fn add_index(&mut self) -> Result<()> {
-        self.upgrade_to("cannery-added-index")?;
+    /// Returns the number of `migrate` calls.
+    fn migrate_to(&mut self, module: &str, change: &str) -> Result<usize> {
+        self.upgrade_to(module)?;
         let calls = self.migrate()?;
-        let title = format!("add an index on score: all {} `migrate` calls", calls.len());
+        let title = match calls.len() {
+            1 => format!("{change}, in one `migrate` call"),
+            count => format!("{change}, in {count} `migrate` calls"),
+        };
         self.record(&title, calls.iter().sum(), None);
-        let largest = calls.into_iter().max().unwrap_or(0);
+        let largest = calls.iter().copied().max().unwrap_or(0);
         let limit = Config::default().limits.update_instructions;
-        self.record("the largest of those calls", largest, Some(limit));
+        self.record(&format!("{change}: the largest call"), largest, Some(limit));
+        Ok(calls.len())
+    }
+
+    fn add_index(&mut self) -> Result<()> {
+        self.migrate_to("cannery-added-index", "add an index")?;
         let Cannery { api, model, .. } = &mut self.cannery;
         checked(api, model, &Request::PostsScoring(990))?;
         let top = Sample::worst(&self.cannery.measure(Case::Top)?);
         let title = "top 10 posts by the new index";
         self.record(title, top.instructions, INDEXED_READ_LIMIT);
         Ok(())
+    }
+
+    /// One index may fit in a message. These do not, so `migrate` must stop and go on.
+    fn add_more_indexes(&mut self) -> Result<()> {
+        let calls = self.migrate_to("cannery-more-indexes", "add four more indexes")?;
+        ensure!(
+            calls > 1,
+            "they fitted in one call; add more to test `InProgress`"
+        );
+        self.cannery.measure(Case::Count)?;
+        let last = self.cannery.model.posts(|id| id == ROWS - 1);
+        let title = post(ROWS - 1, ROWS).title;
+        let query = Query::builder().filter(Filter::eq("title", title.into()));
+        self.posts(
+            "get a post by one of them",
+            INDEXED_READ_LIMIT,
+            query,
+            &last,
+        )
     }
 }

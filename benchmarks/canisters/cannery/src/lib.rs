@@ -11,12 +11,15 @@ use ic_cdk::{query, update};
 pub struct User {
     #[primary_key]
     pub id: Uint32,
+    #[cfg_attr(feature = "more-indexes", index)]
     pub name: Text,
     #[unique]
     pub email: Text,
+    #[cfg_attr(feature = "more-indexes", index)]
     pub age: Uint32,
     #[cfg(feature = "added-column")]
     #[default = 7]
+    #[cfg_attr(feature = "more-indexes", index)]
     pub karma: Uint32,
 }
 
@@ -28,6 +31,7 @@ pub struct Post {
     pub id: Uint32,
     #[foreign_key(entity = "User", table = "users", column = "id")]
     pub author: Uint32,
+    #[cfg_attr(feature = "more-indexes", index)]
     pub title: Text,
     #[cfg_attr(feature = "added-index", index)]
     pub score: Uint32,
