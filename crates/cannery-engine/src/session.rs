@@ -16,6 +16,9 @@ use crate::write::Writes;
 /// About the instructions of finding one key in a tree.
 pub(crate) const LOOKUP_COST: usize = 4000;
 
+/// Takes a row's key and values.
+type RowVisitor<'a, 's, 't> = &'a mut dyn FnMut(&mut Session<'s, 't>, &[u8], Vec<Value>) -> Res<()>;
+
 pub struct Session<'s, 't> {
     pub tables: &'t Tables,
     pub(crate) pager: &'s mut Pager,
@@ -49,7 +52,7 @@ impl<'s, 't> Session<'s, 't> {
             meter,
             writes: Writes::default(),
             perms: None,
-            scratch: Vec::new(),
+            scratch: Vec::with_capacity(256),
         }
     }
 
@@ -149,7 +152,7 @@ impl<'s, 't> Session<'s, 't> {
         let (mut cursor, mut count) = (Cursor::at_or_after(self.pager, tree, prefix)?, 0);
         while cursor
             .entry()?
-            .is_some_and(|entry| entry.key.starts_with(prefix))
+            .is_some_and(|entry| cannery_storage::has_prefix(entry.key, prefix))
         {
             count += 1;
             if count == most {
@@ -166,7 +169,7 @@ impl<'s, 't> Session<'s, 't> {
         &mut self,
         table: &Table,
         from: &[u8],
-        visit: &mut dyn FnMut(&mut Self, &[u8], Vec<Value>) -> Res<()>,
+        visit: RowVisitor<'_, 's, 't>,
     ) -> Res<Option<Vec<u8>>> {
         let (mut cursor, mut bytes, mut is_first) = (
             Cursor::at_or_after(self.pager, table.tree(), from)?,
