@@ -227,7 +227,7 @@ fn converted(value: &Value, old: &DataTypeSnapshot, new: &DataTypeSnapshot) -> O
 fn migrate_in_steps(rng: &mut StdRng, db: &mut Db) -> Option<bool> {
     let mut reopenings = 0..3;
     for _ in 0..10_000 {
-        db.limit_work(600_000);
+        db.limit_work(pick(rng, &[100_000, 200_000, 600_000]));
         db.memory.0.borrow_mut().fails_after =
             rng.random_ratio(1, 6).then(|| rng.random_range(0..30));
         let result = db.live().migrate(MigrationPolicy {
