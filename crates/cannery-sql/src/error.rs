@@ -1,0 +1,54 @@
+//! Why a text was refused, and where.
+
+use std::fmt;
+
+use cannery_types::DbmsError;
+use sqlparser::tokenizer::Location;
+
+pub(crate) type Res<T> = Result<T, SqlError>;
+
+/// SQL that cannot be run. Lines and columns count from 1.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SqlError {
+    pub line: u64,
+    pub column: u64,
+    pub message: String,
+}
+
+impl fmt::Display for SqlError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (line, column) = (self.line, self.column);
+        write!(f, "line {line}, column {column}: {}", self.message)
+    }
+}
+
+impl std::error::Error for SqlError {}
+
+impl From<SqlError> for DbmsError {
+    fn from(error: SqlError) -> Self {
+        Self::invalid(error.to_string())
+    }
+}
+
+pub(crate) fn error(at: Location, message: impl Into<String>) -> SqlError {
+    // A message may quote a literal of any length.
+    const MAX_CHARACTERS: usize = 400;
+    SqlError {
+        line: at.line,
+        column: at.column,
+        message: message.into().chars().take(MAX_CHARACTERS).collect(),
+    }
+}
+
+pub(crate) fn unsupported(at: Location, what: &str) -> SqlError {
+    error(at, format!("{what} is not supported"))
+}
+
+/// Refuses the first of these clauses that is present.
+pub(crate) fn refuse_any(at: Location, clauses: &[(bool, &str)]) -> Res<()> {
+    match clauses.iter().find(|(is_present, _)| *is_present) {
+        Some((_, what)) => Err(unsupported(at, what)),
+        None => Ok(()),
+    }
+}
