@@ -217,6 +217,10 @@ pub trait Client: Transport {
     endpoints! {
         /// The plan for a select, or for an aggregate if there are `aggregates` or groups.
         AsQuery explain(table: &str, query: Query, aggregates: Vec<AggregateFunction>, tx: Option<TransactionId>) -> DbmsResult<String>;
+        /// Runs SQL statements, all or nothing, and gives an outcome for each. The canister needs the feature `sql`.
+        AsUpdate sql(text: &str, parameters: Vec<Value>, tx: Option<TransactionId>) -> DbmsResult<Vec<Outcome>>;
+        /// [`sql`](Self::sql) for statements that only read, as a query call.
+        AsQuery sql_query(text: &str, parameters: Vec<Value>, tx: Option<TransactionId>) -> DbmsResult<Vec<Outcome>>;
         /// A refusal is the outer error; [`try_begin_transaction`](Self::try_begin_transaction) gives it a type.
         AsUpdate begin_transaction() -> TransactionId;
         AsUpdate try_begin_transaction() -> DbmsResult<TransactionId>;

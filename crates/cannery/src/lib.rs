@@ -37,6 +37,7 @@
 //! | `candid` | `#[candid]` tables and `Principal` columns; all that a shared schema crate needs |
 //! | `canister` | `#[derive(DbmsCanister)]` |
 //! | `stable-structures` | a canister whose database shares stable memory with other data |
+//! | `sql` | SQL text as queries and writes; in a canister, the endpoints `sql` and `sql_query` |
 //! | `client` | the client for calls from another canister |
 //! | `ic-agent`, `pocket-ic` | the clients for outside programs and for tests |
 
@@ -49,6 +50,8 @@ pub use cannery_engine::{DbmsContext, WasmDbmsDatabase};
 #[cfg(feature = "canister")]
 pub use cannery_macros::DbmsCanister;
 pub use cannery_macros::{CustomDataType, DatabaseSchema, Embed, Encode, Table};
+#[cfg(feature = "sql")]
+pub use cannery_sql as sql;
 #[cfg(feature = "engine")]
 #[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 pub use cannery_storage::{FileMemoryProvider, WasiMemoryProvider};

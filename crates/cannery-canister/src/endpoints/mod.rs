@@ -3,9 +3,13 @@
 mod access;
 mod admin;
 mod data;
+#[cfg(feature = "sql")]
+mod sql;
 mod table;
 
 pub use access::*;
 pub use admin::*;
 pub use data::*;
+#[cfg(feature = "sql")]
+pub use sql::*;
 pub use table::*;

@@ -1,0 +1,83 @@
+//! SQL text as ordinary operations. A call's statements run in order, all or nothing.
+
+use cannery_engine::__private::{Budget, Res, Session};
+use cannery_sql::{Action, Statement};
+use cannery_types::{Batch, DbmsError, Outcome, Value};
+
+use crate::message::{QUERY, UPDATE, arguments, serve};
+use crate::wire::{self, Transaction};
+
+/// Parsing is not metered, so its input is kept well within a query's instructions.
+const MAX_TEXT_BYTES: usize = 64 << 10;
+
+pub fn sql() {
+    run(UPDATE, true);
+}
+
+pub fn sql_query() {
+    run(QUERY, false);
+}
+
+fn run(budget: Budget, may_write: bool) {
+    serve(budget, &mut |message| {
+        message.require_any()?;
+        let (text, parameters, transaction): (String, Vec<Value>, Transaction) = arguments()?;
+        if text.len() > MAX_TEXT_BYTES {
+            let advice = "pass long values as parameters, and many rows to `batch`";
+            return refuse(format!(
+                "SQL text may have at most {MAX_TEXT_BYTES} bytes; {advice}"
+            ));
+        }
+        // Only the caller's own tables, so that no error tells of another.
+        let tables = message.engine.schema(Some(&message.perms))?;
+        let statements =
+            cannery_sql::translate(&text, &tables, &parameters).map_err(DbmsError::from)?;
+        let is_write = statements.iter().any(
+            |statement| matches!(&statement.action, Action::Run(operation, _) if !operation.is_read()),
+        );
+        if is_write && !may_write {
+            return refuse("a query call cannot write; send this to `sql`".into());
+        }
+        let caller = message.caller;
+        let outcomes = message.statement(transaction, is_write, |session| {
+            let numbered = (0..).zip(statements);
+            let outcomes = numbered.map(|(index, statement)| {
+                perform(session, statement, caller.as_slice())
+                    .map_err(|fault| in_step(index, fault.into()).into())
+            });
+            outcomes.collect::<Res<Vec<_>>>()
+        })?;
+        Ok(wire::outcomes(&outcomes))
+    });
+}
+
+fn refuse<T>(reason: String) -> Res<T> {
+    Err(DbmsError::invalid(reason).into())
+}
+
+fn perform(session: &mut Session<'_, '_>, statement: Statement, caller: &[u8]) -> Res<Outcome> {
+    match statement.action {
+        Action::Run(operation, shape) => {
+            let outcome = session.batch(&Batch::new([operation]), caller)?.pop();
+            Ok(shape.apply(outcome.unwrap_or_default()))
+        }
+        Action::Explain(table, query, aggregates) => {
+            let plan = session.explain(&table, &query, &aggregates)?;
+            let rows = plan.lines().map(|line| vec![line.into()]).collect();
+            Ok(Outcome::new(vec!["plan".into()], rows))
+        }
+        _ => refuse(format!(
+            "line {}: BEGIN, COMMIT and ROLLBACK are not supported here; call begin_transaction, commit or rollback",
+            statement.line
+        )),
+    }
+}
+
+/// Each statement is a batch of its own, in which it is step 0.
+fn in_step(index: u64, error: DbmsError) -> DbmsError {
+    let cause = match error {
+        DbmsError::Step { cause, .. } => cause,
+        other => Box::new(other),
+    };
+    DbmsError::Step { index, cause }
+}
