@@ -1,7 +1,8 @@
 //! Real writer processes that are killed, or run out of room. Each test runs this binary again as its writer.
 
 use std::env;
-use std::io::{BufRead, BufReader};
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
@@ -54,6 +55,12 @@ fn start(
     (child, counts)
 }
 
+fn first_pages(path: &Path) -> [u8; 32_768] {
+    let mut pages = [0; _];
+    File::open(path).unwrap().read_exact(&mut pages).unwrap();
+    pages
+}
+
 #[test]
 fn a_killed_writer_loses_no_acknowledged_commit() {
     write_if_asked();
@@ -68,6 +75,12 @@ fn a_killed_writer_loses_no_acknowledged_commit() {
         );
         let first = counts.next().unwrap();
         std::thread::sleep(Duration::from_micros(random.random_range(0..15_000)));
+        // Windows lets no one read a locked file.
+        if cfg!(unix) && round % 3 != 0 {
+            // Little of a writer's time goes to changing the file, so most kills wait for that.
+            let start = first_pages(&path);
+            while first_pages(&path) == start && child.try_wait().unwrap().is_none() {}
+        }
         child.kill().unwrap();
         child.wait().unwrap();
         let acknowledged = counts.last().unwrap_or(first);
@@ -83,7 +96,7 @@ fn a_killed_writer_loses_no_acknowledged_commit() {
             assert_eq!(history.locate(&DbmsContext::new(writer)), Ok(done));
         }
         if done == STEPS {
-            std::fs::remove_file(&path).unwrap();
+            fs::remove_file(&path).unwrap();
         }
     }
 }
@@ -103,7 +116,7 @@ fn a_file_that_cannot_grow_keeps_its_last_commit() {
     assert!(child.wait().unwrap().success());
     assert!(done < STEPS);
     // The file alone is whole again, with no help from its journal.
-    let image = std::fs::read(&path).unwrap();
+    let image = fs::read(&path).unwrap();
     assert_eq!(image.len(), 65_536);
     let context = DbmsContext::new(HeapMemoryProvider::from(image));
     assert_eq!(History::new(SEED, done).locate(&context), Ok(done));
