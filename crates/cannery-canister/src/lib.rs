@@ -1,6 +1,7 @@
 //! What turns Cannery's engine into a canister: endpoints, access control, the Candid wire, the lifecycle and stable
 //! memory. Depend on the `cannery` crate with its `canister` feature, which re-exports it.
 
+mod allocator;
 mod endpoints;
 mod lifecycle;
 mod memory;
@@ -18,6 +19,7 @@ thread_local! {
 /// What `#[derive(DbmsCanister)]` builds on. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::allocator::SmallBlocks;
     pub use crate::lifecycle::{init, is_worth_running, post_upgrade};
     pub use crate::memory::use_memory;
     pub use crate::wire::Reply;

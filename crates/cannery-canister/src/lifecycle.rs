@@ -20,6 +20,7 @@ fn or_trap<T>(action: &str, result: DbmsResult<T>) -> T {
 }
 
 fn open(schema: &Schema) {
+    message::prepare_for_queries();
     let fields = schema.0.iter().map(Fields::of).collect();
     COMPILED.with(|compiled| {
         _ = compiled.get_or_init(|| {

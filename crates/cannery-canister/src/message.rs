@@ -1,6 +1,6 @@
 //! What every endpoint does: find out who is calling, run, and reply with a result instead of trapping.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use candid::Principal;
@@ -16,6 +16,7 @@ use crate::wire::{self, Arguments, Fields};
 
 const MAX_REPLY_BYTES: usize = 2 << 20;
 const MAX_ARGUMENT_BYTES: usize = 4 << 20;
+const USUAL_ARGUMENT_BYTES: usize = 2048;
 
 // Short of the IC's 5 and 40 billion, to leave time for writing back, replying and cleaning up.
 const QUERY_INSTRUCTIONS: i64 = 4_300_000_000;
@@ -59,6 +60,8 @@ pub(crate) struct Compiled {
 
 thread_local! {
     pub(crate) static COMPILED: OnceCell<Rc<Compiled>> = const { OnceCell::new() };
+    /// Kept between messages, since zeroing a new one costs an instruction a byte.
+    static ARGUMENT_BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
 pub(crate) struct Message<'m> {
@@ -131,7 +134,18 @@ pub(crate) fn left_to_the_query<T>(value: T) -> std::mem::ManuallyDrop<T> {
     std::mem::ManuallyDrop::new(value)
 }
 
-pub(crate) fn argument_bytes() -> Res<Vec<u8>> {
+/// Lends the message's arguments to `read`.
+#[inline]
+pub(crate) fn with_argument_bytes<T>(read: impl FnOnce(&[u8]) -> Res<T>) -> Res<T> {
+    let (buffer, size) = copy_arguments()?;
+    let result = read(&buffer[..size]);
+    if buffer.len() == USUAL_ARGUMENT_BYTES {
+        ARGUMENT_BUFFER.set(buffer);
+    }
+    result
+}
+
+fn copy_arguments() -> Res<(Vec<u8>, usize)> {
     let size = ic0::msg_arg_data_size();
     if size > MAX_ARGUMENT_BYTES {
         return Err(QueryError::SerializationError(format!(
@@ -139,13 +153,23 @@ pub(crate) fn argument_bytes() -> Res<Vec<u8>> {
         ))
         .into());
     }
-    let mut bytes = vec![0; size];
-    ic0::msg_arg_data_copy(&mut bytes, 0);
-    Ok(bytes)
+    let mut buffer = if size > USUAL_ARGUMENT_BYTES {
+        Vec::new()
+    } else {
+        ARGUMENT_BUFFER.take()
+    };
+    buffer.resize(size.max(USUAL_ARGUMENT_BYTES), 0);
+    ic0::msg_arg_data_copy(&mut buffer[..size], 0);
+    Ok((buffer, size))
+}
+
+/// A query cannot keep what it allocates, so its buffer is made beforehand.
+pub(crate) fn prepare_for_queries() {
+    ARGUMENT_BUFFER.set(vec![0; USUAL_ARGUMENT_BYTES]);
 }
 
 pub(crate) fn arguments<A: Arguments>() -> Res<A> {
-    wire::decode(&argument_bytes()?, None)
+    with_argument_bytes(|bytes| wire::decode(bytes, None))
 }
 
 impl Message<'_> {

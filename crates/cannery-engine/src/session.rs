@@ -152,7 +152,7 @@ impl<'s, 't> Session<'s, 't> {
         let (mut cursor, mut count) = (Cursor::at_or_after(self.pager, tree, prefix)?, 0);
         while cursor
             .entry()?
-            .is_some_and(|entry| entry.key.starts_with(prefix))
+            .is_some_and(|entry| cannery_storage::has_prefix(entry.key, prefix))
         {
             count += 1;
             if count == most {

@@ -137,6 +137,7 @@ struct Options {
     inspect: Option<Path>,
     memory: Option<Path>,
     migrate_on_upgrade: bool,
+    own_allocator: bool,
 }
 
 fn parse_options(input: &DeriveInput) -> syn::Result<Options> {
@@ -153,8 +154,9 @@ fn parse_options(input: &DeriveInput) -> syn::Result<Options> {
                 Some("inspect") => options.inspect = Some(option.value()?.parse()?),
                 Some("memory") => options.memory = Some(option.value()?.parse()?),
                 Some("migrate_on_upgrade") => options.migrate_on_upgrade = true,
+                Some("own_allocator") => options.own_allocator = true,
                 _ => return Err(option.error(
-                    "expected `init`, `post_upgrade`, `inspect`, `memory` or `migrate_on_upgrade`",
+                    "expected `init`, `post_upgrade`, `inspect`, `memory`, `migrate_on_upgrade` or `own_allocator`",
                 )),
             }
             Ok(())
@@ -235,6 +237,7 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
             inspect,
             memory,
             migrate_on_upgrade,
+            own_allocator,
         },
     ) = (&input.ident, parse_options(input)?);
     let mut endpoints: Vec<_> = shared_endpoints()
@@ -266,11 +269,17 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         post_upgrade.into_iter(),
         inspect.into_iter(),
     );
+    let allocator = (!own_allocator).then(|| quote! {
+        #[cfg(all(target_family = "wasm", not(target_feature = "atomics")))]
+        #[global_allocator]
+        static ALLOCATOR: ::cannery::__private::SmallBlocks = ::cannery::__private::SmallBlocks::EMPTY;
+    });
     Ok(quote! {
         #[allow(dead_code, unused_variables, unsafe_code, clippy::all, clippy::pedantic)]
         const _: () = {
             #(#checks)*
             #(#exports)*
+            #allocator
 
             #[::cannery::__private::candid::candid_method(init)]
             fn __cannery_declare_init(args: ::cannery::IcDbmsCanisterArgs) {}

@@ -22,7 +22,7 @@ pub use {
     audit::Audit,
     page::{PAGE_BYTES, PageId},
     pager::{BranchId, MAGIC, Pager, check_image_page},
-    tree::{Cursor, Entry, Found, MAX_KEY_BYTES, Tree, compare_keys},
+    tree::{Cursor, Entry, Found, MAX_KEY_BYTES, Tree, compare_keys, has_prefix},
 };
 
 use cannery_types::MemoryError;

@@ -12,7 +12,9 @@ use cannery_types::{
 };
 use serde::de::DeserializeOwned;
 
-use crate::message::{Message, QUERY, UPDATE, argument_bytes, arguments, left_to_the_query, serve};
+use crate::message::{
+    Message, QUERY, UPDATE, arguments, left_to_the_query, serve, with_argument_bytes,
+};
 use crate::wire::{self, Arguments, Transaction};
 
 type Cells = Vec<Option<Value>>;
@@ -154,14 +156,10 @@ impl Message<'_> {
         (T, Transaction): Arguments,
     {
         self.require_on(table, needed)?;
-        let (bytes, fields) = (
-            argument_bytes()?,
-            &self.compiled.fields[self.position_of(table)?],
-        );
-        typed.map_or_else(
-            || wire::decode(&bytes, Some(fields)),
-            |decode| decode(&bytes),
-        )
+        let fields = &self.compiled.fields[self.position_of(table)?];
+        with_argument_bytes(|bytes| {
+            typed.map_or_else(|| wire::decode(bytes, Some(fields)), |decode| decode(bytes))
+        })
     }
 }
 
@@ -231,11 +229,14 @@ fn select(table: &str, is_page: bool, typed_reply: Option<TypedReply>) {
     serve(QUERY, &mut |message| {
         message.require_on(table, TablePerms::READ)?;
         let (query, at, transaction) = match is_page {
-            true => arguments().map(|(query, at, transaction): (Query, PageAt, Transaction)| {
-                (query, Some(at), transaction)
+            true => arguments().map(
+                |(query, at, transaction): (Box<Query>, PageAt, Transaction)| {
+                    (query, Some(at), transaction)
+                },
+            )?,
+            false => arguments().map(|(query, transaction): (Box<Query>, Transaction)| {
+                (query, None, transaction)
             })?,
-            false => arguments()
-                .map(|(query, transaction): (Query, Transaction)| (query, None, transaction))?,
         };
         let query = left_to_the_query(query);
         let (position, compiled) = (message.position_of(table)?, message.compiled);

@@ -52,7 +52,7 @@ pub(super) enum Entry {
 pub struct Decoder<'a> {
     pub(super) rest: &'a [u8],
     entries: Vec<Entry>,
-    /// Each is its [`spread`] label above 16 bits of type.
+    /// Each is its [`spread`] label above 16 bits of type, counted from [`PRINCIPAL`].
     fields: Vec<u64>,
     pub(super) arguments: Vec<Type>,
     /// Whether there is something here that the `candid` crate should check: a skipped value, or a reference type.
@@ -99,50 +99,138 @@ fn long_number_at(bytes: &[u8], at: usize) -> Option<(u32, usize)> {
     None
 }
 
-#[inline(never)]
-fn type_at(bytes: &[u8], at: usize, types: usize) -> Option<(Type, usize)> {
-    let first = Type::from(*bytes.get(at)?);
-    let (place, next) = match first {
-        0x6f..0x80 | 0x68 => return Some((first - 0x80, at + 1)),
-        ..0x40 => (first, at + 1),
-        0x80.. => (
-            Type::from(*bytes.get(at + 1).filter(|second| **second < 0x40)?) << 7 | first & 0x7f,
-            at + 2,
-        ),
-        _ => return None,
-    };
-    ((place as usize) < types).then_some((place, next))
+/// For each byte, the type that it names by itself, counted from [`PRINCIPAL`]; or 255 if it names none.
+static RANKS: [u8; 256] = {
+    let (mut ranks, mut byte) = ([u8::MAX; 256], 0);
+    while byte < 0x80 {
+        if let ..0x40 | 0x68 | 0x6f.. = byte {
+            ranks[byte] = (byte as u8 + RANK_OF_FIRST_PLACE) & 0x7f;
+        }
+        byte += 1;
+    }
+    ranks
+};
+const RANK_OF_FIRST_PLACE: u8 = -PRINCIPAL as u8;
+
+/// The number of types in a table.
+#[derive(Clone, Copy)]
+struct Places {
+    count: usize,
+    /// The bytes of a lower rank name a primitive, or a place that there is.
+    rank_limit: u32,
 }
 
-/// Reads a record's or a variant's fields into `out`, and gives the place after them. They are most of a message, so
-/// each is taken from one eight-byte load where it can be.
-#[inline(always)]
-fn fields_at(bytes: &[u8], mut at: usize, types: usize, out: &mut [u64]) -> Option<usize> {
-    let (one_byte_places, mut least) = (types.min(0x40) as u64, 0);
-    for slot in out {
-        let word = bytes
-            .get(at..at + 8)
-            .and_then(|word| word.try_into().ok())
-            .map_or(u64::MAX, u64::from_le_bytes);
-        let ends = !word & 0x80_8080_8080;
-        let bits = u64::from(ends.trailing_zeros()) + 1;
-        let (mut label, code) = (
-            word & (ends ^ ends.wrapping_sub(1)) & 0x7f_7f7f_7f7f,
-            word.wrapping_shr(bits as u32) & 0xff,
-        );
-        let mut ty = i32::from((code as i8) << 1 >> 1);
-        if ends != 0 && (code < one_byte_places || code.wrapping_sub(0x6f) < 0x11) {
-            at += bits as usize / 8 + 1;
-        } else {
-            let (packed, next) = long_number_at(bytes, at)?;
-            (label, (ty, at)) = (spread(packed), type_at(bytes, next, types)?);
+impl Places {
+    fn new(count: usize) -> Self {
+        Self {
+            count,
+            rank_limit: count.min(0x40) as u32 + u32::from(RANK_OF_FIRST_PLACE),
         }
-        if label < least {
-            return None;
-        }
-        (*slot, least) = (label << 16 | u64::from(ty as u16), label + 1);
     }
-    (least <= spread(u32::MAX) + 1).then_some(at)
+
+    /// Gives the type at `at`, and the place after it.
+    #[inline(always)]
+    fn type_at(self, bytes: &[u8], at: usize) -> Option<(Type, usize)> {
+        match u32::from(RANKS[usize::from(*bytes.get(at)?)]) {
+            rank if rank < self.rank_limit => Some((rank as Type + PRINCIPAL, at + 1)),
+            _ => long_type_at(bytes, at, self.count).map(|ty| (ty, at + 2)),
+        }
+    }
+
+    /// Gives the bytes after the table, and whether it has a reference type.
+    #[inline(always)]
+    fn read_table<'b>(
+        self,
+        mut bytes: &'b [u8],
+        entries: &mut Vec<Entry>,
+        fields: &mut Vec<u64>,
+    ) -> Option<(&'b [u8], bool)> {
+        let (mut has_reference, mut is_sound) = (false, true);
+        for _ in 0..self.count {
+            let (entry, length) = match *bytes.first()? {
+                kind @ (RECORD | VARIANT) => {
+                    let (count, at) =
+                        number_at(bytes, 1).filter(|(count, _)| *count as usize <= bytes.len())?;
+                    let (start, mut previous) = (fields.len() as u32, -1);
+                    bytes = bytes.get(at..)?;
+                    // With no early exit the vector need not check its room for each field.
+                    fields.extend((0..count).map(|_| {
+                        let field;
+                        (field, bytes) =
+                            self.read_field(bytes, previous).unwrap_or((u64::MAX, &[]));
+                        previous = (field >> 16) as i64;
+                        field
+                    }));
+                    is_sound &= previous <= spread(u32::MAX) as i64;
+                    entries.push(if kind == RECORD {
+                        Entry::Record(start, start + count)
+                    } else {
+                        Entry::Variant(start, start + count)
+                    });
+                    continue;
+                }
+                OPT => self
+                    .type_at(bytes, 1)
+                    .map(|(inner, next)| (Entry::Opt(inner), next))?,
+                VEC => self
+                    .type_at(bytes, 1)
+                    .map(|(inner, next)| (Entry::Vec(inner), next))?,
+                kind => {
+                    has_reference = true;
+                    (
+                        if kind == FUNC {
+                            Entry::Func
+                        } else {
+                            Entry::Service
+                        },
+                        reference_type_at(bytes, 0, self)?,
+                    )
+                }
+            };
+            entries.push(entry);
+            bytes = bytes.get(length..)?;
+        }
+        is_sound.then_some((bytes, has_reference))
+    }
+
+    /// Fields are most of a message, so each is taken from one eight-byte load where it can be.
+    #[inline(always)]
+    fn read_field(self, bytes: &[u8], previous: i64) -> Option<(u64, &[u8])> {
+        if let Some(word) = bytes.first_chunk().map(|word| u64::from_le_bytes(*word)) {
+            let ends = !word & 0x80_8080_8080;
+            // A label that does not end in five bytes keeps the fifth's top bit, which makes it too large.
+            let label = word & (ends ^ ends.wrapping_sub(1)) & 0xff_7f7f_7f7f;
+            let last_bit = ends.trailing_zeros();
+            let rank = u32::from(RANKS[usize::from((word >> 1).wrapping_shr(last_bit) as u8)]);
+            if rank < self.rank_limit && label as i64 > previous {
+                return Some((
+                    label << 16 | u64::from(rank),
+                    &bytes[(last_bit as usize / 8 + 2) % 8..],
+                ));
+            }
+        }
+        self.read_any_field(bytes, previous)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn read_any_field(self, bytes: &[u8], previous: i64) -> Option<(u64, &[u8])> {
+        let (label, at) =
+            long_number_at(bytes, 0).filter(|(label, _)| spread(*label) as i64 > previous)?;
+        let (ty, next) = self.type_at(bytes, at)?;
+        Some((
+            spread(label) << 16 | (ty - PRINCIPAL) as u64,
+            bytes.get(next..)?,
+        ))
+    }
+}
+
+#[inline(never)]
+fn long_type_at(bytes: &[u8], at: usize, places: usize) -> Option<Type> {
+    let &[low @ 0x80..=0xff, high @ ..0x40] = bytes.get(at..at + 2)? else {
+        return None;
+    };
+    Some(Type::from(high) << 7 | Type::from(low & 0x7f)).filter(|place| (*place as usize) < places)
 }
 
 impl<'a> Decoder<'a> {
@@ -151,53 +239,20 @@ impl<'a> Decoder<'a> {
     pub(super) fn new(message: &'a [u8], table: Option<&'a Fields>) -> Option<Self> {
         let header = Some(message.get(..MAX_HEADER_BYTES).unwrap_or(message))
             .filter(|header| header.starts_with(b"DIDL"))?;
-        let (types, mut at) = number_at(header, 4)?;
-        let types = Some(types as usize).filter(|types| *types <= MAX_TYPES.min(header.len()))?;
-        let (mut entries, mut fields, mut is_unusual) = (
-            Vec::with_capacity(types),
-            Vec::with_capacity((8 * types).min(512)),
-            false,
+        let (types, at) = number_at(header, 4)?;
+        let types = Places::new(
+            Some(types as usize).filter(|types| *types <= MAX_TYPES.min(header.len()))?,
         );
-        for _ in 0..types {
-            let (kind, entry) = (*header.get(at)?, &mut Entry::Func);
-            at = match kind {
-                OPT | VEC => {
-                    let (inner, next) = type_at(header, at + 1, types)?;
-                    *entry = if kind == OPT {
-                        Entry::Opt(inner)
-                    } else {
-                        Entry::Vec(inner)
-                    };
-                    next
-                }
-                RECORD | VARIANT => {
-                    let (count, next) = number_at(header, at + 1)
-                        .filter(|(count, _)| *count as usize <= header.len())?;
-                    let (start, end) = (fields.len() as u32, fields.len() as u32 + count);
-                    fields.resize(end as usize, 0);
-                    *entry = if kind == RECORD {
-                        Entry::Record(start, end)
-                    } else {
-                        Entry::Variant(start, end)
-                    };
-                    fields_at(header, next, types, &mut fields[start as usize..])?
-                }
-                _ => {
-                    is_unusual = true;
-                    *entry = if kind == FUNC {
-                        Entry::Func
-                    } else {
-                        Entry::Service
-                    };
-                    reference_type_at(header, at, types)?
-                }
-            };
-            entries.push(*entry);
-        }
+        let (mut entries, mut fields) = (
+            Vec::with_capacity(types.count),
+            Vec::with_capacity((4 * types.count).min(256)),
+        );
+        let (after, is_unusual) = types.read_table(header.get(at..)?, &mut entries, &mut fields)?;
+        let at = header.len() - after.len();
         let (count, mut at) = number_at(header, at)?;
         let mut arguments = Vec::new();
         for _ in 0..count {
-            let (ty, next) = type_at(header, at, types)?;
+            let (ty, next) = types.type_at(header, at)?;
             arguments.push(ty);
             at = next;
         }
@@ -241,7 +296,7 @@ impl<'a> Decoder<'a> {
     pub(super) fn field(&self, place: usize) -> Option<(u64, Type)> {
         self.fields
             .get(place)
-            .map(|field| (field >> 16, (*field as i16).into()))
+            .map(|field| (field >> 16, Type::from(*field as u16) + PRINCIPAL))
     }
 
     /// The places of a record's fields.
@@ -300,13 +355,13 @@ impl<'a> Decoder<'a> {
 
 /// Passes over a function's or a service's type.
 #[cold]
-fn reference_type_at(bytes: &[u8], at: usize, types: usize) -> Option<usize> {
+fn reference_type_at(bytes: &[u8], at: usize, types: Places) -> Option<usize> {
     let skip_bytes = |at: usize| {
         number_at(bytes, at)
             .and_then(|(length, next)| next.checked_add(length as usize))
             .filter(|end| *end <= bytes.len())
     };
-    let skip_type = |at: usize| type_at(bytes, at, types).map(|(_, next)| next);
+    let skip_type = |at: usize| types.type_at(bytes, at).map(|(_, next)| next);
     let skip_list = |at: usize, skip: &dyn Fn(usize) -> Option<usize>| {
         number_at(bytes, at).and_then(|(count, next)| (0..count).try_fold(next, |at, _| skip(at)))
     };

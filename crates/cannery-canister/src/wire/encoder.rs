@@ -79,8 +79,14 @@ impl Encoder {
         self.out.push(kind);
         self.number(fields.len());
         for (label, ty) in fields {
-            self.number(*label as usize);
-            self.type_reference(*ty);
+            if *label >= 1 << 28 && *ty < 0x40 {
+                // Most labels take five bytes, and most types one.
+                let field = spread(*label) | 0x8080_8080 | (*ty as u64 & 0x7f) << 40;
+                self.raw(&field.to_le_bytes()[..6]);
+            } else {
+                self.number(*label as usize);
+                self.type_reference(*ty);
+            }
         }
         self.upcoming(0) - 1
     }

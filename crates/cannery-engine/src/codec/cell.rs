@@ -98,6 +98,10 @@ impl Kind {
         self as u8 <= Self::Uint64 as u8
     }
 
+    pub(crate) fn is_signed(self) -> bool {
+        self as u8 <= Self::Int64 as u8
+    }
+
     /// Integers and decimals, which all compare with each other.
     pub(crate) fn is_exact_number(self) -> bool {
         self.is_integer() || self == Self::Decimal

@@ -4,12 +4,14 @@ mod cell;
 pub(crate) mod key;
 mod record;
 mod row;
+mod sieve;
 
 use std::hash::{Hash, Hasher};
 
 pub(crate) use cell::{Cell, Kind};
 pub(crate) use record::{Reader, Writer};
 pub(crate) use row::{Layout, LayoutColumn, MAX_ROW_BYTES, Row};
+pub(crate) use sieve::Sieve;
 
 /// Tells one request from another, in this build of the program.
 pub(crate) fn digest(value: &impl Hash) -> u64 {

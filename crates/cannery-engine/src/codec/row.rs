@@ -6,10 +6,10 @@
 //!
 //! A table keeps every layout that it has had, so an old row is read as it was written, with no rewriting.
 
-use cannery_types::{MemoryError, Value};
+use cannery_types::{DataTypeSnapshot, MemoryError, Value};
 
 use super::record::{read_length, write_length};
-use super::{Cell, Kind};
+use super::{Cell, Kind, Sieve};
 use crate::fault::{Res, corrupt};
 
 pub(crate) const MAX_ROW_BYTES: usize = 1_500_000;
@@ -127,6 +127,23 @@ impl Layout {
         }
     }
 
+    /// Lets through the rows in which an integer column is within `bounds`. It takes NULL for zero.
+    pub(crate) fn sieve(&self, column: usize, bounds: (i128, i128)) -> Option<Sieve> {
+        let slot = self
+            .slots
+            .get(column)
+            .filter(|slot| slot.kind.is_integer())?;
+        let Place::At(offset) = slot.place else {
+            return None;
+        };
+        Sieve::new(
+            self.version,
+            offset,
+            (slot.kind.width()?, slot.kind.is_signed()),
+            bounds,
+        )
+    }
+
     pub(crate) fn check_size(row: &[u8]) -> Res<()> {
         match row.len() {
             ..=MAX_ROW_BYTES => Ok(()),
@@ -164,6 +181,39 @@ impl<'a> Row<'a> {
             .ok_or_else(|| corrupt("a row is cut short"))
     }
 
+    /// Appends a column's value if it is of the commonest kinds, which need no [`Cell`] between. Gives the length of
+    /// its text, or `None` if it appended nothing.
+    #[inline(always)]
+    pub(crate) fn push_common(
+        &self,
+        column: usize,
+        data_type: &DataTypeSnapshot,
+        out: &mut Vec<Value>,
+    ) -> Option<usize> {
+        let slot = self.layout.slots.get(column)?;
+        if slot.null_mask != 0 && self.bytes.get(slot.null_byte)? & slot.null_mask != 0 {
+            return None;
+        }
+        macro_rules! number {
+            ($type:ty, $at:ident) => {
+                out.push(<$type>::from_le_bytes(*self.bytes.get(*$at..)?.first_chunk()?).into())
+            };
+        }
+        match (slot.kind, data_type, &slot.place) {
+            (Kind::Uint32, DataTypeSnapshot::Uint32, Place::At(at)) => number!(u32, at),
+            (Kind::Uint64, DataTypeSnapshot::Uint64, Place::At(at)) => number!(u64, at),
+            (Kind::Int32, DataTypeSnapshot::Int32, Place::At(at)) => number!(i32, at),
+            (Kind::Int64, DataTypeSnapshot::Int64, Place::At(at)) => number!(i64, at),
+            (Kind::Text, DataTypeSnapshot::Text, Place::Varying(earlier)) => {
+                let text = str::from_utf8(self.varying(*earlier)?).ok()?;
+                out.push(text.to_owned().into());
+                return Some(text.len());
+            }
+            _ => return None,
+        }
+        Some(0)
+    }
+
     /// Whether the bytes reach as far as these columns.
     pub(crate) fn holds(&self, columns: &[usize]) -> bool {
         columns.iter().all(|column| self.find(*column).is_some())
@@ -186,7 +236,10 @@ impl<'a> Row<'a> {
     fn varying(&self, earlier: usize) -> Option<&'a [u8]> {
         let (mut rest, mut bytes) = (self.bytes.get(self.layout.varying_start..)?, &[][..]);
         for _ in 0..=earlier {
-            let length = usize::try_from(read_length(&mut rest)?).ok()?;
+            let length = match *rest.first()? {
+                short @ ..0x80 => rest.split_off_first().map(|_| short.into())?,
+                _ => usize::try_from(read_length(&mut rest)?).ok()?,
+            };
             (bytes, rest) = rest.split_at_checked(length)?;
         }
         Some(bytes)

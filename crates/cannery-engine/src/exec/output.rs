@@ -165,13 +165,16 @@ impl<'t> Output<'t> {
     pub(super) fn read(&self, session: &mut Session<'_, 't>, tuple: &Tuple<'_>) -> Res<Vec<Value>> {
         let (mut values, mut size) = (Vec::with_capacity(self.columns.len()), 0);
         for (column, definition) in self.columns.iter().zip(&self.definitions) {
-            let cell = tuple.cell(*column)?;
+            let own = tuple.row.as_ref().filter(|_| column.source == tuple.source);
+            let length = match own
+                .and_then(|row| row.push_common(column.column, &definition.data_type, &mut values))
+            {
+                Some(length) => length,
+                None => push_any(tuple.cell(*column)?, definition, &mut values)?,
+            };
             // One long column may be selected many times over.
-            if let Cell::Bytes(bytes) | Cell::Json(bytes) = cell {
-                size += bytes.len();
-                session.meter.check_room(size)?;
-            }
-            values.push(cell.to_value(&definition.data_type)?);
+            size += length;
+            session.meter.check_room(size)?;
         }
         session
             .spend(300 * values.len() + 4 * size)
@@ -214,6 +217,17 @@ impl<'t> Output<'t> {
         let size = self.prepare(session, &mut values)?;
         self.push_prepared(session, values, size)
     }
+}
+
+/// Gives the length of the value's bytes.
+#[inline(never)]
+fn push_any(cell: Cell<'_>, column: &ColumnDef, out: &mut Vec<Value>) -> Res<usize> {
+    out.push(cell.to_value(&column.data_type)?);
+    Ok(if let Cell::Bytes(bytes) | Cell::Json(bytes) = cell {
+        bytes.len()
+    } else {
+        0
+    })
 }
 
 fn eager_links<'t>(

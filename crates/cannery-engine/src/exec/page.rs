@@ -166,7 +166,7 @@ impl Paging {
         output: &mut Output<'t>,
         reach: &mut Reach,
     ) -> Res<()> {
-        let mut sorter = Sorter::new(order, Some(self.size.saturating_add(1)));
+        let mut sorter = Sorter::new(order, Some(self.size.saturating_add(1))).guiding(plan);
         join::run(session, plan, &mut |session, tuple| {
             if sorter
                 .consider(session, tuple)?

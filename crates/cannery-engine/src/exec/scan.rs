@@ -1,10 +1,12 @@
 //! Reads one table's rows through a key or an index, and tests its filter on them in place.
 
-use cannery_storage::{Cursor, Entry, compare_keys};
+use std::cell::{Cell, OnceCell};
+
+use cannery_storage::{Cursor, Entry, compare_keys, has_prefix};
 use cannery_types::Value;
 
 use super::Sink;
-use crate::codec::{Row, key};
+use crate::codec::{Row, Sieve, key};
 use crate::fault::{Res, corrupt};
 use crate::plan::{Access, Predicate, Source, Tuple, Walk, all_hold, sort_keys, sorting_cost};
 use crate::session::{LOOKUP_COST, Session};
@@ -188,10 +190,19 @@ impl<'p, 't> Scan<'p, 't> {
             high != [key::AFTER]
         };
         let (mut cursor, is_index) = (open(session, path, low, high, backward)?, path.is_index());
+        let is_outside = |key: &[u8]| {
+            is_bounded && compare_keys(key, if backward { low } else { high }).is_lt() == backward
+        };
+        let layout = self.table.layouts.last().filter(|_| !is_index);
+        let of_filter = layout.and_then(|layout| {
+            self.filter
+                .iter()
+                .find_map(|predicate| predicate.sieve(layout))
+        });
+        let of_filter = of_filter.map(|sieve| OnceCell::from(Cell::new(sieve)));
+        let sieve = of_filter.as_ref().unwrap_or(&self.source.contenders);
         while let Some(entry) = cursor.entry()? {
-            if is_bounded
-                && compare_keys(entry.key, if backward { low } else { high }).is_lt() == backward
-            {
+            if is_outside(entry.key) {
                 break;
             }
             if !(if is_index {
@@ -205,11 +216,20 @@ impl<'p, 't> Scan<'p, 't> {
             if is_bounded
                 && !backward
                 && high.len() == entry.key.len() + 1
-                && high.starts_with(entry.key)
+                && has_prefix(high, entry.key)
             {
                 break;
             }
             cursor.step(session.pager, !backward)?;
+            if let Some(sieve) = sieve.get().filter(|_| !is_index) {
+                let passed = pass_over(
+                    &mut cursor,
+                    backward,
+                    sieve.get(),
+                    is_bounded.then_some(&is_outside),
+                );
+                session.spend(150 * passed)?;
+            }
         }
         Ok(true)
     }
@@ -344,6 +364,21 @@ impl<'p, 't> Scan<'p, 't> {
             Ok(true)
         }
     }
+}
+
+type KeyTest<'a> = &'a dyn Fn(&[u8]) -> bool;
+
+/// Moves past the rows that a sieve turns away, within one page, and gives their number.
+#[inline(never)]
+fn pass_over(
+    cursor: &mut Cursor,
+    backward: bool,
+    sieve: Sieve,
+    is_outside: Option<KeyTest<'_>>,
+) -> usize {
+    cursor.skip_while(!backward, |key, row| {
+        sieve.turns_away(row) && is_outside.is_none_or(|is_outside| !is_outside(key))
+    })
 }
 
 fn open(

@@ -321,6 +321,9 @@ impl<'q, 't> Reading<'q, 't> {
             return Ok((None, None));
         }
         let mut sorter = Sorter::new(&self.order, rows_wanted(self.query));
+        if self.distinct.is_empty() {
+            sorter = sorter.guiding(&self.plan);
+        }
         run_distinct(
             session,
             &self.plan,

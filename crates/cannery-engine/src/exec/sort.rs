@@ -2,8 +2,9 @@
 
 use cannery_types::Value;
 
+use crate::codec::{Sieve, key};
 use crate::fault::Res;
-use crate::plan::{Order, Tuple, sorted_positions, sorting_cost};
+use crate::plan::{Order, Plan, Source, Tuple, sorted_positions, sorting_cost};
 use crate::session::{Session, heap_size};
 
 #[derive(Default)]
@@ -27,6 +28,8 @@ pub(super) struct Sorter<'o> {
     /// Whether the row at `wanted - 1` is the last of the best so far.
     has_threshold: bool,
     key: Vec<u8>,
+    /// The scan to tell which rows it need not send.
+    source: Option<&'o Source<'o>>,
 }
 
 impl<'o> Sorter<'o> {
@@ -37,7 +40,48 @@ impl<'o> Sorter<'o> {
             rows: Vec::new(),
             has_threshold: false,
             key: Vec::new(),
+            source: None,
         }
+    }
+
+    /// For a sort that gets every row of `plan`.
+    pub(super) fn guiding(self, plan: &'o Plan<'_>) -> Self {
+        // Without a row of the first table, its partners would seem to have none.
+        let keeps_partners = plan
+            .sources
+            .iter()
+            .any(|source| source.join.is_some_and(|join| join.keeps_right()));
+        Self {
+            source: plan.sources.first().filter(|_| !keeps_partners),
+            ..self
+        }
+    }
+
+    fn sieve(&self, source: &Source<'_>) -> Option<Sieve> {
+        let term = self
+            .order
+            .terms
+            .first()
+            .filter(|term| term.column.source == 0 && term.kind.is_integer())?;
+        let (terms, _) = self
+            .order
+            .split(&self.rows.get(self.wanted - 1)?.key)
+            .ok()?;
+        let column = &source.table.columns()[term.column.column];
+        let last = key::read(&column.data_type, &mut &terms.first()?[..])
+            .ok()?
+            .as_integer()?;
+        let bounds = match (term.descending != self.order.reversed, column.nullable) {
+            (true, _) => (last, i128::MAX),
+            (false, false) => (i128::MIN, last),
+            // NULL comes first, and a sieve takes it for zero.
+            (false, true) => (i128::MIN, last.max(0)),
+        };
+        source
+            .table
+            .layouts
+            .last()?
+            .sieve(term.column.column, bounds)
     }
 
     /// The row's sort key if it may be among the wanted ones. Then [`keep`](Self::keep) it.
@@ -69,6 +113,11 @@ impl<'o> Sorter<'o> {
         if self.rows.len() >= self.wanted.saturating_mul(2) {
             self.sort(session)?;
             self.has_threshold = true;
+            if let Some(source) = self.source
+                && let Some(sieve) = self.sieve(source)
+            {
+                source.contenders.get_or_init(|| sieve.into()).set(sieve);
+            }
         }
         Ok(())
     }

@@ -64,22 +64,26 @@ pub(super) fn choose_access<'t>(plan: &mut Plan<'t>, session: &mut Session<'_, '
 
 /// Returns whether the rows will come in the goal's order.
 fn choose(source: &mut Source<'_>, goal: &Goal, session: &mut Session<'_, '_>) -> Res<bool> {
-    let (table, mut candidates) = (source.table, Vec::new());
+    let (table, mut candidates) = (source.table, Vec::with_capacity(source.table.paths.len()));
     for path in 0..table.paths.len() {
         let mut candidate = narrow(table, path, &source.filter);
-        let is_one_row = candidate.is_unique
+        if candidate.is_unique
             && candidate
                 .walk
                 .ranges
                 .as_ref()
-                .is_some_and(|ranges| ranges.len() <= 1);
-        candidate.is_ordered = goal.order.as_ref().is_some_and(|order| {
-            is_one_row || direct(&mut candidate.walk, table, &source.filter, order)
-        });
-        if is_one_row {
+                .is_some_and(|ranges| ranges.len() <= 1)
+        {
+            // One row is in any order.
+            candidate.is_ordered = goal.order.is_some();
             return Ok(adopt(source, candidate));
         }
         candidates.push(candidate);
+    }
+    if let Some(order) = &goal.order {
+        for candidate in &mut candidates {
+            candidate.is_ordered = direct(&mut candidate.walk, table, &source.filter, order);
+        }
     }
 
     // With no limit every row is read anyway, and a scan and a sort beat a lookup for each row that a filter drops.

@@ -3,7 +3,7 @@
 //! Comparisons, lists, NULL tests and LIKE prefixes all become such sets. AND and OR are then intersection and union,
 //! and an index can use the result as it is.
 
-use cannery_storage::compare_keys;
+use cannery_storage::{compare_keys, has_prefix};
 
 use crate::codec::key::{self, AFTER, NULL, PRESENT};
 
@@ -26,8 +26,8 @@ impl KeyRange {
     /// Whether it holds one value of a column.
     pub(crate) fn is_point(&self) -> bool {
         self.high.len() == self.low.len() + 1
-            && self.high.ends_with(&[AFTER])
-            && self.high.starts_with(&self.low)
+            && self.high.last() == Some(&AFTER)
+            && has_prefix(&self.high, &self.low)
     }
 
     pub(crate) fn overlap(&self, other: &Self) -> Option<Self> {

@@ -23,8 +23,11 @@ pub(crate) use order::{
 pub(crate) use predicate::{Predicate, Test, Tuple, all_hold};
 pub(crate) use scope::{ColumnRef, Names, Scope, are_comparable, check_clause_length};
 
+use std::cell::{Cell, OnceCell};
+
 use cannery_types::{Filter, JoinType};
 
+use crate::codec::Sieve;
 use crate::fault::Res;
 use crate::session::Session;
 use crate::table::Table;
@@ -71,6 +74,8 @@ pub(crate) struct Source<'t> {
     pub(crate) reads: Vec<usize>,
     /// Whether the index that it walks has all those columns, so that the table is not read.
     pub(crate) is_covered: bool,
+    /// Lets through the rows that can still be among the first of a sort. The sort narrows it as it goes.
+    pub(crate) contenders: OnceCell<Cell<Sieve>>,
 }
 
 #[derive(Clone, Copy)]
@@ -134,6 +139,7 @@ impl<'t> Plan<'t> {
                 after: Vec::new(),
                 reads,
                 is_covered: false,
+                contenders: OnceCell::new(),
             }
         };
         let mut plan = Self {

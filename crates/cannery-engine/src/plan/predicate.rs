@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use super::json::JsonTest;
 use super::like::Pattern;
 use super::{ColumnRef, CompareBytes, KeySet, Plan};
-use crate::codec::{Cell, Kind, Row, key};
+use crate::codec::{Cell, Kind, Layout, Row, Sieve, key};
 use crate::fault::Res;
 use crate::session::Session;
 
@@ -160,6 +160,16 @@ impl<'t> Predicate<'t> {
             Self::And(parts) | Self::Or(parts) => {
                 parts.iter().for_each(|part| part.for_each_column(visit))
             }
+        }
+    }
+
+    /// A quick test that passes every row that this does, for a predicate on one table's rows.
+    pub(crate) fn sieve(&self, layout: &Layout) -> Option<Sieve> {
+        match self {
+            Self::Column(column, Test::Within { integers, .. }) => {
+                layout.sieve(column.column, (*integers)?)
+            }
+            _ => None,
         }
     }
 

@@ -146,9 +146,12 @@ impl Session<'_, '_> {
             let mut entry = table.key_in(path, new);
             table.check_key_size(path, &entry)?;
             entry.extend_from_slice(key);
-            path.tree.insert(self.pager, &entry, &[])?;
-            if path.must_be_unique(new) {
-                entry.truncate(entry.len() - key.len());
+            let own = entry.len() - key.len();
+            if !path.must_be_unique(new) {
+                path.tree.insert(self.pager, &entry, &[])?;
+            } else if !path.tree.insert_alone(self.pager, &entry, own)? {
+                // The other entry may yet go, later in the statement.
+                entry.truncate(own);
                 self.check_later(
                     entry,
                     Rule::Unique {

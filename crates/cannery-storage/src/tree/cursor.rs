@@ -72,6 +72,28 @@ impl Cursor {
         }
     }
 
+    /// Passes over entries whose key and whole value `skips` says to, but never off its leaf. Gives their number.
+    #[inline(always)]
+    pub fn skip_while(&mut self, forward: bool, skips: impl Fn(&[u8], &[u8]) -> bool) -> usize {
+        if self.index >= self.count {
+            return 0;
+        }
+        let (last, step) = if forward {
+            (self.count - 1, 1)
+        } else {
+            (0, usize::MAX)
+        };
+        let (leaf, mut index) = (&*self.leaf, self.index);
+        while index != last
+            && leaf
+                .cell(index)
+                .is_ok_and(|cell| !cell.spilled && skips(cell.key, cell.value))
+        {
+            index = index.wrapping_add(step);
+        }
+        std::mem::replace(&mut self.index, index).abs_diff(index)
+    }
+
     #[inline(never)]
     fn change_leaf(&mut self, pager: &mut Pager, forward: bool) -> Result<()> {
         self.count = 0;

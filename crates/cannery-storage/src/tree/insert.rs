@@ -3,22 +3,47 @@
 use cannery_types::MemoryError;
 
 use super::node::{CAPACITY, CELL_HEADER_BYTES, Cell, MAX_CELL_BYTES, MAX_KEY_BYTES, SLOT_BYTES};
-use super::{Entry, Tree, Turn, overflow, separator};
-use crate::page::{BRANCH, PageId};
+use super::{Entry, Tree, Turn, has_prefix, overflow, separator};
+use crate::page::{BRANCH, Page, PageId};
 use crate::{Pager, Result, corrupt};
 
 impl Tree {
     /// Adds an entry, unless the key is there already. Returns whether it did.
     pub fn insert(self, pager: &mut Pager, key: &[u8], value: &[u8]) -> Result<bool> {
-        self.store(pager, key, value, false)
+        self.store(pager, key, value, false, &mut |_, _| {})
+    }
+
+    /// Adds a key with no value. Returns true only if no other key starts with the same `prefix` bytes; at the edge of
+    /// a leaf it does not look further, and returns false.
+    pub fn insert_alone(self, pager: &mut Pager, key: &[u8], prefix: usize) -> Result<bool> {
+        let (prefix, mut is_alone) = (key.get(..prefix).unwrap_or(key), false);
+        self.store(pager, key, &[], false, &mut |leaf, index| {
+            let differs = |index: usize| {
+                index < leaf.count()
+                    && leaf
+                        .cell(index)
+                        .is_ok_and(|cell| !has_prefix(cell.key, prefix))
+            };
+            is_alone = differs(index.wrapping_sub(1)) && differs(index);
+        })
+        .map(|_| is_alone)
     }
 
     /// Adds an entry or replaces its value.
     pub fn put(self, pager: &mut Pager, key: &[u8], value: &[u8]) -> Result<()> {
-        self.store(pager, key, value, true).map(drop)
+        self.store(pager, key, value, true, &mut |_, _| {})
+            .map(drop)
     }
 
-    fn store(self, pager: &mut Pager, key: &[u8], value: &[u8], replace: bool) -> Result<bool> {
+    /// `look` is shown the leaf and the place in it before they change.
+    fn store(
+        self,
+        pager: &mut Pager,
+        key: &[u8],
+        value: &[u8],
+        replace: bool,
+        look: &mut dyn FnMut(&Page, usize),
+    ) -> Result<bool> {
         if key.len() > MAX_KEY_BYTES {
             return Err(MemoryError::KeyTooLarge {
                 size: key.len() as u64,
@@ -27,7 +52,7 @@ impl Tree {
             .into());
         }
         let balance = pager.balance;
-        let (id, leaf) = self.descend(pager, key, None)?;
+        let (id, leaf) = self.descend_with_hint(pager, key, !replace, None)?;
         let (index, found) = if replace {
             leaf.search(key)?
         } else {
@@ -39,6 +64,7 @@ impl Tree {
         if found {
             Entry::of(leaf.cell(index)?)?.chain()?.free(pager)?;
         }
+        look(&leaf, index);
         // Held any longer, it would make the write copy the page.
         drop(leaf);
 

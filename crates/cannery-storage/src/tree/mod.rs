@@ -12,7 +12,7 @@ mod remove;
 use std::rc::Rc;
 
 pub use cursor::Cursor;
-pub use node::{MAX_KEY_BYTES, compare_keys};
+pub use node::{MAX_KEY_BYTES, compare_keys, has_prefix};
 pub use overflow::Entry;
 
 use crate::page::{LEAF, Page, PageId};
@@ -100,6 +100,16 @@ impl Tree {
         self,
         pager: &mut Pager,
         key: &[u8],
+        path: Option<&mut Vec<Turn>>,
+    ) -> Result<(PageId, Rc<Page>)> {
+        self.descend_with_hint(pager, key, false, path)
+    }
+
+    fn descend_with_hint(
+        self,
+        pager: &mut Pager,
+        key: &[u8],
+        is_likely_last: bool,
         mut path: Option<&mut Vec<Turn>>,
     ) -> Result<(PageId, Rc<Page>)> {
         let (mut id, mut depth) = (self.0, 0);
@@ -108,7 +118,12 @@ impl Tree {
             if node.is_leaf() {
                 return Ok((id, node));
             }
-            let child = node.child_index(key)?;
+            let (index, is_there) = if is_likely_last {
+                node.search_from_end(key)?
+            } else {
+                node.search(key)?
+            };
+            let child = index + usize::from(is_there);
             if let Some(path) = &mut path {
                 path.push(Turn {
                     branch: id,

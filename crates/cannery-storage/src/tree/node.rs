@@ -72,6 +72,12 @@ pub fn compare_keys(mut a: &[u8], mut b: &[u8]) -> Ordering {
     }
 }
 
+#[inline]
+pub fn has_prefix(key: &[u8], prefix: &[u8]) -> bool {
+    key.get(..prefix.len())
+        .is_some_and(|start| compare_keys(start, prefix).is_eq())
+}
+
 /// A key's first eight bytes, and zeros past its end.
 #[inline]
 fn first_word(key: &[u8]) -> u64 {
