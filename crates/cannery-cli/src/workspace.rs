@@ -10,6 +10,7 @@ use serde::Deserialize;
 #[derive(Deserialize)]
 pub(crate) struct Workspace {
     pub target_directory: PathBuf,
+    pub workspace_root: PathBuf,
     packages: Vec<Package>,
 }
 

@@ -1,4 +1,4 @@
-//! Runs cargo once for all the canisters, and finds the modules that it made.
+//! Runs cargo for the canisters, and finds the modules that it made.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -20,11 +20,56 @@ struct Artifact {
 }
 
 /// Returns the module of each package, in their order.
+///
+/// The packages of one cargo run share their features. So those with SQL are built apart, or the others would get its
+/// endpoints and its megabyte of code.
 pub(super) fn compile(
     packages: &[&Package],
     options: &Options,
     target_dir: &Path,
 ) -> Result<Vec<PathBuf>> {
+    let (with_sql, without): (Vec<_>, Vec<_>) = packages
+        .iter()
+        .copied()
+        .partition(|package| packages.len() > 1 && has_sql(package));
+    let mut artifacts = Vec::new();
+    for group in [without, with_sql].iter().filter(|group| !group.is_empty()) {
+        artifacts.extend(run_cargo(group, options, target_dir)?);
+    }
+    let module = |package: &&Package| {
+        let own = artifacts
+            .iter()
+            .filter(|artifact| artifact.manifest_path == package.manifest_path);
+        own.flat_map(|artifact| &artifact.filenames)
+            .find(|file| {
+                file.extension()
+                    .is_some_and(|extension| extension == "wasm")
+            })
+            .cloned()
+            .with_context(|| format!("cargo made no Wasm module for {}", package.name))
+    };
+    packages.iter().map(module).collect()
+}
+
+/// If cargo cannot say, the build will fail and say why.
+fn has_sql(package: &Package) -> bool {
+    let output = Command::new("cargo")
+        .args([
+            "tree",
+            "--edges=normal",
+            "--prefix=none",
+            "--target",
+            TARGET,
+        ])
+        .arg(format!("--package={}", package.name))
+        .output();
+    output.is_ok_and(|output| {
+        let mut lines = output.stdout.split(|&byte| byte == b'\n');
+        lines.any(|line| line.starts_with(b"cannery-sql "))
+    })
+}
+
+fn run_cargo(packages: &[&Package], options: &Options, target_dir: &Path) -> Result<Vec<Artifact>> {
     let cargo = match env::var_os("CANNERY_WASM_CARGO").filter(|cargo| !cargo.is_empty()) {
         Some(cargo) => cargo,
         None => {
@@ -64,22 +109,9 @@ pub(super) fn compile(
     );
 
     let messages = output.stdout.split(|&byte| byte == b'\n');
-    let artifacts: Vec<Artifact> = messages
+    Ok(messages
         .filter_map(|line| serde_json::from_slice(line).ok())
-        .collect();
-    let module = |package: &&Package| {
-        let own = artifacts
-            .iter()
-            .filter(|artifact| artifact.manifest_path == package.manifest_path);
-        own.flat_map(|artifact| &artifact.filenames)
-            .find(|file| {
-                file.extension()
-                    .is_some_and(|extension| extension == "wasm")
-            })
-            .cloned()
-            .with_context(|| format!("cargo made no Wasm module for {}", package.name))
-    };
-    packages.iter().map(module).collect()
+        .collect())
 }
 
 /// When the compiler cannot say, cargo gets to try.

@@ -1,3 +1,12 @@
 //! The `cannery` binary, run as a user runs it.
 
 mod build;
+mod chinook;
+mod connect;
+mod endpoints;
+mod import;
+mod new;
+mod operate;
+mod spellings;
+mod sql;
+mod support;

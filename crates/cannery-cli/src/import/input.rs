@@ -1,0 +1,236 @@
+//! One file and its table, read as rows.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use cannery::{TableSchemaSnapshot, Value};
+use encoding_rs::Encoding;
+
+use super::cells::{Cell, Converter, Place, is_required};
+use super::links::Links;
+use super::text::{self, Lines};
+use super::{Reading, csv, find_name, jsonl};
+use crate::export::FileFormat;
+use crate::terminal;
+
+/// The database's limit on a row.
+const MAX_ROW_BYTES: usize = 1_500_000;
+
+/// A row as its file spells it.
+pub(super) struct Record {
+    pub line: u64,
+    /// Each cell after its column's position in the table, and its own in the record from 1.
+    pub cells: Vec<(usize, usize, Cell)>,
+}
+
+pub(super) struct Row {
+    pub line: u64,
+    /// For each of the table's columns. `None` leaves it to the database.
+    pub values: Vec<Option<Value>>,
+}
+
+impl Row {
+    /// About what it takes in a message, and never less.
+    pub(super) fn bytes(&self) -> usize {
+        let size = |value: &Value| match value {
+            Value::Text(text) => text.0.len(),
+            Value::Blob(blob) => blob.0.len(),
+            Value::Json(json) => json.as_str().len(),
+            Value::Custom(custom) => {
+                custom.type_tag.len() + custom.encoded.len() + custom.display.len()
+            }
+            _ => 24,
+        };
+        self.values
+            .iter()
+            .flatten()
+            .map(|value| 8 + size(value))
+            .sum()
+    }
+}
+
+/// A file that has been checked from end to end.
+pub(super) struct Input<'i> {
+    pub path: PathBuf,
+    pub table: &'i TableSchemaSnapshot,
+    pub rows: u64,
+    pub links: Links<'i>,
+    reading: &'i Reading,
+    encoding: &'static Encoding,
+    /// `None` for JSON Lines.
+    layout: Option<csv::Layout>,
+    converter: Converter<'i>,
+}
+
+/// The position of the column that a heading or a key names. `None` if it is to be ignored.
+pub(super) fn column_for(
+    table: &TableSchemaSnapshot,
+    name: &str,
+    reading: &Reading,
+) -> Result<Option<usize>> {
+    if find_name(reading.ignore.iter().map(String::as_str), name).is_some() {
+        return Ok(None);
+    }
+    let names = table.columns.iter().map(|column| column.name.as_str());
+    find_name(names.clone(), name).map(Some).with_context(|| {
+        let (name, known) = (
+            terminal::excerpt(name),
+            names.collect::<Vec<_>>().join(", "),
+        );
+        format!(
+            "{} has no column {name}, only {known}; rename it, or pass --ignore {name}",
+            table.name
+        )
+    })
+}
+
+impl<'i> Input<'i> {
+    /// `later` names the tables that are imported after this one.
+    pub(super) fn check(
+        path: PathBuf,
+        table: &'i TableSchemaSnapshot,
+        later: &[&str],
+        reading: &'i Reading,
+    ) -> Result<Self> {
+        let name = path.display().to_string();
+        let check = || {
+            let mut input = Self::open(path, table, later, reading)?;
+            while input.survey()? {}
+            anyhow::Ok(input)
+        };
+        check().context(name)
+    }
+
+    fn open(
+        path: PathBuf,
+        table: &'i TableSchemaSnapshot,
+        later: &[&str],
+        reading: &'i Reading,
+    ) -> Result<Self> {
+        let encoding = text::detect(&path, reading.encoding)?;
+        let is_json = path
+            .extension()
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+        let layout = match reading
+            .format
+            .or(FileFormat::of(&path))
+            .or(is_json.then_some(FileFormat::Jsonl))
+        {
+            Some(FileFormat::Jsonl) => None,
+            _ => Some(csv::Layout::detect(
+                Lines::new(Box::new(File::open(&path)?), encoding),
+                table,
+                reading,
+            )?),
+        };
+        let converter = match &layout {
+            Some(layout) => {
+                let mut columns = table.columns.iter().enumerate();
+                if let Some((_, column)) =
+                    columns.find(|(position, column)| is_required(column) && !layout.has(*position))
+                {
+                    bail!("the header lacks {:?}, which needs a value", column.name);
+                }
+                Converter::new(reading, layout.delimiter == ';', layout.quotes_everything)
+            }
+            None => Converter::new(reading, false, false),
+        };
+        Ok(Self {
+            path,
+            table,
+            rows: 0,
+            links: Links::new(table, later),
+            reading,
+            encoding,
+            layout,
+            converter,
+        })
+    }
+
+    /// Tells whether some values could be read only now, so that it must be done again.
+    fn survey(&mut self) -> Result<bool> {
+        let (mut converter, mut links, mut rows) = (self.converter.clone(), self.links.afresh(), 0);
+        self.read_with(&mut converter, "checking", &mut |row| {
+            if row.bytes() > MAX_ROW_BYTES + 32 * row.values.len() + (100 << 10) {
+                bail!(
+                    "line {}: the row is over the limit of {MAX_ROW_BYTES} bytes",
+                    row.line
+                );
+            }
+            links.observe(&row);
+            rows += 1;
+            Ok(())
+        })?;
+        (self.converter, self.links, self.rows) = (converter, links, rows);
+        self.converter.settle()
+    }
+
+    /// `doing` labels the progress bar.
+    pub(super) fn read(&self, doing: &str, visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        let (mut converter, mut rows) = (self.converter.clone(), 0);
+        self.read_with(&mut converter, doing, &mut |row| {
+            rows += 1;
+            visit(row)
+        })?;
+        if rows != self.rows || converter.settle()? {
+            bail!("the file has changed since it was checked");
+        }
+        Ok(())
+    }
+
+    fn read_with(
+        &self,
+        converter: &mut Converter<'_>,
+        doing: &str,
+        visit: &mut dyn FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        let file = File::open(&self.path)?;
+        let bar = terminal::progress(
+            &format!("{doing} {}", self.table.name),
+            file.metadata()?.len(),
+        );
+        let mut lines = Lines::new(Box::new(bar.wrap_read(file)), self.encoding);
+        loop {
+            let record = match &self.layout {
+                Some(layout) => layout.read(&mut lines)?,
+                None => jsonl::read(&mut lines, self.table, self.reading)?,
+            };
+            match record {
+                Some(record) => visit(self.convert(converter, &record)?)?,
+                None => return Ok(()),
+            }
+        }
+    }
+
+    fn convert(
+        &self,
+        converter: &mut Converter<'_>,
+        Record { line, cells }: &Record,
+    ) -> Result<Row> {
+        let (line, columns) = (*line, &self.table.columns);
+        let (mut values, mut is_given) = (vec![None; columns.len()], vec![false; columns.len()]);
+        for (position, number, cell) in cells {
+            let place = Place {
+                line,
+                number: *number,
+                column: &columns[*position],
+            };
+            values[*position] = converter
+                .convert(cell, &place)
+                .with_context(|| place.describe(&cell.text))?;
+            is_given[*position] = true;
+        }
+        match columns
+            .iter()
+            .zip(is_given)
+            .find(|(column, is_given)| !is_given && is_required(column))
+        {
+            Some((column, _)) => bail!(
+                "line {line}: the row lacks {:?}, which needs a value",
+                column.name
+            ),
+            None => Ok(Row { line, values }),
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! `cannery schema`, `stats` and `check`.
+
+use anyhow::Result;
+use cannery::{ColumnSnapshot, Generated, TableSchemaSnapshot, Value};
+
+use crate::connect::Source;
+use crate::output::{self, Format};
+use crate::store::choose_tables;
+use crate::terminal::{self, say};
+
+#[derive(clap::Args)]
+pub(crate) struct SchemaOptions {
+    /// [default: every table]
+    #[arg(value_name = "TABLE")]
+    tables: Vec<String>,
+    /// Print the schema as the canister gives it
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    source: Source,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct StatsOptions {
+    #[arg(long, value_enum, default_value = "table")]
+    format: Format,
+    #[command(flatten)]
+    source: Source,
+}
+
+pub(crate) fn schema(options: &SchemaOptions) -> Result<()> {
+    let tables = choose_tables(options.source.open()?.schema()?, &options.tables)?;
+    if !options.json {
+        return print_tables(&tables);
+    }
+    output::escape_hazards(&serde_json::to_string_pretty(&tables)?)
+        .lines()
+        .try_for_each(say)
+}
+
+pub(crate) fn print_tables(tables: &[TableSchemaSnapshot]) -> Result<()> {
+    for table in tables {
+        say(&table.name)?;
+        let width = table
+            .columns
+            .iter()
+            .map(|column| column.name.chars().count())
+            .max()
+            .unwrap_or(0);
+        for column in &table.columns {
+            say(format!(
+                "  {:width$}  {}",
+                column.name,
+                describe_column(column)
+            ))?;
+        }
+        for index in &table.indexes {
+            let kind = if index.unique {
+                "unique index"
+            } else {
+                "index"
+            };
+            say(format!("  {kind} on ({})", index.columns.join(", ")))?;
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn describe_column(column: &ColumnSnapshot) -> String {
+    let generated = |generated| match generated {
+        Generated::Autoincrement => "autoincrement",
+        Generated::CreatedAt => "set on insert",
+        Generated::UpdatedAt => "set on each write",
+        Generated::Version => "counts writes",
+        _ => "generated",
+    };
+    let traits = [
+        Some(column.data_type.to_string()),
+        column.nullable.then(|| "nullable".into()),
+        column.primary_key.then(|| "primary key".into()),
+        column.generated.map(|own| generated(own).into()),
+        column
+            .default
+            .as_ref()
+            .map(|value| format!("default {value}")),
+        column
+            .foreign_key
+            .as_ref()
+            .map(|key| format!("refers to {}.{}", key.table, key.column)),
+    ];
+    traits.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}
+
+pub(crate) fn stats(options: &StatsOptions) -> Result<()> {
+    let stats = options.source.open()?.stats()?;
+    let rows: Vec<Vec<Value>> = stats
+        .tables
+        .into_iter()
+        .map(|table| {
+            vec![
+                table.name.into(),
+                table.rows.into(),
+                table.data_bytes.into(),
+                table.index_bytes.into(),
+            ]
+        })
+        .collect();
+    output::print(
+        options.format,
+        &["table", "rows", "data_bytes", "index_bytes"],
+        &rows,
+    )?;
+    // Only an admin is told the total.
+    if options.format == Format::Table && stats.total_bytes > 0 {
+        say(format!(
+            "{} bytes in all, {} of them free",
+            stats.total_bytes, stats.free_bytes
+        ))?;
+    }
+    Ok(())
+}
+
+pub(crate) fn check(source: &Source) -> Result<()> {
+    let store = source.open()?;
+    let bar = terminal::progress(
+        "checking",
+        store.stats()?.tables.iter().map(|table| table.rows).sum(),
+    );
+    let mut report = store.check_step()?;
+    while !report.finished {
+        bar.set_position(report.rows);
+        report = store.check_step()?;
+    }
+    drop(bar);
+    let (pages, rows, entries) = (
+        report.pages,
+        terminal::rows(report.rows),
+        report.index_entries,
+    );
+    say(format!(
+        "ok: {pages} pages, {rows}, {entries} index entries"
+    ))
+}

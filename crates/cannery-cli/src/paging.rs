@@ -1,0 +1,95 @@
+//! Reads a result of any size, in as many calls as that takes.
+
+use anyhow::Result;
+use cannery::{DbmsError, Limit, Operation, Outcome, PageAt, Query, QueryError};
+
+use crate::store::{Store, Tx};
+
+/// The database ends a page early if the reply is full.
+const PAGE_ROWS: usize = 10_000;
+
+type Sink<'a> = &'a mut dyn FnMut(Outcome) -> Result<()>;
+
+/// Hands `sink` the operation's outcome, in parts if it is a read.
+pub(crate) fn run(store: &dyn Store, operation: Operation, tx: Tx, sink: Sink<'_>) -> Result<()> {
+    match operation {
+        Operation::Select { table, query, .. }
+            if query.distinct_by.is_empty()
+                && query.offset.unwrap_or(0) == 0
+                && query.limit != Some(0) =>
+        {
+            by_cursor(store, &table, query, tx, sink)
+        }
+        other => by_offset(store, other, tx, sink),
+    }
+}
+
+fn by_cursor(
+    store: &dyn Store,
+    table: &str,
+    mut query: Query,
+    tx: Tx,
+    sink: Sink<'_>,
+) -> Result<()> {
+    let (mut next, mut left) = (Some(PageAt::First), query.limit.unwrap_or(usize::MAX));
+    while let Some(at) = next.filter(|_| left > 0) {
+        query.limit = Some(left.min(PAGE_ROWS));
+        let (table, query, include) = (table.into(), query.clone(), Vec::new());
+        let mut page = store.run(
+            Operation::Page {
+                table,
+                query,
+                include,
+                at,
+            },
+            tx,
+        )?;
+        (next, left) = (page.next.take(), left.saturating_sub(page.rows.len()));
+        sink(page)?;
+    }
+    Ok(())
+}
+
+fn query_of(operation: &mut Operation) -> Option<&mut Query> {
+    match operation {
+        Operation::Select { query, .. } | Operation::Aggregate { query, .. } => Some(query),
+        _ => None,
+    }
+}
+
+/// Asks for everything, then for windows that shrink until their replies fit.
+fn by_offset(store: &dyn Store, mut operation: Operation, tx: Tx, sink: Sink<'_>) -> Result<()> {
+    let Some(query) = query_of(&mut operation) else {
+        return sink(store.run(operation, tx)?);
+    };
+    let (mut offset, mut left) = (query.offset.unwrap_or(0), query.limit.unwrap_or(usize::MAX));
+    let mut size = left;
+    loop {
+        match store.run(operation.clone(), tx) {
+            Ok(part) => {
+                let found = part.rows.len();
+                sink(part)?;
+                (offset, left) = (offset.saturating_add(found), left.saturating_sub(found));
+                if found < size || left == 0 {
+                    return Ok(());
+                }
+            }
+            Err(error) if size > 1 && is_too_large(&error) => size = (size / 2).min(PAGE_ROWS),
+            Err(error) => return Err(error),
+        }
+        size = size.min(left);
+        if let Some(query) = query_of(&mut operation) {
+            (query.offset, query.limit) = (Some(offset), Some(size));
+        }
+    }
+}
+
+fn is_too_large(error: &anyhow::Error) -> bool {
+    matches!(
+        error.downcast_ref().map(DbmsError::cause),
+        Some(DbmsError::Query(QueryError::LimitExceeded {
+            limit: Limit::ReplySize,
+            ..
+        }))
+    )
+}
