@@ -101,6 +101,14 @@ fn locked(attempt: Result<(), TryLockError>, refusal: &str) -> io::Result<()> {
     }
 }
 
+fn cannot_sync_folders(error: &io::Error) -> bool {
+    /// How wasmtime refuses a WASI 0.1 module that syncs a folder.
+    const WASI_BAD_DESCRIPTOR: i32 = 8;
+    cfg!(windows)
+        || error.kind() == ErrorKind::Unsupported
+        || cfg!(target_os = "wasi") && error.raw_os_error() == Some(WASI_BAD_DESCRIPTOR)
+}
+
 fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
     match result {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
@@ -162,13 +170,16 @@ impl Disk for FileDisk {
     }
 
     fn sync_folder(&mut self) -> io::Result<()> {
-        // Windows cannot sync a folder.
-        if cfg!(windows) {
-            return Ok(());
-        }
         let folder = self.journal_path.parent();
         let folder = folder.filter(|folder| !folder.as_os_str().is_empty());
-        File::open(folder.unwrap_or(Path::new(".")))?.sync_all()
+        match File::open(folder.unwrap_or(Path::new("."))).and_then(|folder| folder.sync_all()) {
+            // The nearest thing: most file systems store a new file's name with the rest of its metadata.
+            Err(error) if cannot_sync_folders(&error) => {
+                self.database.sync_all()?;
+                self.journal.as_ref().map_or(Ok(()), File::sync_all)
+            }
+            result => result,
+        }
     }
 }
 

@@ -121,7 +121,7 @@ impl Journal {
             return Ok(None);
         };
         match take_word(&mut rest) {
-            Some(found) if found > VERSION.into() => Err(MemoryError::NewerFormat {
+            Some(found) if found > u64::from(VERSION) => Err(MemoryError::NewerFormat {
                 found: found.try_into().unwrap_or(u32::MAX),
                 supported: VERSION,
             }),
