@@ -13,6 +13,7 @@ mod migrate;
 mod new;
 mod output;
 mod paging;
+mod scratch;
 mod sql;
 mod store;
 mod terminal;

@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use cannery::{
     AggregateFunction, Batch, Database, DatabaseStats, DbmsContext, FileMemoryProvider,
     IntegrityReport, Operation, Outcome, Query, TableSchemaSnapshot, TransactionId,
     WasmDbmsDatabase,
 };
+
+use crate::scratch::Scratch;
 
 pub(crate) type Tx = Option<TransactionId>;
 
@@ -44,19 +46,21 @@ pub(crate) trait Store {
 
 /// A database or backup file, read with the schema that is stored in it. Nobody can write while it is open, so a
 /// transaction has nothing to do.
-pub(crate) struct DatabaseFile(DbmsContext<FileMemoryProvider>);
+pub(crate) struct DatabaseFile(DbmsContext<Scratch>);
 
 impl DatabaseFile {
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let open = || -> Result<Self> {
-            let context = DbmsContext::new(FileMemoryProvider::open_read_only(path)?);
-            context.schema()?;
+            let context =
+                DbmsContext::new(Scratch::over(FileMemoryProvider::open_read_only(path)?));
+            // Blank memory would pass for a new database.
+            ensure!(!context.schema()?.is_empty(), "it holds no tables");
             Ok(Self(context))
         };
         open().with_context(|| format!("cannot open {}", path.display()))
     }
 
-    fn handle(&self) -> Result<WasmDbmsDatabase<'_, FileMemoryProvider>> {
+    fn handle(&self) -> Result<WasmDbmsDatabase<'_, Scratch>> {
         Ok(WasmDbmsDatabase::oneshot(&self.0, self.0.stored_schema()?))
     }
 }

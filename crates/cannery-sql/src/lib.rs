@@ -72,6 +72,8 @@ impl Shape {
 }
 
 /// Translates statements that are separated by semicolons. Each `?` takes the next parameter, and all must be taken.
+///
+/// In a build without optimization, the parser needs up to 4 MiB of stack for the deepest text that is allowed.
 pub fn translate(
     text: &str,
     tables: &[TableSchemaSnapshot],

@@ -7,8 +7,8 @@ use sqlparser::ast::{
 };
 use sqlparser::tokenizer::Location;
 
-use crate::SqlError;
 use crate::error::{Res, error, refuse_any, unsupported};
+use crate::{SqlError, tokens};
 
 const MAX_TABLES: usize = 33;
 const MAX_COLUMNS: usize = 2000;
@@ -206,7 +206,7 @@ impl<'s> Scope<'s> {
         )?;
         let (at, name) = (
             name.span.start,
-            alias.map_or(&table.name, |alias| &alias.value),
+            alias.map_or(Ok(table.name.as_str()), tokens::alias)?,
         );
         if self.sources.len() == MAX_TABLES {
             return Err(error(
@@ -222,14 +222,14 @@ impl<'s> Scope<'s> {
         }
         let mut label = match self.sources.is_empty() || name.is_empty() || name.contains('.') {
             true => table.name.clone(),
-            false => name.clone(),
+            false => name.to_owned(),
         };
         while self.sources.iter().any(|source| source.label == label) {
             label.push('_');
         }
         self.sources.push(Source {
             table,
-            name: name.clone(),
+            name: name.to_owned(),
             label,
             merged: None,
         });
@@ -289,7 +289,9 @@ impl<'s> Scope<'s> {
     pub(crate) fn item<'i>(&self, item: &'i SelectItem) -> Res<Item<'s, 'i>> {
         Ok(match item {
             SelectItem::UnnamedExpr(expr) => Item::One(expr, None),
-            SelectItem::ExprWithAlias { expr, alias } => Item::One(expr, Some(&alias.value)),
+            SelectItem::ExprWithAlias { expr, alias } => {
+                Item::One(expr, Some(tokens::alias(alias)?))
+            }
             SelectItem::Wildcard(_) => Item::Many(self.columns(None).collect()),
             SelectItem::QualifiedWildcard(
                 SelectItemQualifiedWildcardKind::ObjectName(table),

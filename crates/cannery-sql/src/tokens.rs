@@ -58,6 +58,16 @@ fn is_any(token: Option<&TokenWithSpan>, words: &str) -> bool {
         if word.quote_style.is_none() && words.split(' ').any(|known| known.eq_ignore_ascii_case(&word.value)))
 }
 
+/// The parser takes most keywords for an alias, which would hide a slip such as `FROM users NOT WHERE`.
+pub(crate) fn alias(ident: &ast::Ident) -> Res<&str> {
+    let mut keywords = KEYWORDS.split(' ').chain(OPERATORS.split(' '));
+    if ident.quote_style.is_none() && keywords.any(|word| word.eq_ignore_ascii_case(&ident.value)) {
+        let message = format!("{ident} is a keyword; as an alias it needs double quotes");
+        return Err(error(ident.span.start, message));
+    }
+    Ok(&ident.value)
+}
+
 fn is_sign(token: Option<&TokenWithSpan>, sign: &Token) -> bool {
     token.is_some_and(|token| token.token == *sign)
 }

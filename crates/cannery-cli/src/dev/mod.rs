@@ -24,6 +24,7 @@ use crate::{build, connect, files};
 pub(crate) const FOLDER: &str = ".cannery";
 
 #[derive(clap::Args)]
+#[group(skip)]
 pub(crate) struct Options {
     #[command(flatten)]
     build: build::Options,

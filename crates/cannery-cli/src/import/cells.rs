@@ -112,8 +112,8 @@ impl<'r> Converter<'r> {
                 !is_required(column) || column.data_type != Type::Text
             }
             Form::Quoted if text.is_empty() && column.nullable => {
-                let advice = "could be NULL or empty text, as every cell is quoted; pass --empty null or --empty text";
-                let doubt = || (false, format!("{} {advice}", place.describe(text)));
+                let advice = "is read as NULL, as every cell is quoted; --empty text keeps it";
+                let doubt = || (true, format!("{} {advice}", place.describe(text)));
                 self.empty
                     .read([Some(true), Some(false)], (text, place.line), doubt)?
                     .unwrap_or(true)
@@ -166,7 +166,10 @@ impl<'r> Converter<'r> {
                 // Where commas separate cells, 1.234 is how every program writes a fraction, and 1,234 a count.
                 let has_default = !self.has_semicolons && (!text.contains(',') || is_integer);
                 let advice = "could have a decimal mark or a thousands mark; pass --decimal point or --decimal comma";
-                let doubt = || (has_default, format!("{} {advice}", place.describe(text)));
+                let doubt = || match has_default {
+                    true => (true, String::new()),
+                    false => (false, format!("{} {advice}", place.describe(text))),
+                };
                 match self.decimal.read(readings, (text, place.line), doubt)? {
                     Some(plain) => plain,
                     None => return Ok(None),

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use cannery::TableSchemaSnapshot;
 
 use super::cells::{Cell, Form};
-use super::input::{Record, column_for};
+use super::input::{Record, column_for, names_every_column, note_spare};
 use super::text::{Lines, MAX_RECORD_BYTES};
 use super::{Reading, find_name};
 
@@ -149,12 +149,16 @@ impl Layout {
             .map(|cell| cell.text.trim().to_owned())
             .collect();
         let mut columns = Vec::new();
+        let has_spares = names_every_column(table, headings.iter().map(String::as_str));
         for (number, heading) in (1..).zip(&headings) {
             let place = || format!("line {header_line}, column {number}");
-            let column = if heading.is_empty() {
-                None
-            } else {
-                column_for(table, heading, reading).with_context(place)?
+            let column = match column_for(table, heading, reading) {
+                _ if heading.is_empty() => None,
+                Err(_) if has_spares => {
+                    note_spare(table, heading);
+                    None
+                }
+                column => column.with_context(place)?,
             };
             ensure!(
                 column.is_none() || !columns.contains(&column),

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use crate::terminal::excerpt;
+use crate::terminal::{excerpt, note};
 
 /// What a value is in each of the two ways, where it is anything.
 pub(super) type Readings<T> = [Option<T>; 2];
@@ -31,7 +31,7 @@ impl Habit {
     }
 
     /// Gives `None` for a value that could be either, until [`settle`](Self::settle). `doubt` then says whether the
-    /// first way is safe to assume, and what to tell the user if not.
+    /// first way is safe to assume, and what to tell the user, if anything.
     pub(super) fn read<T: PartialEq>(
         &mut self,
         readings: Readings<T>,
@@ -72,10 +72,16 @@ impl Habit {
             (None, _) => return Ok(false),
             (
                 Some(Doubt {
-                    has_default: true, ..
+                    has_default: true,
+                    message,
                 }),
                 None,
-            ) => self.chosen = Some((0, "the rest of the file".into())),
+            ) => {
+                if !message.is_empty() {
+                    note(format!("note: {message}"));
+                }
+                self.chosen = Some((0, "the rest of the file".into()));
+            }
             (Some(Doubt { message, .. }), None) => bail!(message),
             (Some(_), Some(_)) => {}
         }

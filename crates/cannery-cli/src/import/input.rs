@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::path::PathBuf;
+use std::sync::Once;
 
 use anyhow::{Context, Result, bail};
 use cannery::{TableSchemaSnapshot, Value};
@@ -61,6 +62,7 @@ pub(super) struct Input<'i> {
     /// `None` for JSON Lines.
     layout: Option<csv::Layout>,
     converter: Converter<'i>,
+    first_spare: Once,
 }
 
 /// The position of the column that a heading or a key names. `None` if it is to be ignored.
@@ -83,6 +85,26 @@ pub(super) fn column_for(
             table.name
         )
     })
+}
+
+/// Whether these name every column and more. The others are then spare ones, and not misspellings.
+pub(super) fn names_every_column<'n>(
+    table: &TableSchemaSnapshot,
+    names: impl Iterator<Item = &'n str> + Clone,
+) -> bool {
+    names.clone().count() > table.columns.len()
+        && table
+            .columns
+            .iter()
+            .all(|column| find_name(names.clone(), &column.name).is_some())
+}
+
+pub(super) fn note_spare(table: &TableSchemaSnapshot, name: &str) {
+    terminal::note(format!(
+        "note: {} has no column {}, so it is left out",
+        table.name,
+        terminal::excerpt(name)
+    ));
 }
 
 impl<'i> Input<'i> {
@@ -145,6 +167,7 @@ impl<'i> Input<'i> {
             encoding,
             layout,
             converter,
+            first_spare: Once::new(),
         })
     }
 
@@ -194,7 +217,7 @@ impl<'i> Input<'i> {
         loop {
             let record = match &self.layout {
                 Some(layout) => layout.read(&mut lines)?,
-                None => jsonl::read(&mut lines, self.table, self.reading)?,
+                None => jsonl::read(&mut lines, self.table, self.reading, &self.first_spare)?,
             };
             match record {
                 Some(record) => visit(self.convert(converter, &record)?)?,

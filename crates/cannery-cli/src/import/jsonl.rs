@@ -1,6 +1,7 @@
 //! JSON Lines records. Values keep their spelling, so that no digit is lost on the way to a column.
 
 use std::fmt;
+use std::sync::Once;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use cannery::TableSchemaSnapshot;
@@ -10,7 +11,7 @@ use serde_json::value::RawValue;
 
 use super::Reading;
 use super::cells::{Cell, Form};
-use super::input::{Record, column_for};
+use super::input::{Record, column_for, names_every_column, note_spare};
 use super::text::Lines;
 
 /// Reads an object's members in order, repeated keys too.
@@ -33,6 +34,7 @@ pub(super) fn read(
     lines: &mut Lines,
     table: &TableSchemaSnapshot,
     reading: &Reading,
+    first_spare: &Once,
 ) -> Result<Option<Record>> {
     while let Some(text) = lines.read()? {
         let (line, text) = (lines.number, text.trim_end());
@@ -62,11 +64,17 @@ pub(super) fn read(
             line,
             cells: Vec::new(),
         };
+        let has_spares = names_every_column(table, members.iter().map(|(key, _)| key.as_str()));
         for (number, (key, value)) in (1..).zip(members) {
             let place = || format!("line {line}, column {number}");
-            let Some(column) = column_for(table, &key, reading).with_context(place)? else {
-                continue;
+            let column = match column_for(table, &key, reading) {
+                Err(_) if has_spares => {
+                    first_spare.call_once(|| note_spare(table, &key));
+                    None
+                }
+                column => column.with_context(place)?,
             };
+            let Some(column) = column else { continue };
             ensure!(
                 record.cells.iter().all(|(own, ..)| *own != column),
                 "{}: {key:?} is given twice",

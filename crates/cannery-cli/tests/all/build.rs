@@ -139,3 +139,25 @@ fn each_failure_is_one_line_that_names_its_cause() {
     project.write("Cargo.toml", "[broken");
     assert_fails(&[], "Cargo.toml");
 }
+
+#[test]
+fn a_canister_with_sql_is_built_apart_from_its_neighbours() {
+    let project = Project::new();
+    project.write(
+        "Cargo.toml",
+        "[workspace]\nmembers = ['shop', 'books']\nresolver = '3'",
+    );
+    project.write(
+        "sql/Cargo.toml",
+        "[package]\nname = 'cannery-sql'\n[lib]\npath = 'lib.rs'",
+    );
+    let shop = fs::read_to_string(project.path("shop/Cargo.toml")).unwrap();
+    let books = shop.replace("my-shop", "books") + "\ncannery-sql.path = '../sql'";
+    project.write("books/Cargo.toml", books);
+    project.write("shop/build", "echo \"$@\" >> runs");
+    project.build(&[]);
+    let runs = fs::read_to_string(project.path("shop/runs")).unwrap();
+    let packages = |run: &str| ["=my-shop", "=books"].map(|name| run.contains(name));
+    let runs: Vec<_> = runs.lines().map(packages).collect();
+    assert_eq!(runs, [[true, false], [false, true]]);
+}

@@ -1,7 +1,7 @@
 //! The endpoints `sql` and `sql_query`, which a canister has only with the feature `sql`.
 
 use cannery::{DbmsResult, IcDbmsCanisterArgs, Outcome, Principal, TablePerms, Value};
-use cannery_host::Host;
+use cannery_host::{ErrorCode, Host};
 
 use crate::support::module;
 
@@ -59,7 +59,7 @@ impl Canister {
         };
         let reply = call(&mut self.host, self.id, caller, method, &arguments)
             .result
-            .unwrap();
+            .unwrap_or_else(|trap| panic!("{sql:.60}: {trap}"));
         candid::decode_one::<DbmsResult<_>>(&reply)
             .unwrap()
             .map_err(|error| error.to_string())
@@ -188,14 +188,18 @@ fn no_text_traps() {
         ),
         (
             format!("SELECT {}name FROM users", "name,".repeat(1999)),
+            Some("8 times"),
+        ),
+        (
+            format!("SELECT {}name FROM users GROUP BY name", "name,".repeat(7)),
             Some("limit"),
         ),
         (
             format!(
-                "SELECT {}name FROM users GROUP BY name",
+                "SELECT count(*) FROM users GROUP BY {0}name ORDER BY {0}name",
                 "name,".repeat(1999)
             ),
-            Some("limit"),
+            None,
         ),
         (" ".repeat(1 << 20), Some("65536 bytes")),
     ] {
@@ -216,10 +220,7 @@ fn no_text_traps() {
 
 #[test]
 fn a_canister_without_the_feature_has_no_sql() {
-    let has_sql = |name| {
-        std::fs::read_to_string(module(name).with_extension("did"))
-            .unwrap()
-            .contains("sql_query")
-    };
-    assert_eq!((has_sql("test-kitchen"), has_sql("example")), (true, false));
+    let Canister { mut host, id, .. } = Canister::install("example");
+    let refusal = host.query(id, OWNER, "sql_query", &[]).result.unwrap_err();
+    assert_eq!(refusal.error_code, ErrorCode::CanisterMethodNotFound);
 }

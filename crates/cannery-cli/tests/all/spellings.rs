@@ -58,6 +58,11 @@ fn ordinary_files_read_alike() {
         clean.replace('\n', "\r\n"),
         clean.replace('\n', "\r"),
         clean.trim_end().into(),
+        quoted(),
+        format!(
+            "{HEADER},billing_postal_code,remarks\n{}",
+            ROWS.replace('\n', ",,late\n")
+        ),
         clean.replace(',', "\t"),
         clean.replace(',', " , "),
         clean.replace('\n', ",\n"),
@@ -105,7 +110,7 @@ fn what_is_ambiguous_names_the_flag_that_settles_it() {
             .replace("Keln", "Нижний Новгород"),
         clean.replace(',', ";"),
     );
-    let cases: [(Vec<u8>, _, _, _); 7] = [
+    let cases: [(Vec<u8>, _, _, _); 6] = [
         (
             with_dates("03/04/2024", "05/04/2024").into(),
             "line 2, column 3",
@@ -137,12 +142,6 @@ fn what_is_ambiguous_names_the_flag_that_settles_it() {
             ",1.234\n",
         ),
         (
-            quoted().into(),
-            "line 2, column 7",
-            ["--empty", "null"],
-            "Köln,,",
-        ),
-        (
             encoding_rs::WINDOWS_1251.encode(&russian).0.into(),
             "line 2",
             ["--encoding", "windows-1251"],
@@ -160,6 +159,8 @@ fn what_is_ambiguous_names_the_flag_that_settles_it() {
         let rows = invoices.import("invoice.csv", &content, &flags);
         assert!(rows.contains(found), "{flags:?}: {rows}");
     }
+    let kept = invoices.import("invoice.csv", quoted(), &["--empty", "text"]);
+    assert!(kept.contains("Köln,\"\","), "{kept}");
 }
 
 #[test]

@@ -18,6 +18,9 @@ use crate::error::{Res, error, refuse_any, unsupported};
 use crate::literal::Literal;
 use crate::scope::{Column, Item, Scope, named, without_parentheses};
 
+/// Each repeat of a long column multiplies the work for one row.
+const MAX_REPEATS: usize = 8;
+
 /// A column of the result.
 struct Output<'s> {
     term: Term<'s>,
@@ -137,6 +140,17 @@ pub(crate) fn translate(mut scope: Scope<'_>, statement: &ast::Query) -> Res<(Op
     ))
 }
 
+/// Grouping or ordering by something again changes nothing.
+fn without_repeats<T, K: PartialEq>(mut items: Vec<T>, key: impl Fn(&T) -> K) -> Vec<T> {
+    let mut seen = Vec::new();
+    items.retain(|item| {
+        let is_new = !seen.contains(&key(item));
+        seen.extend(is_new.then(|| key(item)));
+        is_new
+    });
+    items
+}
+
 /// The limit and the offset.
 fn window(scope: &Scope<'_>, clause: Option<&LimitClause>) -> Res<(Option<usize>, Option<usize>)> {
     let (limit, offset) = match clause {
@@ -174,6 +188,15 @@ impl<'a, 's> Selection<'a, 's> {
                 })),
             }
             scope.check_length(outputs.len())?;
+        }
+        for Output { term, at, .. } in &outputs {
+            if outputs.iter().filter(|other| other.term == *term).count() > MAX_REPEATS {
+                let message = format!(
+                    "{} may be selected at most {MAX_REPEATS} times",
+                    term.name()
+                );
+                return Err(error(*at, message));
+            }
         }
         Ok(Self { scope, outputs })
     }
@@ -237,7 +260,10 @@ impl<'a, 's> Selection<'a, 's> {
                 "GROUP BY cannot take an aggregate",
             )),
         };
-        keys.iter().map(key).collect()
+        Ok(without_repeats(
+            keys.iter().map(key).collect::<Res<_>>()?,
+            |key| *key,
+        ))
     }
 
     fn order(
@@ -267,7 +293,10 @@ impl<'a, 's> Selection<'a, 's> {
             };
             Ok((self.or_numbered(found, expr)?, at, direction))
         };
-        items.iter().map(bind).collect()
+        Ok(without_repeats(
+            items.iter().map(bind).collect::<Res<_>>()?,
+            |(term, ..)| *term,
+        ))
     }
 
     fn having(&self, having: &Expr, groups: &mut Groups<'_, 's>) -> Res<Filter> {

@@ -176,6 +176,12 @@ fn what_is_not_supported_is_refused_by_name_and_position() {
 
 #[test]
 fn depth_and_length_are_limited() {
+    // The stack that `translate` asks for in a build without optimization.
+    let thread = std::thread::Builder::new().stack_size(4 << 20);
+    thread.spawn(try_limits).unwrap().join().unwrap();
+}
+
+fn try_limits() {
     let db = Db::new();
     db.run("INSERT INTO team (id) VALUES (7)", &[]).unwrap();
     let run = |condition: &str| db.run(&format!("SELECT id FROM team WHERE {condition}"), &[]);
