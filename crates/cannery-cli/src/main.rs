@@ -13,7 +13,6 @@ mod migrate;
 mod new;
 mod output;
 mod paging;
-mod scratch;
 mod sql;
 mod store;
 mod terminal;

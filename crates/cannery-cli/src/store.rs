@@ -9,8 +9,6 @@ use cannery::{
     WasmDbmsDatabase,
 };
 
-use crate::scratch::Scratch;
-
 pub(crate) type Tx = Option<TransactionId>;
 
 /// The database's own errors can be had back as a `DbmsError`.
@@ -46,13 +44,12 @@ pub(crate) trait Store {
 
 /// A database or backup file, read with the schema that is stored in it. Nobody can write while it is open, so a
 /// transaction has nothing to do.
-pub(crate) struct DatabaseFile(DbmsContext<Scratch>);
+pub(crate) struct DatabaseFile(DbmsContext<FileMemoryProvider>);
 
 impl DatabaseFile {
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let open = || -> Result<Self> {
-            let context =
-                DbmsContext::new(Scratch::over(FileMemoryProvider::open_read_only(path)?));
+            let context = DbmsContext::new(FileMemoryProvider::open_read_only(path)?);
             // Blank memory would pass for a new database.
             ensure!(!context.schema()?.is_empty(), "it holds no tables");
             Ok(Self(context))
@@ -60,7 +57,7 @@ impl DatabaseFile {
         open().with_context(|| format!("cannot open {}", path.display()))
     }
 
-    fn handle(&self) -> Result<WasmDbmsDatabase<'_, Scratch>> {
+    fn handle(&self) -> Result<WasmDbmsDatabase<'_, FileMemoryProvider>> {
         Ok(WasmDbmsDatabase::oneshot(&self.0, self.0.stored_schema()?))
     }
 }

@@ -141,8 +141,9 @@ impl Engine {
         matched: &[StoredTable],
     ) -> Res<Tables> {
         if catalog::encode_tables(stored) != catalog::encode_tables(matched) {
+            // Rows read the same either way, so a read-only file or a full disk need not stop a read.
             let result = catalog::save_tables(&mut self.pager, matched);
-            self.settle(result)?;
+            self.settle(result).ok();
         }
         Tables::new(&mut self.pager, &schema.0, matched)
     }

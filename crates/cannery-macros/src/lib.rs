@@ -97,7 +97,8 @@ pub fn database_schema(input: TokenStream) -> TokenStream {
 /// Generates a canister's endpoints and lifecycle for a [`DatabaseSchema`](macro@DatabaseSchema).
 ///
 /// `#[canister(...)]` takes `init = f` and `post_upgrade = f` (each `fn()`), `inspect = f` (`fn() -> bool`),
-/// `memory = f` (a function that returns an `ic-stable-structures` memory) and `migrate_on_upgrade`.
+/// `memory = f` (a function that returns an `ic-stable-structures` memory), `migrate_on_upgrade`, and
+/// `own_allocator` for a canister that has a `#[global_allocator]` of its own.
 #[proc_macro_derive(DbmsCanister, attributes(tables, canister))]
 pub fn dbms_canister(input: TokenStream) -> TokenStream {
     derive(input, canister::expand)

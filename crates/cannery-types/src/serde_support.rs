@@ -13,10 +13,18 @@ pub struct Strict<T>(pub T);
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Strict<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        // Candid knows a mismatch by how its message starts, so the message must start otherwise.
         T::deserialize(deserializer)
             .map(Strict)
-            .map_err(D::Error::custom)
+            .map_err(|error| mismatch(&error))
     }
+}
+
+#[cold]
+fn mismatch<E: Error>(cause: &dyn std::fmt::Display) -> E {
+    E::custom(format_args!(
+        "an optional value has the wrong type: {cause}"
+    ))
 }
 
 #[cfg(feature = "candid")]

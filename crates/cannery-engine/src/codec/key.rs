@@ -5,10 +5,10 @@
 //! the column is nullable, so changing either leaves the indexes as they are.
 
 use cannery_types::__private::float_order_bits;
-use cannery_types::{DataTypeSnapshot, Date, DateTime, Json, Value};
+use cannery_types::{DataTypeSnapshot, Date, DateTime, DbmsError, Json, Limit, Value};
 
 use super::{Cell, Kind};
-use crate::fault::{Res, corrupt};
+use crate::fault::{Fault, Res, corrupt};
 
 pub(crate) const NULL: u8 = 0;
 /// Starts floats and bytes, and is not above the start of any value.
@@ -20,12 +20,27 @@ const ZERO: u8 = 0x80;
 const END: u8 = 0;
 const ESCAPE: u8 = 1;
 const FRACTION_DIGITS: u32 = 28;
+const MAX_WORKING_BYTES: usize = 16 << 20;
 
 #[inline]
 pub(crate) fn write(cell: Cell<'_>, out: &mut Vec<u8>) {
     match cell {
         Cell::Int(integer) => write_integer(integer, out),
         other => write_other(&other, out),
+    }
+}
+
+/// Bounds a key for sorting or grouping, which may name a long column many times over. Any one row's fits.
+#[inline(always)]
+pub(crate) fn check_working_size(key: &[u8]) -> Res<()> {
+    #[cold]
+    fn too_long() -> Fault {
+        DbmsError::over_limit(Limit::Memory, "sort or group by fewer or shorter columns").into()
+    }
+    if key.len() > MAX_WORKING_BYTES {
+        Err(too_long())
+    } else {
+        Ok(())
     }
 }
 

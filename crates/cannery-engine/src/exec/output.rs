@@ -14,6 +14,9 @@ use crate::plan::{ColumnRef, Names, Scope, Tuple};
 use crate::session::{Session, reply_size};
 use crate::table::{Link, Table};
 
+/// Shorter values are accounted for a row at a time.
+const LONG_VALUE_BYTES: usize = 1000;
+
 /// What the rows will be sent as.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Shape {
@@ -174,7 +177,10 @@ impl<'t> Output<'t> {
             };
             // One long column may be selected many times over.
             size += length;
-            session.meter.check_room(size)?;
+            if length > LONG_VALUE_BYTES {
+                session.meter.check_room(size)?;
+                session.spend(4 * length)?;
+            }
         }
         session
             .spend(300 * values.len() + 4 * size)

@@ -60,7 +60,8 @@ impl Paging {
             PageAt::Last => (BACKWARD, None),
             PageAt::Cursor(cursor) => match cursor.0.split_last_chunk() {
                 Some((body @ [flags, start @ ..], sum))
-                    if xxh3_64_with_seed(body, seed) == u64::from_le_bytes(*sum) =>
+                    if cfg!(fuzzing)
+                        || xxh3_64_with_seed(body, seed) == u64::from_le_bytes(*sum) =>
                 {
                     (*flags, Some(start.to_vec()))
                 }

@@ -357,6 +357,7 @@ pub(super) fn distinct_goal() -> Goal {
     }
 }
 
+#[inline(never)]
 pub(super) fn write_columns(
     tuple: &Tuple<'_>,
     columns: &[ColumnRef],
@@ -364,7 +365,8 @@ pub(super) fn write_columns(
 ) -> Res<()> {
     out.clear();
     for column in columns {
-        key::write(tuple.cell(*column)?, out);
+        key::write(tuple.cell_inlined(*column)?, out);
+        key::check_working_size(out)?;
     }
     Ok(())
 }

@@ -88,6 +88,7 @@ impl Order {
         for term in &self.terms {
             let start = out.len();
             key::write(tuple.cell(term.column)?, out);
+            key::check_working_size(out)?;
             if term.descending {
                 out[start..].iter_mut().for_each(|byte| *byte = !*byte);
             }

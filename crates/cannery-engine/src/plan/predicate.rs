@@ -28,7 +28,7 @@ impl<'a> Tuple<'a> {
     }
 
     #[inline(always)]
-    fn cell_inlined(&self, column: ColumnRef) -> Res<Cell<'a>> {
+    pub(crate) fn cell_inlined(&self, column: ColumnRef) -> Res<Cell<'a>> {
         let mut tuple = self;
         while tuple.source != column.source {
             let Some(before) = tuple.before else {

@@ -151,11 +151,11 @@ impl<'t> Session<'_, 't> {
             return self.update_rows(table, vec![key], &Assignments(changes.collect()), returning);
         }
 
-        let mut values = Vec::with_capacity(cells.len());
+        let (mut values, mut now) = (Vec::with_capacity(cells.len()), None);
         for (position, cell) in cells.into_iter().enumerate() {
             values.push(match cell {
                 Some(value) => value,
-                None => fill(table, position)?,
+                None => fill(table, position, &mut now)?,
             });
         }
         self.replace_row(
@@ -180,15 +180,20 @@ impl<'t> Session<'_, 't> {
     }
 }
 
-/// The value of a column that an insert leaves out.
-fn fill(table: &Table, position: usize) -> Res<Value> {
+/// The value of a column that an insert leaves out. `now` keeps a new row's times equal while the clock moves.
+fn fill(table: &Table, position: usize, now: &mut Option<Value>) -> Res<Value> {
     let column = &table.columns()[position];
     if column.generated == Some(Generated::Autoincrement) {
         return next_number(table, position);
     }
-    let value = column
-        .generated
-        .and_then(generate)
+    let generated = match column.generated {
+        Some(time @ (Generated::CreatedAt | Generated::UpdatedAt)) => {
+            *now = now.take().or_else(|| generate(time));
+            now.clone()
+        }
+        other => other.and_then(generate),
+    };
+    let value = generated
         .or_else(|| column.default.clone())
         .or(column.nullable.then_some(Value::Null));
     value.ok_or_else(|| QueryError::MissingNonNullableField(column.name.clone()).into())

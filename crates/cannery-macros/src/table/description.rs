@@ -118,6 +118,7 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
                 ::core::option::Option::Some(#record { #(#read),* })
             }
 
+            #[allow(clippy::needless_question_mark)]
             fn read_key(#values: &mut ::cannery::__private::Values) -> ::core::option::Option<Self::Key> {
                 ::core::option::Option::Some((#(#key_fields::read(#values)?),*))
             }

@@ -8,12 +8,18 @@ mod sqlite;
 
 mod backup;
 mod batches;
+mod derives;
 mod golden;
+mod layouts;
+mod mappings;
 mod migration_chains;
 mod migrations;
 mod oracle;
 mod paging;
 mod queries;
+mod rules;
 mod storage;
 mod transactions;
+mod typed;
+mod values;
 mod writes;

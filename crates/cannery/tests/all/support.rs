@@ -351,3 +351,15 @@ fn column(text: &str) -> ColumnDef {
     }
     column
 }
+
+/// Binds `$db` to an empty database with these tables.
+macro_rules! database {
+    ($db:ident, $($table:ident = $name:literal),*) => {
+        #[derive(DatabaseSchema)]
+        #[tables($($table = $name),*)]
+        struct Tables;
+        let context = DbmsContext::new(HeapMemoryProvider::default());
+        Tables::register_tables(&context).unwrap();
+        let $db = WasmDbmsDatabase::oneshot(&context, Tables);
+    };
+}

@@ -153,7 +153,7 @@ fn no_unrepeatable_read_and_no_phantom() {
         reader
             .ids("accounts", Filter::eq("balance", 1.into()))
             .unwrap(),
-        []
+        [0; 0]
     );
     reader.commit().unwrap();
 }
