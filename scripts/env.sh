@@ -17,3 +17,7 @@ CANNERY_WASM_CARGO=${CANNERY_WASM_CARGO:-$CANNERY_CACHE/wasm-cargo}
 
 export CANNERY_ROOT CANNERY_CACHE CARGO_TARGET_DIR CANNERY_WASM_CARGO PATH
 export DO_NOT_TRACK=1
+
+# Builds the workspace's native programs, such as `--bin cannery`. --workspace and --examples choose the features that
+# the tests have, so that wasmtime is compiled once for all.
+build_native() { (cd "$CANNERY_ROOT" && cargo build --locked --workspace --examples "$@"); }

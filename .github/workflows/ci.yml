@@ -1,0 +1,38 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  host:
+    name: Everything, on the embedded host
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+      - run: rustup update stable
+      - uses: Swatinem/rust-cache@v2
+      - run: bash .ci/run
+
+  pocket-ic:
+    name: The tests, on a real PocketIC server
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+      - run: rustup update stable
+      - uses: Swatinem/rust-cache@v2
+      # It sets POCKET_IC_BIN. The version is the one that the pocket-ic crate expects.
+      - uses: dfinity/pocketic@main
+        with:
+          pocket-ic-server-version: "16.1.0"
+      - run: scripts/test

@@ -1,0 +1,33 @@
+use cannery::prelude::*;
+
+#[derive(Table, Clone)]
+#[table = "users"]
+struct User {
+    #[primary_key]
+    #[autoincrement]
+    id: u32,
+    name: String,
+    age: u8,
+}
+
+#[derive(Table, Clone)]
+#[table = "posts"]
+struct Post {
+    #[primary_key]
+    id: u32,
+}
+
+fn mistakes(db: impl Database) {
+    User::FIELDS.height(); //~ no method named `height`
+    User::FIELDS.age().gt("old"); //~ this column holds `u8`, not `&str`
+    User::FIELDS.name().set(7_u32); //~ this column holds `std::string::String`, not `u32`
+    User::FIELDS.age().starts_with("1"); //~ `u8` is not a text column
+    User::FIELDS.name().sum(); //~ is not a number column
+    User::filter(Post::FIELDS.id().eq(1)); //~ mismatched types
+    User::all().order_by(Post::FIELDS.id().asc()); //~ mismatched types
+    User::all().update([Post::FIELDS.id().set(1)]); //~ Assignment<User>
+    User::all().aggregate(Post::FIELDS.id().max()); //~ these are not aggregates of `User`
+    User::get("one"); //~ `&str`
+    User::all().limit(1).delete(DeleteBehavior::Restrict); //~ no method named `delete`
+    db.run(User::create().name("Ada")); //~ the required field `age` is not set
+}

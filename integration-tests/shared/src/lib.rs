@@ -1,0 +1,5 @@
+//! What test canisters and tests have in common.
+
+pub mod chinook;
+pub mod kitchen;
+pub mod suite;

@@ -1,0 +1,15 @@
+#[macro_use]
+mod support;
+
+mod access;
+mod chinook;
+mod clients;
+mod contract;
+mod format;
+mod frontend;
+mod interface;
+mod lifecycle;
+mod limits;
+mod migrations;
+mod mistakes;
+mod wire;
