@@ -6,6 +6,7 @@ mod typescript;
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::thread::ScopedJoinHandle;
 
 use anyhow::{Context, Result};
 
@@ -57,15 +58,27 @@ pub(crate) fn build(options: &Options) -> Result<Vec<Built>> {
     // Wasm may come from another compiler than native code, and the two must not evict each other.
     let modules = compile::compile(&packages, options, &target.join("wasm"))?;
 
-    let mut canisters = Vec::new();
-    for (package, module) in packages.iter().zip(modules) {
-        let name = &package.name;
-        let built = finish::finish(name, &module, &target.join("canisters"), options)
-            .with_context(|| format!("cannot finish canister {name}"))?;
-        if let Some(folder) = &options.typescript {
-            typescript::generate(&built.did, folder)?;
-        }
-        canisters.push(built);
+    let folder = target.join("canisters");
+    // Reading a module's interface means compiling it, much of which takes one core.
+    let canisters: Vec<Built> = std::thread::scope(|scope| {
+        let threads = Vec::from_iter(packages.iter().zip(&modules).map(|(package, module)| {
+            let (name, folder) = (&package.name, &folder);
+            scope.spawn(move || {
+                finish::finish(name, module, folder, options)
+                    .with_context(|| format!("cannot finish canister {name}"))
+            })
+        }));
+        let join = |thread: ScopedJoinHandle<'_, _>| {
+            thread
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
+        threads.into_iter().map(join).collect::<Result<_>>()
+    })?;
+    if let Some(folder) = &options.typescript {
+        canisters
+            .iter()
+            .try_for_each(|built| typescript::generate(&built.did, folder))?;
     }
     Ok(canisters)
 }

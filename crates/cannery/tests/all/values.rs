@@ -70,8 +70,10 @@ fn values_survive_serde_json() {
 #[test]
 fn dropping_a_foreign_key_survives_serde_and_differs_from_no_change() {
     for foreign_key in [None, Some(None)] {
-        let mut changes = ColumnChanges::default();
-        changes.foreign_key = foreign_key;
+        let changes = ColumnChanges {
+            foreign_key,
+            ..ColumnChanges::default()
+        };
         let back: ColumnChanges =
             serde_json::from_str(&serde_json::to_string(&changes).unwrap()).unwrap();
         assert_eq!(back, changes);
