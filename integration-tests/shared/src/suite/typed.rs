@@ -137,7 +137,8 @@ pub(super) async fn relations(db: &impl Client) {
             .with(author.children().order_by(Post::FIELDS.score().desc()))
             .with(liked)
     ));
-    let summary = |((user, posts), liked): &((User, Vec<Post>), Vec<(Post, User)>)| {
+    type Liked = Vec<(Post, User)>;
+    let summary = |((user, posts), liked): &((User, Vec<Post>), Liked)| {
         (
             user.id.0,
             posts.iter().map(|post| post.id.0).collect(),
