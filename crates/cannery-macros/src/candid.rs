@@ -67,6 +67,10 @@ fn implement(
                 #support::candid::types::TypeId::of::<Self>()
             }
 
+            fn ty() -> #support::candid::types::Type {
+                #support::named_type(Self::id, Self::_ty)
+            }
+
             #[inline(never)]
             fn _ty() -> #support::candid::types::Type {
                 const SHAPE: &#support::Shape = &#shape;

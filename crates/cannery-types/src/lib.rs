@@ -82,5 +82,5 @@ pub mod __private {
     };
     pub use serde;
     #[cfg(feature = "candid")]
-    pub use {crate::shape::Shape, candid};
+    pub use {crate::shape::Shape, crate::shape::named_type, candid};
 }

@@ -1,7 +1,9 @@
 //! Candid types as static data, from which they are built when needed.
 
+use std::cell::Cell;
+
 use candid::CandidType;
-use candid::types::{Field, Label, Type, TypeInner};
+use candid::types::{Field, Label, Serializer, Type, TypeId, TypeInner};
 
 use crate::schema::WireForm;
 
@@ -45,6 +47,38 @@ impl Shape {
     #[inline(never)]
     pub fn composite(kind: fn(Vec<Field>) -> TypeInner, parts: &[(&str, Shape)]) -> Type {
         kind(named(parts)).into()
+    }
+}
+
+/// What `CandidType::ty` gives for a type with this `id` and `_ty`. That method is 500 bytes for each type that it is
+/// compiled for, so one stand-in takes each type's part in turn.
+#[inline(never)]
+pub fn named_type(id: fn() -> TypeId, build: fn() -> Type) -> Type {
+    let outer = PART.replace((id, build));
+    let ty = StandIn::ty();
+    PART.set(outer);
+    ty
+}
+
+struct StandIn;
+
+type Part = (fn() -> TypeId, fn() -> Type);
+
+thread_local! {
+    static PART: Cell<Part> = const { Cell::new((<()>::id, <()>::ty)) };
+}
+
+impl CandidType for StandIn {
+    fn id() -> TypeId {
+        PART.get().0()
+    }
+
+    fn _ty() -> Type {
+        PART.get().1()
+    }
+
+    fn idl_serialize<S: Serializer>(&self, serializer: S) -> Result<(), S::Error> {
+        serializer.serialize_null(())
     }
 }
 

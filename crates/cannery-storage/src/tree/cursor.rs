@@ -110,7 +110,10 @@ impl Cursor {
             self.branches.pop();
         };
         while self.branches.len() < height {
-            let branch = read_node(pager, id, 1)?;
+            // Like the leaves, it stays out of the cache, so that a scan's heap does not grow with the table.
+            let mut branch = Rc::new(Page::ZERO);
+            pager.read_once(id, &mut branch)?;
+            branch.check_node()?;
             let child = if forward { 0 } else { branch.count() };
             id = branch.child(child)?;
             self.branches.push((branch, child));

@@ -140,9 +140,15 @@ fn write_key(value: &Value, key: &mut Vec<u8>) {
         Value::Object(members) => {
             key.push(OBJECT);
             // Another crate may have switched serde_json to keeping the order of insertion.
-            let mut members: Vec<_> = members.iter().collect();
-            members.sort_unstable_by_key(|(name, _)| *name);
-            for (name, member) in members {
+            // Otherwise they come in order, and a real sort would only add 10 KB to each canister.
+            let mut sorted: Vec<(&String, &Value)> = Vec::with_capacity(members.len());
+            for member in members {
+                sorted.insert(
+                    sorted.partition_point(|earlier| earlier.0 < member.0),
+                    member,
+                );
+            }
+            for (name, member) in sorted {
                 write_string(name, key);
                 write_key(member, key);
             }
