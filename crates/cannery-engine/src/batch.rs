@@ -1,6 +1,8 @@
 //! Several operations as one statement.
 
-use cannery_types::{Batch, DbmsError, Operation, Outcome, QueryError, Step, TablePerms};
+use cannery_types::{
+    Batch, DbmsError, Include, Operation, Outcome, Query, QueryError, Step, TablePerms,
+};
 
 use crate::codec::digest;
 use crate::exec::{Grouping, Reading};
@@ -40,15 +42,50 @@ impl Session<'_, '_> {
         replies::remember(self.pager, caller, &key.0, request, &outcomes).map(|()| outcomes)
     }
 
-    /// A remembered answer goes only to a caller who could still read its tables.
+    /// A remembered answer goes only to a caller who could still read the tables that its rows are from.
     fn authorize_replay(&mut self, steps: &[Step]) -> Res<()> {
-        steps
+        steps.iter().try_for_each(|step| match &step.operation {
+            Operation::Select {
+                table,
+                query,
+                include,
+            }
+            | Operation::Page {
+                table,
+                query,
+                include,
+                ..
+            } => self.authorize_read(table, query, include),
+            Operation::Aggregate { table, query, .. } => self.authorize_read(table, query, &[]),
+            Operation::Update {
+                table, returning, ..
+            } if !returning.is_empty() => self.table(table, TablePerms::READ).map(drop),
+            Operation::Upsert {
+                table, returning, ..
+            } => {
+                let table = self.table(table, TablePerms::UPDATE)?;
+                let key = table.def.names(table.key_columns());
+                match returning.iter().all(|column| key.contains(column)) {
+                    true => Ok(()),
+                    false => self.authorize(table, TablePerms::READ),
+                }
+            }
+            _ => Ok(()),
+        })
+    }
+
+    fn authorize_read(&mut self, table: &str, query: &Query, includes: &[Include]) -> Res<()> {
+        for table in query
+            .joins
             .iter()
-            .filter(|step| step.operation.is_read())
-            .try_for_each(|step| {
-                self.table(step.operation.table(), TablePerms::READ)
-                    .map(drop)
-            })
+            .map(|join| &join.table[..])
+            .chain([table])
+        {
+            self.table(table, TablePerms::READ)?;
+        }
+        includes.iter().try_for_each(|include| {
+            self.authorize_read(&include.table, &include.query, &include.include)
+        })
     }
 
     fn steps(&mut self, steps: &[Step]) -> Res<Vec<Outcome>> {

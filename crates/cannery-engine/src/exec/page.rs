@@ -13,7 +13,7 @@ use super::scan::Scan;
 use super::sort::Sorter;
 use crate::codec::{digest, key};
 use crate::fault::{Fault, Res, refuse};
-use crate::plan::{Access, Order, Plan, Tuple, Walk, all_hold};
+use crate::plan::{Access, KeySet, Order, Plan, Tuple, Walk, all_hold};
 use crate::session::Session;
 
 const DEFAULT_PAGE_ROWS: usize = 100;
@@ -201,7 +201,8 @@ impl Paging {
             .start
             .as_ref()
             .map(|start| path_key(plan, walk, order, start).map_err(|_| invalid_cursor()))
-            .transpose()?;
+            .transpose()?
+            .flatten();
         let mut visit = |session: &mut Session<'s, 't>, row: &Tuple<'_>| {
             let mut add = |session: &mut Session<'s, 't>, tuple: &Tuple<'_>| {
                 order.write_key(tuple, &mut sort_key)?;
@@ -239,7 +240,10 @@ impl Paging {
 
 /// The key, in the walk's path, of the row that has this sort key. Columns that the order leaves out are the same in
 /// all rows, or do not matter because the ones before them tell the rows apart.
-fn path_key(plan: &Plan<'_>, walk: &Walk, order: &Order, sort_key: &[u8]) -> Res<Vec<u8>> {
+///
+/// `None` if the walk must start at its beginning. A filter on a related table can allow other values than it did when
+/// the cursor was made, and the cursor's row then has no place in the walk.
+fn path_key(plan: &Plan<'_>, walk: &Walk, order: &Order, sort_key: &[u8]) -> Res<Option<Vec<u8>>> {
     let (table, (terms, mut row_key)) = (plan.table(), order.split(sort_key)?);
     let mut known: Vec<(usize, &[u8])> = order
         .columns()
@@ -258,21 +262,24 @@ fn path_key(plan: &Plan<'_>, walk: &Walk, order: &Order, sort_key: &[u8]) -> Res
         .iter()
         .map(|(column, set)| (*column, set))
         .chain(filtered);
-    known.extend(
-        sets.filter(|(_, set)| set.is_point())
-            .map(|(column, set)| (column, &set.0[0].low[..])),
-    );
-    let key_of = |column: &usize| {
-        known
-            .iter()
-            .find(|(own, _)| own == column)
-            .map(|(_, key)| *key)
-    };
-    Ok(table.paths[walk.path]
+    let place_of =
+        |known: &[(usize, &[u8])], column: usize| known.iter().position(|(own, _)| *own == column);
+    for (column, set) in sets.filter(|(_, set)| set.is_point()) {
+        let only = &set.0[0].low[..];
+        match place_of(&known, column) {
+            Some(place) if known[place].1 != only => return Ok(None),
+            Some(_) => {}
+            None => known.push((column, only)),
+        }
+    }
+    let path = &table.paths[walk.path];
+    let is_one_value = |(_, set): &(usize, KeySet)| set.is_point() && set.0[0].low != [key::NULL];
+    if path.unique && walk.bounds.len() >= path.own && walk.bounds.iter().all(is_one_value) {
+        return Ok(None);
+    }
+    let keys = path
         .columns
         .iter()
-        .map_while(key_of)
-        .flatten()
-        .copied()
-        .collect())
+        .map_while(|column| Some(known[place_of(&known, *column)?].1));
+    Ok(Some(keys.flatten().copied().collect()))
 }

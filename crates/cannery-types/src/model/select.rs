@@ -102,6 +102,12 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
         }))
     }
 
+    /// Fails, and undoes all that is run with it, unless there are exactly this many rows.
+    pub fn expect_rows(self, rows: u64) -> Typed<Vec<R>> {
+        let read = self.read.clone();
+        Typed::new(self.into_operation(), move |outcome| read(outcome)).expect_rows(rows)
+    }
+
     pub fn first(mut self) -> Typed<Option<R>> {
         let limit = self.query.clone().build().limit.unwrap_or(1).min(1);
         self.query = self.query.limit(limit);

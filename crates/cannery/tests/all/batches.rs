@@ -120,3 +120,54 @@ fn reaching_another_table_needs_its_permission() {
     )
     .unwrap();
 }
+
+#[test]
+fn a_retry_gives_no_rows_of_a_table_that_the_caller_can_no_longer_read() {
+    let db = Db::new("p: id Int32 key, n Int32; c: id Int32 key, parent Int32");
+    db.add("c", pairs(0..3)).unwrap();
+    let (full, mut less) = (IdentityPerms::full(), IdentityPerms::default());
+    less.per_table = vec![
+        (table_fingerprint("p"), TablePerms::all()),
+        (table_fingerprint("c"), !TablePerms::READ),
+    ];
+    let (table, returning) = (|| "c".to_owned(), || vec!["parent".to_owned()]);
+    let include = Include {
+        column: "id".into(),
+        table: table(),
+        related_column: "parent".into(),
+        query: Query::default(),
+        include: Vec::new(),
+    };
+    let operations = [
+        select(
+            "p",
+            Query::builder().right_join("c", "id", "parent").build(),
+        ),
+        Operation::Select {
+            table: "p".into(),
+            query: Query::default(),
+            include: vec![include],
+        },
+        Operation::Update {
+            table: table(),
+            changes: vec![("parent".into(), Change::Increase(1.into()))],
+            filter: Filter::All,
+            returning: returning(),
+        },
+        Operation::Upsert {
+            table: table(),
+            columns: vec!["id".into(), "parent".into()],
+            rows: vec![row![0, 0]],
+            returning: returning(),
+        },
+    ];
+    for (key, operation) in (0..).zip(operations) {
+        let batch = Batch::new([set("p", "n", 0, Filter::All), operation]).idempotency_key([key]);
+        let send = |perms| batch_as(&db, call(&db, "ada", perms, None), batch.clone());
+        assert_eq!(send(&full).unwrap(), send(&full).unwrap());
+        assert!(
+            matches!(send(&less), Err(DbmsError::AccessDenied { .. })),
+            "{key}"
+        );
+    }
+}

@@ -278,3 +278,43 @@ fn damaged_and_foreign_cursors_are_refused() {
         assert_fails!(read(other, &cursor), Query(QueryError::InvalidCursor(_)));
     }
 }
+
+#[test]
+fn rows_that_stay_are_seen_when_a_related_filter_narrows_to_one_value() {
+    for (column, order) in [
+        ("id", "n"),
+        ("code", "n"),
+        ("owner", "n"),
+        ("owner", "owner"),
+        ("code", "code"),
+        ("id", "id"),
+    ] {
+        for (is_descending, leaving) in [(false, 9), (true, 3), (false, 3), (true, 9)] {
+            let db = Db::new(
+                "t0: id Int32 key, code Int32 unique, owner Int32 index, n Int32; flags: id Int32 key",
+            );
+            db.add("t0", [row![9, 9, 9, 1], row![3, 3, 3, 2]]).unwrap();
+            db.add("flags", [row![3], row![9]]).unwrap();
+            let query = Query::builder()
+                .filter(Filter::related(column, "flags", "id", Filter::All))
+                .limit(1);
+            let query = if is_descending {
+                query.order_by_desc(order)
+            } else {
+                query.order_by_asc(order)
+            }
+            .build();
+            let pages = walk(&db, &query, end(true), true, || {
+                drop(db.apply(delete("flags", id(leaving))).unwrap())
+            });
+            let stayed = rows_of(&pages)
+                .iter()
+                .filter(|row| row[0] == (12 - leaving).into())
+                .count();
+            assert_eq!(
+                stayed, 1,
+                "{column} by {order}, descending {is_descending}, without {leaving}"
+            );
+        }
+    }
+}

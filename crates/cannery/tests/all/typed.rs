@@ -111,6 +111,17 @@ fn a_tuple_is_all_or_nothing_and_its_error_names_the_step() {
     assert_eq!((note.title.as_str(), count, exists), ("a", 1, true));
     let twice = db.run((Note::create().title("b"), Note::create().title("a")));
     assert!(matches!(twice, Err(DbmsError::Step { index: 1, .. })));
+    let miscounted = db
+        .run((Note::create().title("c"), Note::all().expect_rows(1)))
+        .unwrap_err();
+    assert_eq!(
+        miscounted.cause(),
+        &QueryError::UnexpectedRowCount {
+            expected: 1,
+            actual: 2
+        }
+        .into()
+    );
     assert_eq!(
         db.run(Note::all().select(Note::FIELDS.title())).unwrap(),
         ["a"]
