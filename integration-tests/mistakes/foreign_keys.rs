@@ -14,5 +14,5 @@ struct Post {
     #[primary_key]
     id: u32,
     #[foreign_key(entity = "User", column = "id")]
-    author: String, //~ this foreign key holds `std::string::String`, but the column that it refers to holds `u32`
+    author: String, //~ this foreign key holds `String`, but the column that it refers to holds `u32`
 }

@@ -20,9 +20,9 @@ struct Post {
 fn mistakes(db: impl Database) {
     User::FIELDS.height(); //~ no method named `height`
     User::FIELDS.age().gt("old"); //~ this column holds `u8`, not `&str`
-    User::FIELDS.name().set(7_u32); //~ this column holds `std::string::String`, not `u32`
+    User::FIELDS.name().set(7_u32); //~ this column holds `String`, not `u32`
     User::FIELDS.age().starts_with("1"); //~ `u8` is not a text column
-    User::FIELDS.name().sum(); //~ is not a number column
+    User::FIELDS.name().sum(); //~ the method `sum` exists for struct `Column<User, String>`, but its trait bounds were not satisfied
     User::filter(Post::FIELDS.id().eq(1)); //~ mismatched types
     User::all().order_by(Post::FIELDS.id().asc()); //~ mismatched types
     User::all().update([Post::FIELDS.id().set(1)]); //~ Assignment<User>
