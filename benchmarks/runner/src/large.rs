@@ -47,7 +47,7 @@ pub fn report(modules: &Modules, report: &mut Report) -> Result<()> {
     large.upgrade().context("an upgrade")?;
     large.add_column().context("an added column")?;
     large.add_index().context("a new index")?;
-    large.add_more_indexes().context("four new indexes")?;
+    large.add_more_indexes().context("six new indexes")?;
     let note = "Each table has 1,000,000 rows. A query's figure is that of its dearest encoding.";
     large.report.section("A million rows", note, &large.table);
     Ok(())
@@ -236,7 +236,7 @@ impl Large<'_> {
 
     /// One index may fit in a message. These do not, so `migrate` must stop and go on.
     fn add_more_indexes(&mut self) -> Result<()> {
-        let calls = self.migrate_to("cannery-more-indexes", "add four more indexes")?;
+        let calls = self.migrate_to("cannery-more-indexes", "add six more indexes")?;
         ensure!(
             calls > 1,
             "they fitted in one call; add more to test `InProgress`"

@@ -11,11 +11,11 @@ use ic_cdk::{query, update};
 pub struct User {
     #[primary_key]
     pub id: Uint32,
-    #[cfg_attr(feature = "more-indexes", index)]
+    #[cfg_attr(feature = "more-indexes", index, index(group = "both"))]
     pub name: Text,
     #[unique]
     pub email: Text,
-    #[cfg_attr(feature = "more-indexes", index)]
+    #[cfg_attr(feature = "more-indexes", index, index(group = "both"))]
     pub age: Uint32,
     #[cfg(feature = "added-column")]
     #[default = 7]
@@ -31,9 +31,10 @@ pub struct Post {
     pub id: Uint32,
     #[foreign_key(entity = "User", table = "users", column = "id")]
     pub author: Uint32,
-    #[cfg_attr(feature = "more-indexes", index)]
+    #[cfg_attr(feature = "more-indexes", index, index(group = "both"))]
     pub title: Text,
     #[cfg_attr(feature = "added-index", index)]
+    #[cfg_attr(feature = "more-indexes", index(group = "both"))]
     pub score: Uint32,
 }
 
