@@ -21,6 +21,16 @@ jobs:
       - uses: Swatinem/rust-cache@v2
       - run: bash .ci/run
 
+  new-project:
+    name: A new user's path, from git and from packages
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - run: rustup update stable
+      - run: scripts/try-new-project
+
   pocket-ic:
     name: The tests, on a real PocketIC server
     runs-on: ubuntu-latest
