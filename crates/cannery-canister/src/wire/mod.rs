@@ -8,6 +8,7 @@
 mod decoder;
 mod encoder;
 mod read;
+mod records;
 mod reply;
 mod rows;
 mod skip;
@@ -21,8 +22,8 @@ use cannery_types::__private::{MAX_FILTER_DEPTH, Shape, Strict};
 use cannery_types::{DbmsError, DbmsResult, QueryError, TransactionId};
 use decoder::Decoder;
 pub use read::Arguments;
+pub(crate) use records::records;
 pub(crate) use reply::{bare_number, count, described, groups, outcomes, unit, value_rows, values};
-pub(crate) use rows::records;
 pub use rows::{Fields, Patch, Row};
 
 pub(crate) type Transaction = Option<Strict<TransactionId>>;
