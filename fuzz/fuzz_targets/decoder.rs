@@ -4,7 +4,7 @@
 use std::fmt::Debug;
 
 use candid::CandidType;
-use cannery::__private::wire::{Arguments, Fields, Patch, Row, decode};
+use cannery::__private::wire::{Arguments, Fields, Patch, Row, decode, simplify};
 use cannery::prelude::*;
 use libfuzzer_sys::{fuzz_mutator, fuzz_target, fuzzer_mutate};
 use serde::de::DeserializeOwned;
@@ -21,7 +21,8 @@ fn compare<Ours: Debug, Theirs: CandidType + DeserializeOwned>(
     (Ours,): Arguments,
 {
     if let Ok((ours,)) = FIELDS.with(|fields| decode::<(Ours,)>(message, Some(fields))) {
-        let theirs: Theirs = candid::decode_one(message).expect("the crate refuses it");
+        let simplified = simplify(message, <(Theirs,)>::ty).expect("it is well formed");
+        let theirs: Theirs = candid::decode_one(&simplified).expect("the crate refuses it");
         assert_eq!(format!("{ours:?}"), format!("{:?}", convert(theirs)));
     }
 }

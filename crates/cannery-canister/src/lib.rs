@@ -30,6 +30,8 @@ pub mod __private {
 
     /// For tests that hold our decoder against the `candid` crate.
     pub mod wire {
-        pub use crate::wire::{Arguments, Fields, Patch, Row, decode, decode_with_candid};
+        pub use crate::wire::{
+            Arguments, Fields, Patch, Row, decode, decode_with_candid, simplify,
+        };
     }
 }

@@ -12,4 +12,5 @@ mod lifecycle;
 mod limits;
 mod migrations;
 mod mistakes;
+mod subtypes;
 mod wire;

@@ -20,6 +20,8 @@ enum Entry {
     Composite(u8, Vec<(u32, Reference)>),
 }
 
+const EMPTY: Reference = -17;
+
 const OPT: u8 = 0x6e;
 const VEC: u8 = 0x6d;
 const RECORD: u8 = 0x6c;
@@ -32,7 +34,7 @@ struct Generator {
     table: Vec<Entry>,
     known: Vec<(Type, Reference)>,
     out: Vec<u8>,
-    /// The crate takes an empty vector of anything for a `Vec<u8>` but not for a `Blob`. We take it for neither.
+    /// The crate takes an empty vector of anything for a `Vec<u8>` but not for a `Blob`. We take only `vec empty`.
     has_odd_blob: bool,
 }
 
@@ -91,6 +93,7 @@ impl Generator {
         self.known.push((ty.clone(), place as i64));
         self.table[place] = match ty.as_ref() {
             TypeInner::Opt(inner) => Entry::Wrapper(OPT, self.declare(inner)),
+            TypeInner::Vec(_) if self.is_odd() => Entry::Wrapper(VEC, EMPTY),
             TypeInner::Vec(item) => {
                 let declared = self.declare(item);
                 self.has_odd_blob |= **item == TypeInner::Nat8 && declared != -5;
@@ -104,7 +107,7 @@ impl Generator {
                 if self.is_odd() && fields.len() > 2 {
                     fields.remove(self.rng.random_range(0..fields.len()));
                 }
-                if self.is_odd() && !ty.is_tuple() {
+                if self.is_odd() {
                     let extra = [
                         Vec::<Option<String>>::ty(),
                         candid::Int::ty(),
@@ -114,10 +117,12 @@ impl Generator {
                     .choose(&mut self.rng)
                     .unwrap()
                     .clone();
-                    fields.push((
-                        self.rng.random::<u32>() >> self.rng.random_range(0..20),
-                        self.declare(&extra),
-                    ));
+                    let label = if ty.is_tuple() && self.rng.random() {
+                        fields.len() as u32
+                    } else {
+                        self.rng.random::<u32>() >> self.rng.random_range(0..20)
+                    };
+                    fields.push((label, self.declare(&extra)));
                     fields.sort();
                 }
                 Entry::Composite(
@@ -154,7 +159,7 @@ impl Generator {
             _ if depth > 40 => {}
             Some(Entry::Wrapper(VEC, -5)) if random[0] > 40 => self.bytes(&random),
             Some(Entry::Wrapper(kind, inner)) => {
-                let count = if is_deep {
+                let count = if is_deep || inner == EMPTY {
                     0
                 } else {
                     self.rng.random_range(0..if kind == OPT { 2 } else { 3 })

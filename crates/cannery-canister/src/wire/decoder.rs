@@ -30,8 +30,8 @@ pub(super) const OPT: u8 = 0x6e;
 pub(super) const VEC: u8 = 0x6d;
 pub(super) const RECORD: u8 = 0x6c;
 pub(super) const VARIANT: u8 = 0x6b;
-const FUNC: u8 = 0x6a;
-const SERVICE: u8 = 0x69;
+pub(super) const FUNC: u8 = 0x6a;
+pub(super) const SERVICE: u8 = 0x69;
 
 const MAX_TYPES: usize = 1000;
 const MAX_HEADER_BYTES: usize = 64 << 10;
@@ -76,6 +76,14 @@ pub(super) const fn spread(label: u32) -> u64 {
         | (label & 0x1f_c000) << 2
         | (label & 0xfe0_0000) << 3
         | (label & 0xf000_0000) << 4
+}
+
+pub(super) const fn unspread(label: u64) -> u32 {
+    (label & 0x7f
+        | label >> 1 & 0x3f80
+        | label >> 2 & 0x1f_c000
+        | label >> 3 & 0xfe0_0000
+        | label >> 4 & 0xf000_0000) as u32
 }
 
 /// LEB128, up to 32 bits, at `at`. Gives it and the place after it.
@@ -285,6 +293,10 @@ impl<'a> Decoder<'a> {
     #[inline(never)]
     pub(super) fn note_failure(&mut self, name: &'a str) {
         self.trail.extend((self.trail.len() < 6).then_some(name));
+    }
+
+    pub(super) fn type_count(&self) -> usize {
+        self.entries.len()
     }
 
     #[inline]

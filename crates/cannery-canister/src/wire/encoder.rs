@@ -112,9 +112,23 @@ impl Encoder {
         equal as Type
     }
 
+    /// A `func` or a `service`, whole.
+    pub(super) fn reference_type(&mut self, definition: &[u8]) -> Type {
+        self.types.push(self.out.len());
+        self.raw(definition);
+        self.upcoming(0) - 1
+    }
+
     /// Ends the types. What is written next is the value of `variant { Ok : ty }`.
     pub(super) fn start_ok(&mut self, ty: Type) {
         let ok = self.composite(VARIANT, &[(const { label("Ok") }, ty)]);
+        self.start_values(&[ok]);
+        self.out.push(0);
+    }
+
+    /// Ends the types. What is written next is a value of each of these.
+    #[inline]
+    pub(super) fn start_values(&mut self, types: &[Type]) {
         match self.types.len() {
             count @ ..0x80 => self.out[4] = count as u8,
             count => {
@@ -123,9 +137,10 @@ impl Encoder {
                     .splice(4..5, [count as u8 | 0x80, (count >> 7) as u8])
             }
         }
-        self.out.push(1);
-        self.type_reference(ok);
-        self.out.push(0);
+        self.number(types.len());
+        for ty in types {
+            self.type_reference(*ty);
+        }
     }
 
     pub(super) fn finish(self) -> Vec<u8> {

@@ -12,6 +12,7 @@ mod records;
 mod reply;
 mod rows;
 mod skip;
+mod subtypes;
 
 use candid::ser::IDLBuilder;
 use candid::types::{Serializer, Type, TypeInner};
@@ -25,6 +26,7 @@ pub use read::Arguments;
 pub(crate) use records::records;
 pub(crate) use reply::{bare_number, count, described, groups, outcomes, unit, value_rows, values};
 pub use rows::{Fields, Patch, Row};
+pub use subtypes::simplify;
 
 pub(crate) type Transaction = Option<Strict<TransactionId>>;
 
@@ -128,15 +130,16 @@ fn check_with_candid(bytes: &[u8]) -> Res<()> {
 }
 
 /// The `candid` crate's decoding. In Wasm it has no limit on depth, so the message is walked first.
-pub fn decode_with_candid<A: for<'a> ArgumentDecoder<'a>>(bytes: &[u8]) -> Res<A> {
+pub fn decode_with_candid<A: CandidType + for<'a> ArgumentDecoder<'a>>(bytes: &[u8]) -> Res<A> {
     walk(bytes, None, &mut |decoder, types| {
         types.iter().all(|ty| decoder.skip(*ty).is_some())
     })?;
+    let simplified = simplify(bytes, A::ty).ok_or_else(|| malformed(&[]))?;
     let mut config = DecoderConfig::new();
     config
         .set_decoding_quota(quota(bytes))
         .set_skipping_quota(quota(bytes));
-    candid::utils::decode_args_with_config(bytes, &config).map_err(unreadable)
+    candid::utils::decode_args_with_config(&simplified, &config).map_err(unreadable)
 }
 
 #[inline(never)]

@@ -1,4 +1,4 @@
-//! The decoder's readers. Each accepts only what the `candid` crate accepts, and gives the same value.
+//! The decoder's readers. Each accepts only the subtypes of its type, and gives the value that Candid's rules give.
 
 use cannery_types::__private::{MAX_FILTER_DEPTH, Strict};
 use cannery_types::*;
@@ -146,9 +146,31 @@ simple! {
     Text => |decoder, ty| String::read(decoder, ty).map(Self);
     Decimal => |decoder, ty| String::read(decoder, ty)?.parse().ok();
     Json => |decoder, ty| String::read(decoder, ty)?.parse().ok();
-    Blob => |decoder, ty| decoder.bytes().filter(|_| matches!(decoder.entry(ty), Some(Entry::Vec(NAT8)))).map(Self::from);
     Uuid => |decoder, ty| Blob::read(decoder, ty)?.0.try_into().ok().map(Self::from_bytes);
-    Principal => |decoder, ty| decoder.flag().filter(|flag| *flag && ty == PRINCIPAL).and_then(|_| Self::try_from_slice(decoder.bytes()?).ok());
+}
+
+impl Read for Blob {
+    #[inline(never)]
+    fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
+        let bytes = decoder.bytes()?;
+        match decoder.entry(ty)? {
+            Entry::Vec(NAT8) => Some(bytes.into()),
+            // What a tool sends for `vec {}` when it does not know the interface.
+            Entry::Vec(EMPTY) if bytes.is_empty() => Some(bytes.into()),
+            _ => None,
+        }
+    }
+}
+
+impl Read for Principal {
+    #[inline(never)]
+    fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
+        let is_principal = ty == PRINCIPAL || matches!(decoder.entry(ty), Some(Entry::Service));
+        if !is_principal || !decoder.flag()? {
+            return None;
+        }
+        Self::try_from_slice(decoder.bytes()?).ok()
+    }
 }
 
 impl<T: Read> Read for Option<T> {
@@ -207,14 +229,20 @@ impl<T: Read> Read for Vec<T> {
 impl<A: Read, B: Read> Read for (A, B) {
     #[inline(never)]
     fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
-        let places = decoder.record(ty).filter(|places| places.len() == 2)?;
+        let places = decoder.record(ty).filter(|places| places.len() >= 2)?;
         let ((0, first), (1, second)) = (
             decoder.field(places.start)?,
             decoder.field(places.start + 1)?,
         ) else {
             return None;
         };
-        Some((A::read(decoder, first)?, B::read(decoder, second)?))
+        let pair = (A::read(decoder, first)?, B::read(decoder, second)?);
+        // A longer tuple is a subtype.
+        for place in places.start + 2..places.end {
+            let (_, extra) = decoder.field(place)?;
+            decoder.skip(extra)?;
+        }
+        Some(pair)
     }
 }
 
