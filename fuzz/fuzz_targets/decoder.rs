@@ -4,7 +4,9 @@
 use std::fmt::Debug;
 
 use candid::CandidType;
-use cannery::__private::wire::{Arguments, Fields, Patch, Row, decode, simplify};
+use cannery::__private::wire::{
+    Arguments, Fields, Patch, Row, Stored, decode, decode_row, simplify,
+};
 use cannery::prelude::*;
 use libfuzzer_sys::{fuzz_mutator, fuzz_target, fuzzer_mutate};
 use serde::de::DeserializeOwned;
@@ -30,8 +32,12 @@ fn compare<Ours: Debug, Theirs: CandidType + DeserializeOwned>(
 fuzz_target!(|message: &[u8]| {
     compare::<Query, Query>(message, |query| query);
     compare::<Batch, Batch>(message, |batch| batch);
-    compare(message, |row: SampleInsertRequest| {
-        Row(Sample::insert_cells(row))
+    FIELDS.with(|fields| {
+        if let Ok((ours, _)) = decode::<(Row, Option<u64>)>(message, Some(fields)) {
+            let (theirs, _) = decode_row::<Sample>(message, fields, Stored::IsKept)
+                .expect("the crate refuses it");
+            assert_eq!(format!("{ours:?}"), format!("{theirs:?}"));
+        }
     });
     compare(message, |patch: SampleUpdateRequest| {
         Patch(patch.into_parts())

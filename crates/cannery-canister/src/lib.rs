@@ -31,7 +31,8 @@ pub mod __private {
     /// For tests that hold our decoder against the `candid` crate.
     pub mod wire {
         pub use crate::wire::{
-            Arguments, Fields, Patch, Row, decode, decode_with_candid, simplify,
+            Arguments, Fields, Patch, Row, Stored, decode, decode_patch, decode_row, decode_rows,
+            decode_with_candid, simplify,
         };
     }
 }

@@ -7,12 +7,16 @@ use candid::Principal;
 use cannery_engine::__private::Res;
 use cannery_types::__private::{Registry, Schema};
 use cannery_types::{
-    DbmsError, DbmsResult, IcDbmsCanisterArgs, IdentityPerms, MigrationError, MigrationPolicy,
+    DbmsError, DbmsResult, IcDbmsCanisterArgs, IcDbmsCanisterInitArgs, IdentityPerms,
+    MigrationError, MigrationPolicy,
 };
 
 use crate::DBMS_CONTEXT;
 use crate::message::{self, COMPILED, Compiled, OWN_METHOD, UPDATE};
 use crate::wire::Fields;
+
+/// Anyone may call `my_perms`, which takes no argument, and the canister pays for each byte that comes in.
+const MAX_UNUSED_ARGUMENT_BYTES: usize = 256;
 
 /// A trap undoes the install or the upgrade, so the canister stays as it was.
 fn or_trap<T>(action: &str, result: DbmsResult<T>) -> T {
@@ -41,35 +45,49 @@ pub fn init(schema: Schema) {
         "read its argument",
         message::arguments().map_err(Into::into),
     );
-    let listed = if let IcDbmsCanisterArgs::Init(init) = args {
-        init.allowed_principals
-    } else {
-        None
+    let admins = first_admins(args);
+    open(&schema);
+    admit(&admins);
+}
+
+fn first_admins(args: IcDbmsCanisterArgs) -> Vec<Principal> {
+    let admins = match args {
+        IcDbmsCanisterArgs::Init(IcDbmsCanisterInitArgs {
+            allowed_principals: Some(listed),
+        }) if !listed.is_empty() => listed,
+        _ => vec![message::caller()],
     };
-    let admins = listed
-        .filter(|admins| !admins.is_empty())
-        .unwrap_or_else(|| vec![message::caller()]);
     if admins.contains(&Principal::anonymous()) {
         let advice = "Cannery cannot make the anonymous principal an admin, as anyone can call as it. \
             Install with an identity of your own, or name one in allowed_principals.";
         ic0::trap(advice.as_bytes());
     }
-    open(&schema);
-    let admit = |admin: &Principal| {
-        DBMS_CONTEXT.with(|context| {
+    admins
+}
+
+fn admit(admins: &[Principal]) {
+    for admin in admins {
+        let stored = DBMS_CONTEXT.with(|context| {
             context
                 .engine()?
                 .set_identity(admin.as_slice(), &IdentityPerms::full())
-        })
-    };
-    or_trap(
-        "store the first admins",
-        admins.iter().try_for_each(admit).map_err(Into::into),
-    );
+        });
+        or_trap("store the first admins", stored.map_err(Into::into));
+    }
 }
 
 pub fn post_upgrade(schema: Schema, should_migrate: bool) {
+    let is_new = or_trap(
+        "open the database",
+        DBMS_CONTEXT.with(|context| context.schema()),
+    )
+    .is_empty();
     open(&schema);
+    // An upgrade has brought the database into a canister that had none, so it stands for the install.
+    if is_new {
+        let args = message::arguments().map_or(IcDbmsCanisterArgs::Upgrade, |(args,)| args);
+        admit(&first_admins(args));
+    }
     if should_migrate {
         let result: Res<()> = DBMS_CONTEXT.with(|context| {
             context
@@ -90,8 +108,11 @@ pub fn post_upgrade(schema: Schema, should_migrate: bool) {
 pub fn is_worth_running(generated: &[&str]) -> bool {
     let mut method = vec![0; ic0::msg_method_name_size()];
     ic0::msg_method_name_copy(&mut method, 0);
-    if method == b"my_perms" || generated.iter().all(|name| name.as_bytes() != method) {
+    if generated.iter().all(|name| name.as_bytes() != method) {
         return true;
+    }
+    if method == b"my_perms" {
+        return ic0::msg_arg_data_size() <= MAX_UNUSED_ARGUMENT_BYTES;
     }
     let caller = message::caller();
     // If the list cannot be read, the endpoint is the one to say why.

@@ -9,10 +9,11 @@ pub struct IcMemoryProvider {
     off_chain: HeapMemoryProvider,
 }
 
+const WASM_PAGE_BYTES: u64 = 65_536;
 const IS_CANISTER: bool = cfg!(target_family = "wasm");
 
 impl MemoryProvider for IcMemoryProvider {
-    const PAGE_SIZE: u64 = 65_536;
+    const PAGE_SIZE: u64 = WASM_PAGE_BYTES;
     const RELIABLE: bool = true;
 
     fn size(&self) -> u64 {
@@ -73,20 +74,48 @@ mod stable {
 
     use ic_stable_structures::Memory;
 
+    use super::WASM_PAGE_BYTES;
+
+    const MANAGER_MAGIC: &[u8] = b"MGR";
+    /// Memory that is all zeros counts as empty, but only this much is read to find out.
+    const MAX_BLANK_PAGES: u64 = 256;
+
     thread_local! {
         static CHOSEN: OnceCell<Box<dyn Memory>> = const { OnceCell::new() };
     }
 
     pub fn use_memory<M: Memory + 'static>(memory: fn() -> M) {
-        // A memory manager would write its own header over a database that has all of stable memory.
+        let start = first_bytes();
+        if start == cannery_storage::MAGIC {
+            ic0::trap(b"the database has all of stable memory, so it cannot move to `memory = ...`; back it up, reinstall, and restore it");
+        }
+        let is_free_for_a_manager = start.starts_with(MANAGER_MAGIC) || is_blank();
+        let chosen = memory();
+        // A memory manager writes its header over whatever it finds. The trap undoes that.
+        if !is_free_for_a_manager && first_bytes() != start {
+            ic0::trap(b"stable memory holds data that is not a memory manager's, which `memory = ...` would overwrite; move that data into a manager first");
+        }
+        CHOSEN.with(|cell| _ = cell.get_or_init(|| Box::new(chosen)));
+    }
+
+    fn first_bytes() -> [u8; 8] {
         let mut start = [0; 8];
         if ic0::stable64_size() > 0 {
             ic0::stable64_read(&mut start, 0);
         }
-        if start == cannery_storage::MAGIC {
-            ic0::trap(b"the database has all of stable memory, so it cannot move to `memory = ...`; back it up, reinstall, and restore it");
+        start
+    }
+
+    fn is_blank() -> bool {
+        let pages = ic0::stable64_size();
+        if pages > MAX_BLANK_PAGES {
+            return false;
         }
-        CHOSEN.with(|chosen| _ = chosen.get_or_init(|| Box::new(memory())));
+        let mut page = vec![0; WASM_PAGE_BYTES as usize];
+        (0..pages).all(|number| {
+            ic0::stable64_read(&mut page, number * WASM_PAGE_BYTES);
+            page.iter().all(|byte| *byte == 0)
+        })
     }
 
     pub(super) fn pages() -> u64 {

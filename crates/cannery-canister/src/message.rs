@@ -14,7 +14,7 @@ use cannery_types::{
 use crate::DBMS_CONTEXT;
 use crate::wire::{self, Arguments, Fields};
 
-const MAX_REPLY_BYTES: usize = 2 << 20;
+pub(crate) const MAX_REPLY_BYTES: usize = 2 << 20;
 const MAX_ARGUMENT_BYTES: usize = 4 << 20;
 const USUAL_ARGUMENT_BYTES: usize = 2048;
 

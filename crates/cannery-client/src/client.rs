@@ -10,6 +10,8 @@ use futures_util::stream::{self, Stream};
 use serde::de::DeserializeOwned;
 
 use crate::CallKind::{Query as AsQuery, Update as AsUpdate};
+use crate::headway::Headway;
+use crate::rows::{given_keys, name_unknown_field, read_key};
 use crate::transport::call;
 use crate::{CallError, CallResult, Replicated, Transport};
 
@@ -61,8 +63,20 @@ pub trait Client: Transport {
         tx: impl Into<Option<TransactionId>>,
         statement: S,
     ) -> Answer<S::Output> {
-        let (batch, answer) = prepare(statement);
-        Ok(answer.read(self.batch(batch, tx.into()).await?))
+        let (batch, answer) = match prepare(statement) {
+            Ok(prepared) => prepared,
+            Err(error) => return Ok(Err(error)),
+        };
+        let is_write = !batch.is_read_only();
+        let outcomes = self.batch(batch, tx.into()).await?;
+        let has_applied = is_write && outcomes.is_ok();
+        match answer.read(outcomes) {
+            // The database's own errors mean that nothing changed, so this cannot be one of them.
+            Err(error) if has_applied => Err(CallError::BadReply(format!(
+                "the writes were applied, but {error}"
+            ))),
+            read => Ok(read),
+        }
     }
 
     async fn insert<T: TableSchema<InsertRequest: CandidType>>(
@@ -71,7 +85,8 @@ pub trait Client: Transport {
         record: T::InsertRequest,
         tx: Option<TransactionId>,
     ) -> Answer<()> {
-        call(self, AsUpdate, format!("insert_{table}"), (record, tx)).await
+        let answer = call(self, AsUpdate, format!("insert_{table}"), (record, tx)).await?;
+        Ok(name_unknown_field::<T::InsertRequest, _>(answer))
     }
 
     /// Inserts every row or none, and gives their keys. An error names its row.
@@ -81,22 +96,23 @@ pub trait Client: Transport {
         records: Vec<T::InsertRequest>,
         tx: Option<TransactionId>,
     ) -> Answer<Vec<T::Key>> {
-        let keys: DbmsResult<Vec<Vec<Value>>> = call(
+        let given = given_keys::<T>(&records);
+        let answer = call(
             self,
             AsUpdate,
             format!("insert_many_{table}"),
             (records, tx),
         )
         .await?;
-        keys.map_or_else(
-            |error| Ok(Err(error)),
-            |keys| {
-                keys.into_iter()
-                    .map(read_key::<T>)
-                    .collect::<CallResult<_>>()
-                    .map(Ok)
-            },
-        )
+        let stored: Vec<Vec<Value>> = match name_unknown_field::<T::InsertRequest, _>(answer) {
+            Ok(stored) => stored,
+            Err(error) => return Ok(Err(error)),
+        };
+        let mut keys = Vec::with_capacity(stored.len());
+        for (row, parts) in stored.into_iter().enumerate() {
+            keys.push(read_key::<T>(parts, given.get(row))?);
+        }
+        Ok(Ok(keys))
     }
 
     /// Inserts the row, or updates the one that has its primary key. Gives the key.
@@ -106,9 +122,12 @@ pub trait Client: Transport {
         record: T::InsertRequest,
         tx: Option<TransactionId>,
     ) -> Answer<T::Key> {
-        let key: DbmsResult<Vec<Value>> =
-            call(self, AsUpdate, format!("upsert_{table}"), (record, tx)).await?;
-        key.map_or_else(|error| Ok(Err(error)), |key| read_key::<T>(key).map(Ok))
+        let given = given_keys::<T>(std::slice::from_ref(&record));
+        let answer = call(self, AsUpdate, format!("upsert_{table}"), (record, tx)).await?;
+        match name_unknown_field::<T::InsertRequest, _>(answer) {
+            Ok(parts) => read_key::<T>(parts, given.first()).map(Ok),
+            Err(error) => Ok(Err(error)),
+        }
     }
 
     async fn select<T: TableSchema<Record: CandidType + DeserializeOwned>>(
@@ -184,7 +203,8 @@ pub trait Client: Transport {
         patch: T::UpdateRequest,
         tx: Option<TransactionId>,
     ) -> Answer<u64> {
-        call(self, AsUpdate, format!("update_{table}"), (patch, tx)).await
+        let answer = call(self, AsUpdate, format!("update_{table}"), (patch, tx)).await?;
+        Ok(name_unknown_field::<T::UpdateRequest, _>(answer))
     }
 
     /// Gives the number of rows that matched. With no filter that is all of them.
@@ -224,7 +244,8 @@ pub trait Client: Transport {
         /// A refusal is the outer error; [`try_begin_transaction`](Self::try_begin_transaction) gives it a type.
         AsUpdate begin_transaction() -> TransactionId;
         AsUpdate try_begin_transaction() -> DbmsResult<TransactionId>;
-        /// Ends the transaction, whether or not it applies.
+        /// Ends the transaction, whether or not it applies. If the answer is lost, call it again: for 24 hours it gives
+        /// `Ok` for one that has applied, and `TransactionNotFound` for one that has ended otherwise.
         AsUpdate commit(tx: TransactionId) -> DbmsResult<()>;
         AsUpdate rollback(tx: TransactionId) -> DbmsResult<()>;
         AsUpdate grant_admin(identity: Principal) -> DbmsResult<()>;
@@ -259,12 +280,33 @@ pub trait Client: Transport {
         call(self, AsQuery, "migration_plan".into(), ()).await
     }
 
-    /// Migrates to the end, in as many calls as that takes.
-    async fn migrate(&self, policy: MigrationPolicy) -> Answer<()> {
+    /// A dry run of [`migrate`](Self::migrate), in as many calls as that takes. It finds the rows that would stop it, and
+    /// changes none.
+    async fn check_migration(&self) -> Answer<MigrationCheck> {
+        let mut headway = Headway::default();
         loop {
-            match self.migrate_step(policy).await? {
-                Err(DbmsError::Migration(MigrationError::InProgress { .. })) => {}
-                finished => return Ok(finished),
+            let check: MigrationCheck =
+                answered!(call(self, AsUpdate, "cannery_check_migration".into(), ()));
+            if check.finished {
+                return Ok(Ok(check));
+            }
+            if let Err(stuck) = headway.advance(check.rows, 0) {
+                return Ok(Err(stuck));
+            }
+        }
+    }
+
+    /// Migrates to the end, in as many calls as that takes. It stops if a call gets no further than the last.
+    async fn migrate(&self, policy: MigrationPolicy) -> Answer<()> {
+        let mut headway = Headway::default();
+        loop {
+            let answer = self.migrate_step(policy).await?;
+            let Err(DbmsError::Migration(MigrationError::InProgress { done, total })) = answer
+            else {
+                return Ok(answer);
+            };
+            if let Err(stuck) = headway.advance(done, total) {
+                return Ok(Err(stuck));
             }
         }
     }
@@ -276,10 +318,14 @@ pub trait Client: Transport {
 
     /// Checks every page, row and index entry, in as many calls as that takes.
     async fn check_integrity(&self) -> Answer<IntegrityReport> {
+        let mut headway = Headway::default();
         loop {
             let report = answered!(self.check_integrity_step());
             if report.finished {
                 return Ok(Ok(report));
+            }
+            if let Err(stuck) = headway.advance(report.pages + report.rows, 0) {
+                return Ok(Err(stuck));
             }
         }
     }
@@ -331,11 +377,6 @@ pub trait Client: Transport {
 }
 
 impl<T: Transport + ?Sized> Client for T {}
-
-fn read_key<T: TableSchema>(values: Vec<Value>) -> CallResult<T::Key> {
-    T::read_key(&mut values.into_iter())
-        .ok_or_else(|| CallError::BadReply("the key is not of the table's type".into()))
-}
 
 fn io_error(error: std::io::Error) -> CallError {
     CallError::Io(error.to_string())

@@ -5,14 +5,18 @@
 mod agent;
 mod canister;
 mod client;
+mod headway;
 #[cfg(feature = "pocket-ic")]
 mod pocket;
+mod rows;
 mod transport;
 
 #[cfg(feature = "ic-agent")]
 pub use agent::IcDbmsAgentClient;
 pub use canister::IcDbmsCanisterClient;
 pub use client::Client;
+#[doc(hidden)]
+pub use headway::Headway;
 #[cfg(feature = "pocket-ic")]
 pub use pocket::IcDbmsPocketIcClient;
 pub use transport::{CallError, CallKind, CallResult, Replicated, Transport};

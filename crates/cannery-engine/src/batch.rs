@@ -1,14 +1,16 @@
 //! Several operations as one statement.
 
 use cannery_types::{
-    Batch, DbmsError, Include, Operation, Outcome, Query, QueryError, Step, TablePerms,
+    AggregateFunction, AggregatedValue, Batch, DbmsError, Include, Operation, Outcome, Query,
+    QueryError, RequiredPerm, Step, TablePerms,
 };
 
 use crate::codec::digest;
 use crate::exec::{Grouping, Reading};
 use crate::fault::{Res, refuse};
-use crate::replies;
 use crate::session::Session;
+use crate::write::OnConflict;
+use crate::{replies, structures};
 
 const MAX_STEPS: usize = 10_000;
 const MAX_KEY_BYTES: usize = 256;
@@ -19,6 +21,7 @@ impl Session<'_, '_> {
         if batch.steps.len() > MAX_STEPS {
             refuse!("a batch may have at most {MAX_STEPS} steps");
         }
+        structures::check(self, batch)?;
         // Reads can be repeated as they are.
         let Some(key) = batch
             .idempotency_key
@@ -30,16 +33,22 @@ impl Session<'_, '_> {
         if key.0.len() > MAX_KEY_BYTES {
             refuse!("an idempotency key may have at most {MAX_KEY_BYTES} bytes");
         }
-        if self.writes.permissions.is_some() {
+        if self.writes.is_in_transaction() {
             refuse!("a batch inside a transaction cannot have an idempotency key");
         }
         let request = digest(&batch.steps);
-        if let Some(outcomes) = replies::recall(self.pager, caller, &key.0, request)? {
+        let key = replies::Key {
+            caller,
+            key: &key.0,
+        };
+        if let Some(outcomes) = replies::recall(self.pager, key, request)? {
             self.authorize_replay(&batch.steps)?;
             return Ok(outcomes);
         }
         let outcomes = self.steps(&batch.steps)?;
-        replies::remember(self.pager, caller, &key.0, request, &outcomes).map(|()| outcomes)
+        replies::remember(self.pager, key, request, &outcomes, self.perms.is_some())?;
+        self.writes.has_remembered = true;
+        Ok(outcomes)
     }
 
     /// A remembered answer goes only to a caller who could still read the tables that its rows are from.
@@ -88,6 +97,36 @@ impl Session<'_, '_> {
         })
     }
 
+    fn reset_counters(&mut self, table: &str) -> Res<Outcome> {
+        if self.perms.is_some_and(|perms| !perms.admin) {
+            let required = RequiredPerm::Admin;
+            return Err(DbmsError::AccessDenied {
+                table: None,
+                required,
+            }
+            .into());
+        }
+        if self.writes.is_in_transaction() {
+            refuse!("counters are shared, so they cannot be reset inside a transaction");
+        }
+        let table = self.table(table, TablePerms::READ)?;
+        if table.counters.is_empty() {
+            refuse!("'{}' has no autoincrement column", table.name());
+        }
+        for (counter, (column, _)) in table.counters.iter().enumerate() {
+            let greatest = [AggregateFunction::Max(
+                table.columns()[*column].name.clone(),
+            )];
+            let groups = self.aggregate(table.name(), &Query::default(), &greatest)?;
+            let last = match groups.first().and_then(|group| group.values.first()) {
+                Some(AggregatedValue::Max(value)) => value.as_integer().unwrap_or(0),
+                _ => 0,
+            };
+            self.writes.counters.set_shared(table, counter, last.max(0));
+        }
+        self.outcome(Vec::new(), Vec::new())
+    }
+
     fn steps(&mut self, steps: &[Step]) -> Res<Vec<Outcome>> {
         let mut outcomes = Vec::with_capacity(steps.len());
         for (index, step) in (0..).zip(steps) {
@@ -123,13 +162,13 @@ impl Session<'_, '_> {
                 columns,
                 rows,
                 returning,
-            } => self.insert_step(table, columns, rows, false, returning),
+            } => self.insert_step(table, columns, rows, OnConflict::Fail, returning),
             Operation::Upsert {
                 table,
                 columns,
                 rows,
                 returning,
-            } => self.insert_step(table, columns, rows, true, returning),
+            } => self.insert_step(table, columns, rows, OnConflict::Update, returning),
             Operation::Update {
                 table,
                 changes,
@@ -145,6 +184,7 @@ impl Session<'_, '_> {
                 outcome.count = self.delete(table, *behavior, Some(filter))?;
                 Ok(outcome)
             }
+            Operation::ResetCounters { table } => self.reset_counters(table),
             _ => refuse!("this engine does not know that operation"),
         }?;
         match step.expect_rows {

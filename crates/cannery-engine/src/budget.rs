@@ -10,6 +10,12 @@ const CHECK_INTERVAL: i64 = 200_000;
 /// Work that can go on in another message stops when fewer instructions than this are left.
 const TIRED_INSTRUCTIONS: i64 = 1_000_000_000;
 
+/// For sealing a changed page, copying it out, and keeping the old one for snapshots.
+const WRITE_BACK_COST: i64 = 30_000;
+/// What the Internet Computer charges for the first read and the first write of a 64 KiB region.
+const REGION_COST: i64 = 160_000;
+const PAGES_PER_REGION: i64 = 16;
+
 #[derive(Debug, Clone, Copy)]
 pub struct Budget {
     /// The instructions that the message may still use.
@@ -52,6 +58,13 @@ fn over(limit: Limit) -> Fault {
     DbmsError::over_limit(limit, advice).into()
 }
 
+/// A commit cannot stop halfway, so a statement keeps this much in hand. Each page may lie in a region of its own.
+fn cost_of_committing(pager: &Pager) -> i64 {
+    let pages = pager.changed_pages() as i64;
+    let regions = pages.min((pager.capacity() as i64 + pages) / PAGES_PER_REGION);
+    pages * WRITE_BACK_COST + regions * REGION_COST
+}
+
 impl Meter {
     pub(crate) fn new(budget: Budget, pager: &Pager) -> Self {
         let countdown = CHECK_INTERVAL.min(budget.work / 8);
@@ -83,10 +96,9 @@ impl Meter {
         let overshoot = -self.countdown;
         self.countdown = CHECK_INTERVAL.min(self.budget.work / 8);
         self.work_left -= overshoot + self.countdown;
-        let left = self
-            .budget
-            .instructions_left
-            .map_or(i64::MAX, |left| left() - overshoot);
+        let left = self.budget.instructions_left.map_or(i64::MAX, |left| {
+            left() - overshoot - cost_of_committing(pager)
+        });
         // No more different pages can have been touched than there are.
         let touched = (pager.traffic() - self.traffic_at_start).min(pager.capacity());
         self.is_tired = left < TIRED_INSTRUCTIONS

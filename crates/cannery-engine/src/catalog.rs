@@ -1,11 +1,12 @@
 //! What the database knows about itself. Four trees have fixed roots, and the first names all the others.
 
 use cannery_storage::{Cursor, Pager, Tree};
-use cannery_types::__private::{IndexMember, TableDef};
+use cannery_types::__private::{ComputedDefault, IndexMember, TableDef};
 use cannery_types::{ColumnDef, DeleteBehavior, ForeignKeySnapshot, Generated, Value};
 
 use crate::codec::{Cell, Kind, LayoutColumn, Reader, Writer, key};
 use crate::fault::{Res, corrupt};
+use crate::notes::{ColumnNotes, FormerNames};
 
 pub(crate) const CATALOG: Tree = Tree(1);
 pub(crate) const ACCESS: Tree = Tree(2);
@@ -17,6 +18,9 @@ pub(crate) const SYSTEM_TREES: [Tree; 4] = [CATALOG, ACCESS, COUNTERS, REPLIES];
 const TABLE: u8 = 1;
 const MIGRATION: u8 = 2;
 const GARBAGE: u8 = 3;
+
+/// The value of the one entry among the garbage that this release does not free; see [`seal`].
+const SEAL: &[u8] = &[1];
 
 // The first byte of a key among the counters.
 const LAST_ID: u8 = 1;
@@ -42,6 +46,8 @@ pub(crate) struct StoredTable {
     pub(crate) indexes: Vec<StoredIndex>,
     /// By version. New rows use the last.
     pub(crate) layouts: Vec<Vec<LayoutColumn>>,
+    /// If the table has notes, so has each of its columns.
+    pub(crate) former_names: Option<FormerNames>,
 }
 
 #[derive(Clone)]
@@ -50,6 +56,7 @@ pub(crate) struct StoredColumn {
     pub(crate) def: ColumnDef,
     /// What the rows from before the column was added hold.
     pub(crate) fill: Value,
+    pub(crate) notes: Option<ColumnNotes>,
 }
 
 #[derive(Clone)]
@@ -71,6 +78,25 @@ pub(crate) struct Progress {
     pub(crate) rows_done: u64,
 }
 
+impl StoredColumn {
+    fn definition(&self) -> ColumnDef {
+        let mut column = self.def.clone();
+        column.indexes.clear();
+        // Only the code could give such a default, so an insert must give the value.
+        if self
+            .notes
+            .as_ref()
+            .is_some_and(|notes| notes.default_varies)
+        {
+            column.computed_default = Some(ComputedDefault {
+                compute: Vec::new,
+                part: 0,
+            });
+        }
+        column
+    }
+}
+
 impl StoredTable {
     pub(crate) fn trees(&self) -> impl Iterator<Item = Tree> {
         std::iter::once(self.tree).chain(self.indexes.iter().map(|index| index.tree))
@@ -78,6 +104,22 @@ impl StoredTable {
 
     pub(crate) fn trees_mut(&mut self) -> impl Iterator<Item = &mut Tree> {
         std::iter::once(&mut self.tree).chain(self.indexes.iter_mut().map(|index| &mut index.tree))
+    }
+
+    pub(crate) fn json_key_columns(&self) -> Vec<usize> {
+        let mut positions = Vec::new();
+        for (position, column) in self.columns.iter().enumerate() {
+            let is_indexed = self
+                .indexes
+                .iter()
+                .any(|index| index.columns.contains(&position));
+            if Kind::of(&column.def.data_type) == Kind::Json
+                && (column.def.primary_key || is_indexed)
+            {
+                positions.push(position);
+            }
+        }
+        positions
     }
 
     pub(crate) fn column_ids(&self, positions: &[usize]) -> Vec<u32> {
@@ -117,12 +159,8 @@ impl StoredTable {
 
     /// The table as far as the catalog knows it: without validators, sanitizers or hooks.
     pub(crate) fn definition(&self) -> TableDef {
-        let mut columns: Vec<ColumnDef> = self
-            .columns
-            .iter()
-            .map(|column| column.def.clone())
-            .collect();
-        columns.iter_mut().for_each(|column| column.indexes.clear());
+        let mut columns: Vec<ColumnDef> =
+            self.columns.iter().map(StoredColumn::definition).collect();
         for (number, index) in self.indexes.iter().enumerate() {
             for position in &index.columns {
                 columns[*position].indexes.push(IndexMember {
@@ -134,16 +172,45 @@ impl StoredTable {
         TableDef {
             name: self.name.clone(),
             columns,
+            is_stored: true,
             ..TableDef::default()
         }
     }
 
-    pub(crate) fn write<'w>(out: &'w mut Writer, table: &Self) -> &'w mut Writer {
+    fn encode_with_notes(&self) -> Vec<u8> {
+        let mut out = Writer::default();
+        Self::write(&mut out, self);
+        if let Some(former_names) = &self.former_names {
+            former_names.write(&mut out);
+            for notes in self
+                .columns
+                .iter()
+                .filter_map(|column| column.notes.as_ref())
+            {
+                notes.write(&mut out);
+            }
+        }
+        out.0
+    }
+
+    fn decode_with_notes(bytes: &[u8]) -> Res<Self> {
+        let from = &mut Reader(bytes);
+        let mut table = Self::read(from)?;
+        if !from.0.is_empty() {
+            table.former_names = Some(FormerNames::read(from)?);
+            for column in &mut table.columns {
+                column.notes = Some(ColumnNotes::read(from)?);
+            }
+        }
+        Ok(table)
+    }
+
+    fn write<'w>(out: &'w mut Writer, table: &Self) -> &'w mut Writer {
         out.number(table.id.into())
             .text(&table.name)
             .number(table.tree.0.into())
             .number(table.next_column_id.into());
-        out.list(&table.columns, |out, StoredColumn { id, def, fill }| {
+        out.list(&table.columns, |out, StoredColumn { id, def, fill, .. }| {
             let generated = GENERATED
                 .iter()
                 .position(|kind| def.generated == Some(*kind))
@@ -198,6 +265,7 @@ impl StoredTable {
                     })
                 })
             })?,
+            former_names: None,
         };
         let is_sound = |index: &StoredIndex| {
             !index.columns.is_empty()
@@ -241,7 +309,12 @@ fn read_column(from: &mut Reader<'_>) -> Res<StoredColumn> {
             })
         })?
         .pop();
-    Ok(StoredColumn { id, def, fill })
+    Ok(StoredColumn {
+        id,
+        def,
+        fill,
+        notes: None,
+    })
 }
 
 /// Starts an empty database.
@@ -278,12 +351,15 @@ pub(crate) fn remove_all(pager: &mut Pager, tree: Tree, prefix: &[u8]) -> Res<()
 pub(crate) fn load_tables(pager: &mut Pager) -> Res<Vec<StoredTable>> {
     entries(pager, CATALOG, &[TABLE], usize::MAX)?
         .iter()
-        .map(|(_, bytes)| StoredTable::read(&mut Reader(bytes)))
+        .map(|(_, bytes)| StoredTable::decode_with_notes(bytes))
         .collect()
 }
 
 pub(crate) fn encode_tables(tables: &[StoredTable]) -> Vec<u8> {
-    std::mem::take(&mut Writer::default().list(tables, StoredTable::write).0)
+    tables
+        .iter()
+        .flat_map(StoredTable::encode_with_notes)
+        .collect()
 }
 
 pub(crate) fn save_tables(pager: &mut Pager, tables: &[StoredTable]) -> Res<()> {
@@ -292,7 +368,7 @@ pub(crate) fn save_tables(pager: &mut Pager, tables: &[StoredTable]) -> Res<()> 
         CATALOG.put(
             pager,
             &numbered(TABLE, position as u32),
-            &StoredTable::write(&mut Writer::default(), table).0,
+            &table.encode_with_notes(),
         )?;
     }
     Ok(())
@@ -346,13 +422,28 @@ pub(crate) fn trees_only_in(tables: &[StoredTable], others: &[StoredTable]) -> V
 
 /// Trees that nothing uses any more, and that are waiting to be freed.
 pub(crate) fn garbage(pager: &mut Pager) -> Res<Vec<Tree>> {
-    let root = |(key, _): &(Vec<u8>, Vec<u8>)| {
-        key.last_chunk().map(|root| Tree(u32::from_be_bytes(*root)))
-    };
-    Ok(entries(pager, CATALOG, &[GARBAGE], usize::MAX)?
-        .iter()
-        .filter_map(root)
-        .collect())
+    unused_trees(pager, &[])
+}
+
+/// An empty tree that an older release takes for garbage, and so frees when it first writes. While it is there, no
+/// such release has written since it was added.
+pub(crate) fn seal(pager: &mut Pager) -> Res<Option<Tree>> {
+    Ok(unused_trees(pager, SEAL)?.pop())
+}
+
+pub(crate) fn add_seal(pager: &mut Pager) -> Res<()> {
+    let tree = Tree::create(pager)?;
+    Ok(CATALOG.put(pager, &numbered(GARBAGE, tree.0), SEAL)?)
+}
+
+fn unused_trees(pager: &mut Pager, mark: &[u8]) -> Res<Vec<Tree>> {
+    let mut trees = Vec::new();
+    for (key, value) in entries(pager, CATALOG, &[GARBAGE], usize::MAX)? {
+        if let Some(root) = key.last_chunk().filter(|_| value == mark) {
+            trees.push(Tree(u32::from_be_bytes(*root)));
+        }
+    }
+    Ok(trees)
 }
 
 pub(crate) fn set_garbage(pager: &mut Pager, tree: Tree, is_garbage: bool) -> Res<()> {

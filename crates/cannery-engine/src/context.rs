@@ -4,12 +4,14 @@ use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;
 
 use cannery_storage::{MemoryProvider, Pager};
-use cannery_types::__private::{Registry, Schema};
+use cannery_types::__private::{Registry, Schema, prepare};
+use cannery_types::model::Statement;
 use cannery_types::{
     AggregateFunction, AggregatedRow, BackupManifest, Batch, Database, DatabaseSchema,
-    DatabaseStats, DbmsResult, DeleteBehavior, Filter, IntegrityReport, JoinColumnDef, MigrationOp,
-    MigrationPolicy, Outcome, Page, PageAt, Query, QueryError, TableError, TableSchema,
-    TableSchemaSnapshot, TransactionError, TransactionId, UpdateRecord, Value,
+    DatabaseStats, DbmsResult, DeleteBehavior, Filter, IntegrityReport, JoinColumnDef,
+    MigrationCheck, MigrationOp, MigrationPolicy, Outcome, Page, PageAt, Query, QueryError,
+    TableError, TableSchema, TableSchemaSnapshot, TransactionError, TransactionId, UpdateRecord,
+    Value,
 };
 
 use crate::budget::Budget;
@@ -166,6 +168,12 @@ impl<'ctx, M> WasmDbmsDatabase<'ctx, M> {
             transaction: Some(transaction),
             ..Self::oneshot(context, schema)
         }
+    }
+
+    /// A dry run of [`migrate`](Database::migrate): it finds the rows that would stop it, and changes none. Inside a
+    /// canister it may be unfinished: call it again in another message.
+    pub fn check_migration(&self) -> DbmsResult<MigrationCheck> {
+        Ok(self.shared.engine()?.check_migration(&self.call()?)?)
     }
 
     fn call(&self) -> Res<Call<'_>> {
@@ -326,8 +334,23 @@ impl<M> Database for WasmDbmsDatabase<'_, M> {
     }
 
     fn batch(&self, batch: Batch) -> DbmsResult<Vec<Outcome>> {
-        self.statement(!batch.is_read_only(), |session| {
+        let mut engine = self.shared.engine()?;
+        let schema = engine.schema_for(&batch, &self.schema, None)?;
+        let call = Call {
+            schema: &schema,
+            ..self.call()?
+        };
+        Ok(engine.statement(&call, !batch.is_read_only(), |session| {
             session.batch(&batch, PROGRAM)
+        })?)
+    }
+
+    /// The outcomes are read before the commit, so that rows which do not fit their struct undo it.
+    fn run<S: Statement>(&self, statement: S) -> DbmsResult<S::Output> {
+        let (batch, answer) = prepare(statement)?;
+        self.statement(!batch.is_read_only(), |session| {
+            let outcomes = session.batch(&batch, PROGRAM).map_err(Into::into);
+            Ok(answer.read(outcomes)?)
         })
     }
 

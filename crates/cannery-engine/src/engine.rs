@@ -3,17 +3,18 @@
 use std::rc::Rc;
 
 use cannery_storage::Pager;
-use cannery_types::__private::Schema;
-use cannery_types::{IdentityPerms, MigrationError, TransactionId};
+use cannery_types::__private::{Schema, now_nanos};
+use cannery_types::{Batch, IdentityPerms, MigrationError, TransactionId};
 
 use crate::admin::{Backups, Inspection};
 use crate::budget::{Budget, Meter};
 use crate::catalog::{self, StoredTable};
 use crate::fault::Res;
-use crate::migrate;
+use crate::migrate::{self, DryRun};
 use crate::session::Session;
 use crate::table::Tables;
 use crate::transaction::Transactions;
+use crate::{json_keys, replies};
 
 /// The caller of the program's own statements. No principal is this long.
 pub(crate) const PROGRAM: &[u8] = &[0; 32];
@@ -35,6 +36,14 @@ pub struct Engine {
     is_open: bool,
     /// The schema last used, and its tables unless it differs from the stored one.
     bound: Option<(Schema, Option<Rc<Tables>>)>,
+    /// The last of them that was compiled, and so knows its types.
+    pub(crate) compiled: Option<Schema>,
+    pub(crate) has_exact_keys: bool,
+    /// When the oldest record for a retry expires.
+    next_expiry: Option<u64>,
+    pub(crate) dry_run: Option<DryRun>,
+    /// Whether the waiting migration, or its dry run, has failed. An admin may then mend the rows.
+    pub(crate) is_migration_stuck: bool,
     /// Whether a migration has left anything behind: its progress, or trees to free.
     pub(crate) has_leftovers: bool,
     pub(crate) transactions: Transactions,
@@ -42,7 +51,7 @@ pub struct Engine {
     pub(crate) inspection: Option<Inspection>,
 }
 
-type Body<'a> = &'a mut dyn FnMut(&mut Session<'_, '_>) -> Res<()>;
+pub(crate) type Body<'a> = &'a mut dyn FnMut(&mut Session<'_, '_>) -> Res<()>;
 
 impl Engine {
     pub(crate) fn new(pager: Pager) -> Self {
@@ -51,6 +60,11 @@ impl Engine {
             pager,
             is_open: false,
             bound: None,
+            compiled: None,
+            has_exact_keys: false,
+            next_expiry: None,
+            dry_run: None,
+            is_migration_stuck: false,
             has_leftovers: false,
             transactions,
             backups,
@@ -123,6 +137,11 @@ impl Engine {
     fn bind_afresh(&mut self, schema: &Schema) -> Res<Option<Rc<Tables>>> {
         let stored = self.stored_tables()?;
         migrate::check_schema(schema)?;
+        self.make_keys_exact(&stored)?;
+        if !schema.is_stored() {
+            self.compiled = Some(schema.clone());
+        }
+        self.next_expiry = replies::next_expiry(&mut self.pager)?;
         self.has_leftovers = catalog::load_progress(&mut self.pager)?.is_some()
             || !catalog::garbage(&mut self.pager)?.is_empty();
         let tables = match migrate::without_drift(&stored, schema) {
@@ -131,6 +150,42 @@ impl Engine {
         };
         self.bound = Some((schema.clone(), tables.clone()));
         Ok(tables)
+    }
+
+    pub(crate) fn make_keys_exact(&mut self, stored: &[StoredTable]) -> Res<()> {
+        if !self.has_exact_keys {
+            json_keys::make_exact(&mut self.pager, stored)?;
+            self.has_exact_keys = true;
+        }
+        Ok(())
+    }
+
+    /// The schema that a batch runs under.
+    pub fn schema_for(
+        &mut self,
+        batch: &Batch,
+        schema: &Schema,
+        perms: Option<&IdentityPerms>,
+    ) -> Res<Schema> {
+        if batch.stored_schema == Some(true) {
+            return self.schema_for_mending(schema, perms);
+        }
+        Ok(schema.clone())
+    }
+
+    /// What an admin reads and mends rows under: the stored schema while a migration is stuck. Otherwise it is `schema`.
+    pub(crate) fn schema_for_mending(
+        &mut self,
+        schema: &Schema,
+        perms: Option<&IdentityPerms>,
+    ) -> Res<Schema> {
+        if self.is_migration_stuck
+            && perms.is_none_or(|perms| perms.admin)
+            && self.has_drift(schema)?
+        {
+            return self.stored_schema();
+        }
+        Ok(schema.clone())
     }
 
     /// Some changes touch no row and are no drift, such as a new order of fields or a new default.
@@ -191,17 +246,21 @@ impl Engine {
         let meter = Meter::new(call.budget, &self.pager);
         let mut session = Session::new(&mut self.pager, tables, meter);
         session.perms = call.perms;
-        session.writes.rows = (is_write && self.transactions.any_open()).then(Default::default);
+        session.writes.footprint =
+            (is_write && self.transactions.any_open()).then(Default::default);
         let result = body(&mut session);
         if !is_write {
             return result;
         }
         let writes = session.writes;
-        let result = result.and_then(|()| writes.store_counters(&mut self.pager, tables));
+        let result = result.and_then(|()| writes.counters.store(&mut self.pager, tables));
         self.settle(result)
-            .inspect_err(|_| writes.restore_counters(tables))?;
-        if let Some(rows) = writes.rows {
-            self.record_commit(rows);
+            .inspect_err(|_| writes.counters.restore(tables))?;
+        if let Some(footprint) = writes.footprint {
+            self.record_commit(footprint);
+        }
+        if writes.has_remembered && self.next_expiry.is_none() {
+            self.next_expiry = Some(replies::expiry_of(now_nanos()));
         }
         Ok(())
     }
@@ -214,6 +273,18 @@ impl Engine {
         if self.pager.has_branches() {
             self.expire_snapshots();
         }
+        if self.next_expiry.is_some_and(|expiry| expiry < now_nanos()) {
+            // The write itself need not fail with this.
+            self.forget_expired_replies().ok();
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn forget_expired_replies(&mut self) -> Res<()> {
+        let result = replies::forget_expired(self.live()?);
+        self.settle(result)?;
+        self.next_expiry = replies::next_expiry(&mut self.pager)?;
         Ok(())
     }
 }

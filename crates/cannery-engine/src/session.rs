@@ -7,7 +7,7 @@ use cannery_types::{
 };
 
 use crate::budget::Meter;
-use crate::codec::Cell;
+use crate::codec::{Cell, key};
 use crate::fault::{Res, corrupt, excerpt};
 use crate::plan::KeyRange;
 use crate::table::{Table, Tables};
@@ -69,6 +69,21 @@ impl<'s, 't> Session<'s, 't> {
     pub(crate) fn authorize(&mut self, table: &Table, needed: TablePerms) -> Res<()> {
         authorize(self.perms, table.fingerprint, needed)?;
         self.writes.note_permission(table.fingerprint, needed);
+        Ok(())
+    }
+
+    /// Whether an error may show the caller what the table holds.
+    pub(crate) fn may_read(&self, table: &Table) -> bool {
+        authorize(self.perms, table.fingerprint, TablePerms::READ).is_ok()
+    }
+
+    /// Appends a stored value's key, having first paid for parsing it if it is a document.
+    #[inline(always)]
+    pub(crate) fn write_key(&mut self, cell: Cell<'_>, out: &mut Vec<u8>) -> Res<()> {
+        if let Cell::Json(_) = cell {
+            self.spend(cell.key_cost())?;
+        }
+        key::write(cell, out);
         Ok(())
     }
 

@@ -9,7 +9,7 @@ use cannery_types::{
     table_fingerprint,
 };
 
-use crate::catalog::{self, StoredTable};
+use crate::catalog::{self, StoredColumn, StoredTable};
 use crate::codec::{Cell, Kind, Layout, Row, key};
 use crate::fault::{Res, corrupt, excerpt};
 
@@ -32,6 +32,10 @@ pub struct Table {
     pub(crate) layouts: Vec<Layout>,
     /// The last value of each autoincrement column. Transactions share them, so that their rows do not collide.
     pub(crate) counters: Vec<(usize, Shared<i128>)>,
+    /// Of each column's serde or custom type; empty if there is none, or it is not known.
+    pub(crate) structures: Vec<String>,
+    /// The JSON columns that are in the primary key or an index.
+    pub(crate) json_key_columns: Vec<usize>,
 }
 
 /// A tree that leads to rows.
@@ -42,18 +46,40 @@ pub(crate) struct Path {
     /// How many of them are its own.
     pub(crate) own: usize,
     pub(crate) unique: bool,
+    /// Its own columns, less those whose NULL is only part of an embedded enum's value.
+    may_be_unknown: Vec<usize>,
 }
 
 impl Path {
+    fn new(def: &TableDef, tree: Tree, own: &[usize], then: &[usize], unique: bool) -> Self {
+        let is_part_of_enum = |column: &ColumnDef| {
+            let mut enums = own
+                .iter()
+                .map(|other| &def.columns[*other])
+                .filter(|other| !other.variants().is_empty());
+            column.is_in_variant()
+                && enums.any(|whole| column.name.starts_with(&format!("{}_", whole.name)))
+        };
+        let mut may_be_unknown = own.to_vec();
+        may_be_unknown.retain(|column| !is_part_of_enum(&def.columns[*column]));
+        Self {
+            tree,
+            columns: [own, then].concat(),
+            own: own.len(),
+            unique,
+            may_be_unknown,
+        }
+    }
+
     pub(crate) fn own_columns(&self) -> &[usize] {
         &self.columns[..self.own]
     }
 
-    /// Any number of rows may share a key that has a NULL in it.
+    /// Any number of rows may share a key that has an unknown value in it.
     pub(crate) fn must_be_unique(&self, values: &[Value]) -> bool {
         self.unique
             && self
-                .own_columns()
+                .may_be_unknown
                 .iter()
                 .all(|column| !values[*column].is_null())
     }
@@ -152,23 +178,34 @@ fn find_link(tables: &[Table], child: usize, column: usize) -> Option<Link> {
     })
 }
 
+/// A value's own bytes, without the escapes and framing of its key.
+fn size_against_key_limit(value: &Value) -> usize {
+    match Cell::of(value) {
+        Cell::Bytes(bytes) | Cell::Json(bytes) => bytes.len(),
+        _ => key::of(value).len(),
+    }
+}
+
 impl Table {
     pub(crate) fn new(def: TableDef, stored: &StoredTable) -> Self {
         let key = def.primary_key();
-        let mut paths = vec![Path {
-            tree: stored.tree,
-            columns: key.clone(),
-            own: key.len(),
-            unique: true,
-        }];
+        let mut paths = vec![Path::new(&def, stored.tree, &key, &[], true)];
         for index in &stored.indexes {
-            paths.push(Path {
-                tree: index.tree,
-                columns: [&index.columns[..], &key].concat(),
-                own: index.columns.len(),
-                unique: index.unique,
-            });
+            paths.push(Path::new(
+                &def,
+                index.tree,
+                &index.columns,
+                &key,
+                index.unique,
+            ));
         }
+        let structure_of = |column: &StoredColumn| {
+            column
+                .notes
+                .as_ref()
+                .map(|notes| notes.structure.clone())
+                .unwrap_or_default()
+        };
         let columns: Vec<(u32, &Value)> = stored
             .columns
             .iter()
@@ -198,6 +235,8 @@ impl Table {
                 .filter(is_counted)
                 .map(|column| (column, Shared::new(0)))
                 .collect(),
+            structures: stored.columns.iter().map(structure_of).collect(),
+            json_key_columns: stored.json_key_columns(),
             def,
         }
     }
@@ -246,38 +285,45 @@ impl Table {
         out
     }
 
-    pub(crate) fn check_key_size(&self, path: &Path, key: &[u8]) -> Res<()> {
+    /// `key` is that of the row's own columns in the path.
+    #[inline]
+    pub(crate) fn check_key_size(&self, path: &Path, row: &[Value], key: &[u8]) -> Res<()> {
         if key.len() <= MAX_KEY_DATA_BYTES {
             return Ok(());
         }
-        // A text's two framing bytes do not count against the limit, as far as the page has room for them.
-        let framing = (2 * path.own).min(MAX_ENCODED_KEY_BYTES - MAX_KEY_DATA_BYTES);
-        match key.len() - framing {
-            ..=MAX_KEY_DATA_BYTES => Ok(()),
-            size => Err(MemoryError::KeyTooLarge {
-                size: size as u64,
-                max: MAX_KEY_DATA_BYTES as u64,
-            }
-            .into()),
+        let mut size = 0;
+        for column in path.own_columns() {
+            size += size_against_key_limit(&row[*column]);
         }
-    }
-
-    /// Refuses a row that the table's struct could not be read from.
-    pub(crate) fn check_row(&self, values: &[Value]) -> Res<()> {
-        if self.def.accepts_row.is_none_or(|accepts| accepts(values)) {
+        // A text's two framing bytes never counted, as far as the page has room for them.
+        let framing = (2 * path.own).min(MAX_ENCODED_KEY_BYTES - MAX_KEY_DATA_BYTES);
+        size = size.min(key.len() - framing);
+        if size <= MAX_KEY_DATA_BYTES {
             return Ok(());
         }
-        let refined = self
-            .columns()
-            .iter()
-            .filter(|column| !column.refinement.is_empty())
-            .map(|column| column.name.as_str());
-        let names = refined.collect::<Vec<_>>().join("', '");
-        Err(DbmsError::Validation(format!(
-            "one of the columns '{names}' of '{}' does not fit its Rust type",
-            self.name()
-        ))
+        let max = MAX_KEY_DATA_BYTES as u64;
+        Err(MemoryError::KeyTooLarge {
+            size: size as u64,
+            max,
+        }
         .into())
+    }
+
+    /// The column at which the table's struct could not be read from a row.
+    pub(crate) fn misfit_in(&self, row: &[Value]) -> Option<usize> {
+        self.def.misfit_in_row?(row)
+    }
+
+    pub(crate) fn check_row(&self, row: &[Value]) -> Res<()> {
+        let Some(column) = self.misfit_in(row) else {
+            return Ok(());
+        };
+        let column = &self.columns()[column].name;
+        let reason = format!(
+            "column '{column}' of '{}' does not fit its Rust type",
+            self.name()
+        );
+        Err(DbmsError::Validation(reason).into())
     }
 
     /// The primary key at the end of an entry's key.

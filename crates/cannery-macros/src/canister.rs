@@ -68,6 +68,7 @@ fn shared_endpoints() -> Vec<Endpoint> {
         query pending_migrations() -> Reply<Vec<MigrationOp>>;
         query migration_plan() -> Reply<Vec<MigrationOp>>;
         update migrate(policy: MigrationPolicy) -> Reply<()>;
+        update cannery_check_migration() -> Reply<MigrationCheck>;
         update check_integrity() -> Reply<IntegrityReport>;
         update begin_backup() -> Reply<BackupManifest>;
         query backup_chunk(backup: u64, index: u64) -> Reply<BackupChunk>;
@@ -109,7 +110,7 @@ fn table_endpoints(Listed { ty, name: table }: &Listed) -> Vec<Endpoint> {
 /// Gives a signature's types paths that hold wherever `export_candid!` stands.
 fn qualify(signature: TokenStream, table: Option<&Path>) -> TokenStream {
     let qualify_name = |name: Ident| match name.to_string().as_str() {
-        "Insert" => quote!(<#table as ::cannery::TableSchema>::InsertRequest),
+        "Insert" => quote!(<#table as ::cannery::__private::WireInsert>::Declared),
         "Update" => quote!(<#table as ::cannery::TableSchema>::UpdateRequest),
         "Record" => quote!(<#table as ::cannery::TableSchema>::Record),
         "Reply" => quote!(::cannery::__private::Reply),

@@ -36,6 +36,35 @@ fn convert(path: &TokenStream, fields: &Fields, tag: &[u8]) -> (TokenStream, Tok
     (write, quote!(#path { #(#members: #parts),* }))
 }
 
+/// Statements that tell `out` what the fields are.
+fn describe_fields(fields: &Fields) -> TokenStream {
+    let out = local("out");
+    let described = fields.iter().enumerate().map(|(position, syn::Field { ident, ty, .. })| {
+        let name = ident.as_ref().map(|ident| ident.unraw().to_string()).unwrap_or_default();
+        quote_spanned!(ty.span()=> #out.field(#position, #name, <#ty as ::cannery::Encode>::__structure);)
+    });
+    quote!(#out.kind("struct"); #(#described)*)
+}
+
+fn describe_structure(data: &Data) -> TokenStream {
+    let out = local("out");
+    match data {
+        Data::Struct(data) => describe_fields(&data.fields),
+        Data::Enum(data) => {
+            let names = data
+                .variants
+                .iter()
+                .map(|variant| variant.ident.unraw().to_string());
+            let fields = data
+                .variants
+                .iter()
+                .map(|variant| describe_fields(&variant.fields));
+            quote!(#out.kind("enum"); #(#out.variant(#names, |#out| { #fields });)*)
+        }
+        Data::Union(_) => TokenStream::new(),
+    }
+}
+
 pub(crate) fn expand_encode(input: &DeriveInput) -> syn::Result<TokenStream> {
     let (ident, bytes, rest) = (&input.ident, local("bytes"), local("rest"));
     let (size, writes, read) = match &input.data {
@@ -87,6 +116,8 @@ pub(crate) fn expand_encode(input: &DeriveInput) -> syn::Result<TokenStream> {
             ));
         }
     };
+    let out = local("out");
+    let structure = describe_structure(&input.data);
     Ok(quote! {
         impl ::cannery::Encode for #ident {
             const SIZE: ::cannery::DataSize = #size;
@@ -101,6 +132,10 @@ pub(crate) fn expand_encode(input: &DeriveInput) -> syn::Result<TokenStream> {
             fn decode(#bytes: ::std::borrow::Cow<'_, [u8]>) -> ::cannery::MemoryResult<Self> {
                 let #rest = &mut &#bytes[..];
                 ::core::result::Result::Ok(#read)
+            }
+
+            fn __structure(#out: &mut ::cannery::__private::Structure) {
+                #structure
             }
         }
     })

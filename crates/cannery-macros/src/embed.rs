@@ -7,20 +7,38 @@ use quote::{format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Data, DeriveInput, Ident};
 
-use crate::field::{Field, import_probes, local, parse_fields};
+use crate::field::{Field, import_probes, local, parse_fields, parse_former_names};
 use crate::problems::Problems;
 
 /// A struct, or one variant of an enum.
 struct Shape<'a> {
     variant: Option<&'a Ident>,
+    /// The names that a variant had before.
+    renamed_from: Vec<String>,
     members: Vec<syn::Member>,
     fields: Vec<Field<'a>>,
 }
 
 impl<'a> Shape<'a> {
+    fn of_variant(variant: &'a syn::Variant, problems: &mut Problems) -> Self {
+        let mut shape = Self::parse(Some(&variant.ident), &variant.fields, problems);
+        for attribute in &variant.attrs {
+            if attribute.path().is_ident("renamed_from") {
+                let names = problems
+                    .keep(parse_former_names(attribute))
+                    .unwrap_or_default();
+                shape
+                    .renamed_from
+                    .extend(names.iter().map(syn::LitStr::value));
+            }
+        }
+        shape
+    }
+
     fn parse(variant: Option<&'a Ident>, fields: &'a syn::Fields, problems: &mut Problems) -> Self {
         let shape = Self {
             variant,
+            renamed_from: Vec::new(),
             members: fields.members().collect(),
             fields: parse_fields(fields, problems),
         };
@@ -41,15 +59,7 @@ impl<'a> Shape<'a> {
             .variant
             .map(|variant| variant.unraw().to_string())
             .unwrap_or_default();
-        let mut label = String::new();
-        for (previous, letter) in std::iter::once('_').chain(name.chars()).zip(name.chars()) {
-            label.extend(
-                (letter.is_uppercase() && (previous.is_lowercase() || previous.is_numeric()))
-                    .then_some('_'),
-            );
-            label.extend(letter.to_lowercase());
-        }
-        label
+        snake_case(&name)
     }
 
     fn name_of(&self, field: &Field<'_>) -> String {
@@ -71,6 +81,19 @@ impl<'a> Shape<'a> {
     }
 }
 
+fn snake_case(name: &str) -> String {
+    let mut label = String::new();
+    let mut previous = '_';
+    for letter in name.chars() {
+        if letter.is_uppercase() && (previous.is_lowercase() || previous.is_numeric()) {
+            label.push('_');
+        }
+        label.extend(letter.to_lowercase());
+        previous = letter;
+    }
+    label
+}
+
 pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
     let mut problems = Problems::default();
     let shapes: Vec<Shape<'_>> = match &input.data {
@@ -80,7 +103,7 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         Data::Enum(data) if !data.variants.is_empty() => data
             .variants
             .iter()
-            .map(|variant| Shape::parse(Some(&variant.ident), &variant.fields, &mut problems))
+            .map(|variant| Shape::of_variant(variant, &mut problems))
             .collect(),
         _ => {
             return Err(syn::Error::new_spanned(
@@ -111,16 +134,22 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         shapes.iter().map(accessors),
         conversions(&shapes, is_enum),
     );
-    let variants = shapes
-        .iter()
-        .filter_map(|shape| Some(shape.variant?.unraw().to_string()))
-        .collect::<Vec<_>>()
-        .join(",");
-    let discriminant = is_enum
-        .then(|| quote!(::cannery::__private::describe_variants(#name, #variants, #columns);));
+    let variants = shapes.iter().filter_map(|shape| {
+        let variant = shape.variant?.unraw().to_string();
+        let former = &shape.renamed_from;
+        Some(quote!((#variant, &[#(#former),*])))
+    });
+    let discriminant = is_enum.then(
+        || quote!(::cannery::__private::describe_variants(#name, &[#(#variants),*], #columns);),
+    );
     let described = shapes.iter().flat_map(|shape| {
         let (separator, in_variant) = if is_enum {
-            (format!("_{}_", shape.label()), quote!(.in_variant()))
+            let former = shape
+                .renamed_from
+                .iter()
+                .map(|old| format!("_{}_", snake_case(old)));
+            let rules = quote!(.in_variant().prefix_renamed_from(#name, &[#(#former),*]));
+            (format!("_{}_", shape.label()), rules)
         } else {
             ("_".into(), quote!())
         };

@@ -198,7 +198,12 @@ impl<'a> Field<'a> {
         }));
         rules.extend(self.foreign_key.iter().map(|ForeignKey { entity, column, .. }| quote!(foreign_key(<#entity as ::cannery::TableSchema>::NAME, #column))));
         rules.extend(self.default.iter().map(|value| {
-            quote_spanned!(value.span()=> default(::cannery::__private::values_of::<#ty>(::cannery::__private::Arg::<#ty>::into_field(#value))))
+            let cells = quote_spanned!(value.span()=> ::cannery::__private::DefaultArg::<#ty>::into_cells(#value));
+            if matches!(value, Expr::Lit(_) | Expr::Path(_)) {
+                quote!(default(#cells))
+            } else {
+                quote!(computed_default(|| #cells))
+            }
         }));
         rules.extend(
             (!renamed_from.is_empty()).then(|| quote!(renamed_from(&[#(#renamed_from),*]))),

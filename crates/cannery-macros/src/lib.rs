@@ -67,7 +67,7 @@ pub fn table(input: TokenStream) -> TokenStream {
 /// Makes a struct or an enum a field type that is stored as columns of its own, named `field_part`.
 ///
 /// Its fields take `#[unique]`, `#[index]`, `#[sanitizer(...)]`, `#[validate(...)]`, `#[default = ...]` and
-/// `#[renamed_from("old")]`.
+/// `#[renamed_from("old")]`, and its variants take `#[renamed_from("Old")]`.
 #[proc_macro_derive(
     Embed,
     attributes(renamed_from, unique, index, custom_type, sanitizer, validate, default)

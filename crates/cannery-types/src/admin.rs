@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::Blob;
+use crate::{Blob, MigrationError};
 
 /// The size of a database and of its tables.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,6 +13,9 @@ pub struct DatabaseStats {
     pub total_bytes: u64,
     pub free_bytes: u64,
     pub tables: Vec<TableStats>,
+    /// What is kept so that keyed batches and commits can be sent again. Only an admin learns it.
+    #[serde(default)]
+    pub retry_bytes: Option<u64>,
 }
 
 /// The size of one table.
@@ -35,6 +38,22 @@ pub struct IntegrityReport {
     pub pages: u64,
     pub rows: u64,
     pub index_entries: u64,
+    /// The first row that breaks a rule which was not enforced when it was written. That is no damage.
+    #[serde(default)]
+    pub warning: Option<String>,
+}
+
+/// What a migration's dry run has found.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[non_exhaustive]
+pub struct MigrationCheck {
+    /// If not, call again.
+    pub finished: bool,
+    /// How many rows have been gone through so far. A row may count twice.
+    pub rows: u64,
+    /// Each row so far that would stop the migration. The dry run finishes early once it has found 100.
+    pub problems: Vec<MigrationError>,
 }
 
 /// Names one backup and says how long it is.

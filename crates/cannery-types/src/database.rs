@@ -69,7 +69,7 @@ pub trait Database {
 
     /// Runs a typed statement, or a tuple of them as one batch.
     fn run<S: Statement>(&self, statement: S) -> DbmsResult<S::Output> {
-        let (batch, answer) = support::prepare(statement);
+        let (batch, answer) = support::prepare(statement)?;
         answer.read(self.batch(batch))
     }
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::scalar::*;
+use crate::structure::{Structure, UNKNOWN};
 use crate::{DecodeError, MemoryResult};
 
 /// A length in bytes.
@@ -38,6 +39,11 @@ pub trait Encode {
     fn size(&self) -> MSize {
         self.encode().len() as MSize
     }
+
+    #[doc(hidden)]
+    fn __structure(out: &mut Structure) {
+        out.kind(UNKNOWN);
+    }
 }
 
 /// Reads one field of a derived type, and moves past it.
@@ -65,7 +71,7 @@ pub const fn sum_sizes(sizes: &[DataSize]) -> DataSize {
 }
 
 macro_rules! fixed {
-    ($($name:ty, $size:literal, |$value:ident| $encode:expr, |$bytes:ident| $decode:expr;)*) => {$(
+    ($($name:ty as $kind:ident, $size:literal, |$value:ident| $encode:expr, |$bytes:ident| $decode:expr;)*) => {$(
         impl Encode for $name {
             const SIZE: DataSize = DataSize::Fixed($size);
 
@@ -82,6 +88,10 @@ macro_rules! fixed {
             fn size(&self) -> MSize {
                 $size
             }
+
+            fn __structure(out: &mut Structure) {
+                out.kind(stringify!($kind));
+            }
         }
     )*};
 }
@@ -89,8 +99,8 @@ macro_rules! fixed {
 macro_rules! numbers {
     ($($name:ident $inner:ident $size:literal),*) => {$(
         fixed! {
-            $inner, $size, |n| n.to_le_bytes(), |bytes| Self::from_le_bytes(bytes);
-            $name, $size, |n| n.0.to_le_bytes(), |bytes| Self($inner::from_le_bytes(bytes));
+            $inner as $inner, $size, |n| n.to_le_bytes(), |bytes| Self::from_le_bytes(bytes);
+            $name as $inner, $size, |n| n.0.to_le_bytes(), |bytes| Self($inner::from_le_bytes(bytes));
         }
     )*};
 }
@@ -101,13 +111,13 @@ numbers!(
 );
 
 fixed! {
-    bool, 1, |flag| [u8::from(*flag)], |bytes| bytes[0] != 0;
-    Uuid, 16, |id| id.as_bytes(), |bytes| Self::from_bytes(bytes);
+    bool as bool, 1, |flag| [u8::from(*flag)], |bytes| bytes[0] != 0;
+    Uuid as uuid, 16, |id| id.as_bytes(), |bytes| Self::from_bytes(bytes);
     // Normalized, because 1.0 and 1.00 are equal.
-    Decimal, 16, |n| n.0.normalize().serialize(), |bytes| Self(rust_decimal::Decimal::deserialize(bytes));
-    Date, 4, |date| [&date.year.to_le_bytes()[..], &[date.month, date.day]].concat(),
+    Decimal as decimal, 16, |n| n.0.normalize().serialize(), |bytes| Self(rust_decimal::Decimal::deserialize(bytes));
+    Date as date, 4, |date| [&date.year.to_le_bytes()[..], &[date.month, date.day]].concat(),
         |bytes| Self::new(u16::from_le_bytes([bytes[0], bytes[1]]), bytes[2], bytes[3]);
-    DateTime, 13,
+    DateTime as time, 13,
         |time| [
             &time.date().encode()[..],
             &[time.hour, time.minute, time.second],
@@ -151,7 +161,7 @@ fn utf8(bytes: Vec<u8>) -> MemoryResult<String> {
 }
 
 macro_rules! dynamic {
-    ($($name:ty, |$value:ident| $encode:expr, |$bytes:ident| $decode:expr;)*) => {$(
+    ($($name:ty as $kind:ident, |$value:ident| $encode:expr, |$bytes:ident| $decode:expr;)*) => {$(
         impl Encode for $name {
             const SIZE: DataSize = DataSize::Dynamic;
 
@@ -164,16 +174,20 @@ macro_rules! dynamic {
                 let $bytes = after_length(&data)?;
                 Ok($decode)
             }
+
+            fn __structure(out: &mut Structure) {
+                out.kind(stringify!($kind));
+            }
         }
     )*};
 }
 
 dynamic! {
-    Vec<u8>, |bytes| bytes, |bytes| bytes;
-    Blob, |blob| &blob.0, |bytes| Self(bytes);
-    String, |text| text.as_bytes(), |bytes| utf8(bytes)?;
-    Text, |text| text.0.as_bytes(), |bytes| Self(utf8(bytes)?);
-    Json, |json| json.as_str().as_bytes(), |bytes| utf8(bytes)?.parse()?;
+    Vec<u8> as bytes, |bytes| bytes, |bytes| bytes;
+    Blob as bytes, |blob| &blob.0, |bytes| Self(bytes);
+    String as text, |text| text.as_bytes(), |bytes| utf8(bytes)?;
+    Text as text, |text| text.0.as_bytes(), |bytes| Self(utf8(bytes)?);
+    Json as json, |json| json.as_str().as_bytes(), |bytes| utf8(bytes)?.parse()?;
 }
 
 macro_rules! optional {
@@ -189,6 +203,11 @@ macro_rules! optional {
                 let mut data = &data[..];
                 let present: bool = decode_part(&mut data)?;
                 Ok(present.then(|| decode_part::<T>(&mut data)).transpose()?.into())
+            }
+
+            fn __structure(out: &mut Structure) {
+                out.kind("option");
+                out.field(0, "", T::__structure);
             }
         }
     )*};
@@ -212,5 +231,9 @@ impl Encode for candid::Principal {
             .ok_or(DecodeError::TooShort)?;
         Self::try_from_slice(bytes)
             .map_err(|_| DecodeError::IdentityDecodeError("over 29 bytes".into()).into())
+    }
+
+    fn __structure(out: &mut Structure) {
+        out.kind("principal");
     }
 }

@@ -256,7 +256,10 @@ pub enum MigrationError {
     /// Not a failure: call `migrate` again.
     #[error("the migration has done {done} of {total} steps; call migrate again")]
     InProgress { done: u64, total: u64 },
-    #[error("the stored schema differs from the compiled one; call migrate")]
+    #[error(
+        "the stored schema differs from the compiled one; call migrate. If rows stop that, an admin can find them with \
+        `cannery migrate --dry-run`, and then read or mend them with `cannery sql` or `Batch::on_stored_schema`"
+    )]
     SchemaDrift,
     #[error("transforming '{table}.{column}' failed: {reason}")]
     TransformAborted {

@@ -7,6 +7,7 @@ use crate::model::{Column, Maybe, One};
 use crate::scalar::*;
 use crate::schema::WireForm;
 use crate::serde_support::Strict;
+use crate::structure::Structure;
 use crate::{
     ColumnDef, CustomDataType, CustomDataTypeSnapshot, DataSize, DataTypeSnapshot, Value, WireSize,
 };
@@ -184,6 +185,20 @@ macro_rules! nullable {
 
 nullable!(Option InOption, Nullable InNullable);
 
+/// Lets a caller read a column that has since been widened, as long as the value fits its own type.
+#[cold]
+#[inline(never)]
+fn same_number(value: &Value, data_type: &DataTypeSnapshot) -> Option<Value> {
+    match (value, data_type) {
+        (Value::Float32(narrow), DataTypeSnapshot::Float64) => Some(f64::from(narrow.0).into()),
+        (Value::Float64(wide), DataTypeSnapshot::Float32) => {
+            let narrow = wide.0 as f32;
+            (Float64(narrow.into()) == *wide).then(|| narrow.into())
+        }
+        _ => Value::from_integer(value.as_integer()?, data_type),
+    }
+}
+
 macro_rules! scalars {
     ($($variant:ident as $data_type:ident: $($name:ty),*;)*) => {$($(
         impl Scalar for $name {
@@ -198,6 +213,10 @@ macro_rules! scalars {
             }
 
             fn from_value(value: Value) -> Option<Self> {
+                let value = match value {
+                    Value::$variant(_) => value,
+                    other => same_number(&other, &DataTypeSnapshot::$data_type)?,
+                };
                 if let Value::$variant(value) = value { Some(value.into()) } else { None }
             }
         }
@@ -228,6 +247,7 @@ impl<T: CustomDataType> Scalar for T {
         });
         ColumnDef {
             custom: Some(CustomOps::of::<T>()),
+            structure: (!<T as Scalar>::PLAIN).then_some(Structure::of_custom_type::<T>),
             ..ColumnDef::new(name, data_type)
         }
     }
@@ -288,70 +308,16 @@ numeric! {
     f64: f32, f64, Float32, Float64;
 }
 
-/// A value that can be given for a field of type `T`: a `T`, or a plainer spelling of one.
-#[diagnostic::on_unimplemented(
-    message = "this column holds `{T}`, not `{Self}`",
-    label = "expected `{T}`"
-)]
-pub trait Arg<T> {
-    fn into_field(self) -> T;
-}
-
-#[diagnostic::do_not_recommend]
-impl<T> Arg<T> for T {
-    fn into_field(self) -> T {
-        self
+/// The column that says which variant an embedded enum is. Each variant comes with the names that it had before.
+pub fn describe_variants(name: &str, variants: &[(&str, &[&str])], columns: &mut Vec<ColumnDef>) {
+    let mut column = ColumnDef::new(name, DataTypeSnapshot::Text);
+    let names: Vec<&str> = variants.iter().map(|(variant, _)| *variant).collect();
+    column.refinement = names.join(",");
+    for (variant, former) in variants.iter().filter(|(_, former)| !former.is_empty()) {
+        let former = former.iter().map(|name| name.to_string()).collect();
+        column.renamed_variants.push((variant.to_string(), former));
     }
-}
-
-macro_rules! args {
-    ($($field:ty: $($given:ty),*;)*) => {
-        args!(@wrapped [T] T, T);
-        $($(
-            #[diagnostic::do_not_recommend]
-            impl Arg<$field> for $given {
-                fn into_field(self) -> $field {
-                    self.into()
-                }
-            }
-            args!(@wrapped [] $field, $given);
-        )*)*
-    };
-    (@wrapped [$($generic:ident)?] $field:ty, $given:ty) => {
-        #[diagnostic::do_not_recommend]
-        impl<$($generic)?> Arg<Option<$field>> for $given {
-            fn into_field(self) -> Option<$field> {
-                Some(Arg::<$field>::into_field(self))
-            }
-        }
-
-        #[diagnostic::do_not_recommend]
-        impl<$($generic)?> Arg<Nullable<$field>> for $given {
-            fn into_field(self) -> Nullable<$field> {
-                Nullable::Value(Arg::<$field>::into_field(self))
-            }
-        }
-    };
-}
-
-args! {
-    Uint8: u8; Uint16: u16; Uint32: u32; Uint64: u64; Int8: i8; Int16: i16; Int32: i32; Int64: i64;
-    Float32: f32; Float64: f64; Decimal: rust_decimal::Decimal, f64; Json: serde_json::Value; Uuid: uuid::Uuid;
-    String: &str, &String; Text: &str, String; Vec<u8>: &[u8]; Blob: &[u8], Vec<u8>;
-}
-
-impl Arg<Decimal> for i64 {
-    fn into_field(self) -> Decimal {
-        Decimal(self.into())
-    }
-}
-
-/// The column that says which variant an embedded enum is.
-pub fn describe_variants(name: &str, variants: &str, columns: &mut Vec<ColumnDef>) {
-    columns.push(ColumnDef {
-        refinement: variants.into(),
-        ..ColumnDef::new(name, DataTypeSnapshot::Text)
-    });
+    columns.push(column);
 }
 
 /// Stands in for the fields of an embedded enum's other variants.

@@ -6,7 +6,10 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::field::Scalar;
+use crate::json::to_text_without_loss;
 use crate::scalar::*;
+use crate::schema::LIST_OF;
+use crate::structure::of_serde_type;
 use crate::{ColumnDef, DataTypeSnapshot, Value};
 
 /// Stores any serde type in a JSON column, where JSON filters can look inside it.
@@ -50,6 +53,7 @@ impl<T: Serialize + DeserializeOwned> Scalar for AsJson<T> {
     fn column(name: &str) -> ColumnDef {
         ColumnDef {
             refinement: "serde".into(),
+            structure: Some(of_serde_type::<T>),
             ..ColumnDef::new(name, DataTypeSnapshot::Json)
         }
     }
@@ -88,7 +92,7 @@ impl<T: ListItem> Scalar for Vec<T> {
     const REFINED: bool = true;
 
     fn column(name: &str) -> ColumnDef {
-        let refinement = format!("list of {}", T::column(name).data_type);
+        let refinement = format!("{LIST_OF}{}", T::column(name).data_type);
         ColumnDef {
             refinement,
             ..ColumnDef::new(name, DataTypeSnapshot::Json)
@@ -104,11 +108,11 @@ impl<T: ListItem> Scalar for Vec<T> {
     }
 }
 
-/// What JSON cannot hold gives text that is not JSON, so that the database refuses the write and names the column.
 fn to_json(value: &impl Serialize) -> Value {
-    Value::Json(Json::from_stored(
-        serde_json::to_string(value).unwrap_or_else(|error| error.to_string()),
-    ))
+    Value::Json(match to_text_without_loss(value) {
+        Ok(text) => Json::from_stored(text),
+        Err(error) => Json::refusal(&error.to_string()),
+    })
 }
 
 fn from_json<T: DeserializeOwned>(value: &Value) -> Option<T> {

@@ -3,12 +3,16 @@
 
 mod access;
 mod admin;
+mod argument;
 mod custom;
 mod database;
 mod encode;
 mod error;
 mod field;
+mod field_rules;
 mod filter;
+mod float_order;
+mod json;
 mod json_field;
 mod migration;
 pub mod model;
@@ -21,13 +25,18 @@ mod schema;
 mod serde_support;
 #[cfg(feature = "candid")]
 mod shape;
+mod structure;
 mod table;
 mod value;
+#[cfg(feature = "candid")]
+mod wire_insert;
 
 #[cfg(feature = "candid")]
 pub use access::{IcDbmsCanisterArgs, IcDbmsCanisterInitArgs};
 pub use access::{IdentityPerms, RequiredPerm, TableFingerprint, TablePerms, table_fingerprint};
-pub use admin::{BackupChunk, BackupManifest, DatabaseStats, IntegrityReport, TableStats};
+pub use admin::{
+    BackupChunk, BackupManifest, DatabaseStats, IntegrityReport, MigrationCheck, TableStats,
+};
 #[cfg(feature = "candid")]
 pub use candid::Principal;
 pub use custom::{CustomDataType, CustomValue, DataType};
@@ -65,21 +74,28 @@ pub type TransactionId = u64;
 /// What the derives and Cannery's other crates build on. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::argument::{Arg, DefaultArg};
     pub use crate::custom::probe;
     pub use crate::custom::{CustomOps, PRINCIPAL_TAG, custom_value};
     pub use crate::encode::{decode_part, sum_sizes};
     pub use crate::field::*;
+    pub use crate::field_rules::FieldRules;
     pub use crate::filter::{MAX_FILTER_DEPTH, MAX_LIST_VALUES};
+    pub use crate::float_order::{compare_floats, float_order_bits};
+    pub use crate::json::{Document, MAX_JSON_DEPTH, Part, Rounding};
     pub use crate::json_field::ListItem;
     pub use crate::model::support::*;
-    pub use crate::platform::now_nanos;
-    pub use crate::scalar::{MAX_JSON_DEPTH, compare_floats, float_order_bits};
-    pub use crate::schema::{FieldRules, IndexMember, Schema, TableDef, WireForm};
+    pub use crate::operation::FieldStructure;
+    pub use crate::platform::{now_nanos, watch_clock};
+    pub use crate::schema::{ComputedDefault, IndexMember, Schema, TableDef, WireForm};
     pub use crate::serde_support::{Strict, strict_change, strict_option};
+    pub use crate::structure::{Structure, StructureChange, compare_custom, compare_json};
     pub use crate::table::{
-        RecordSource, Referenced, Registry, SameKey, UpdateParts, name_hash, require_listed,
-        same_name, take_change,
+        RecordSource, Referenced, Registry, SameKey, UpdateParts, misfit, name_hash,
+        require_listed, same_name, take_change,
     };
+    #[cfg(feature = "candid")]
+    pub use crate::wire_insert::{Omissible, WireInsert};
     pub use serde;
     #[cfg(feature = "candid")]
     pub use {crate::shape::Shape, crate::shape::named_type, candid};

@@ -13,13 +13,29 @@ pub struct Batch {
     pub steps: Vec<Step>,
     #[serde(default, deserialize_with = "strict_option")]
     pub idempotency_key: Option<Blob>,
+    /// See [`on_stored_schema`](Self::on_stored_schema).
+    #[serde(default, deserialize_with = "strict_option")]
+    pub stored_schema: Option<bool>,
+    /// Typed statements fill it in.
+    #[doc(hidden)]
+    #[serde(default, deserialize_with = "strict_option")]
+    pub structures: Option<Vec<FieldStructure>>,
+}
+
+/// What the caller's own serde or custom type for a column looks like inside.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+pub struct FieldStructure {
+    pub table: String,
+    pub column: String,
+    pub structure: String,
 }
 
 impl Batch {
     pub fn new(steps: impl IntoIterator<Item = impl Into<Step>>) -> Self {
         Self {
             steps: steps.into_iter().map(Into::into).collect(),
-            idempotency_key: None,
+            ..Self::default()
         }
     }
 
@@ -27,6 +43,15 @@ impl Batch {
     pub fn idempotency_key(self, key: impl AsRef<[u8]>) -> Self {
         Self {
             idempotency_key: Some(key.as_ref().into()),
+            ..self
+        }
+    }
+
+    /// Lets an admin read and mend rows once a migration or its dry run has failed, under the names and types that are
+    /// stored. No validator or sanitizer runs then. At other times, and for other callers, it changes nothing.
+    pub fn on_stored_schema(self) -> Self {
+        Self {
+            stored_schema: Some(true),
             ..self
         }
     }
@@ -100,6 +125,8 @@ pub enum Operation {
         filter: Filter,
         behavior: DeleteBehavior,
     },
+    /// Makes the table's `#[autoincrement]` columns go on from the greatest value that a row has. It needs `admin`.
+    ResetCounters { table: String },
 }
 
 impl Operation {
@@ -126,7 +153,8 @@ impl Operation {
             | Self::Insert { table, .. }
             | Self::Upsert { table, .. }
             | Self::Update { table, .. }
-            | Self::Delete { table, .. } => table,
+            | Self::Delete { table, .. }
+            | Self::ResetCounters { table } => table,
         }
     }
 }

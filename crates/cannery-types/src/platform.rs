@@ -1,5 +1,6 @@
 //! The clock and fresh ids, wherever the code runs.
 
+use std::cell::Cell;
 use std::sync::OnceLock;
 
 static CLOCK: OnceLock<fn() -> u64> = OnceLock::new();
@@ -12,7 +13,17 @@ pub fn set_clock(nanos_since_1970: fn() -> u64) {
     CLOCK.get_or_init(|| nanos_since_1970);
 }
 
+thread_local!(static IS_CLOCK_READ: Cell<bool> = const { Cell::new(false) });
+
+/// Runs `work`, and tells whether it asked for the time or for a new id.
+pub fn watch_clock<T>(work: impl FnOnce() -> T) -> (T, bool) {
+    IS_CLOCK_READ.set(false);
+    let result = work();
+    (result, IS_CLOCK_READ.get())
+}
+
 pub fn now_nanos() -> u64 {
+    IS_CLOCK_READ.set(true);
     CLOCK.get().map_or_else(system::now_nanos, |clock| clock())
 }
 

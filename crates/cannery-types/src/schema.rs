@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use crate::custom::CustomOps;
 use crate::{
-    ColumnSnapshot, DataTypeSnapshot, DatabaseSchema, DbmsResult, DeleteBehavior,
-    ForeignKeySnapshot, Generated, IndexSnapshot, Sanitize, TableSchemaSnapshot, Validate, Value,
+    ColumnSnapshot, DataTypeSnapshot, DatabaseSchema, DbmsResult, ForeignKeySnapshot, Generated,
+    IndexSnapshot, Sanitize, TableSchemaSnapshot, Validate, Value,
 };
 
 /// All the tables of a database. Clones are the same schema, and cheap.
@@ -17,6 +17,11 @@ impl Schema {
     pub fn of(tables: &[fn() -> TableDef]) -> Self {
         Self(tables.iter().map(|describe| describe()).collect())
     }
+
+    /// Whether it was read from a catalog, and not compiled.
+    pub fn is_stored(&self) -> bool {
+        self.0.iter().all(|table| table.is_stored)
+    }
 }
 
 impl DatabaseSchema for Schema {
@@ -26,6 +31,14 @@ impl DatabaseSchema for Schema {
 }
 
 type Transform = fn(&str, Value) -> DbmsResult<Option<Value>>;
+/// Gives the position of the column at which a row cannot be read.
+type FindMisfit = fn(&[Value]) -> Option<usize>;
+
+/// Starts the refinement of a list. Its items' type follows.
+pub const LIST_OF: &str = "list of ";
+/// End the refinement of a variant's field.
+pub(crate) const REQUIRED_IN_VARIANT: char = '!';
+pub(crate) const OPTIONAL_IN_VARIANT: char = '?';
 
 #[derive(Debug, Clone, Default)]
 pub struct TableDef {
@@ -38,8 +51,10 @@ pub struct TableDef {
     pub rust_type: Option<std::any::TypeId>,
     pub default_value: Option<fn(&str) -> Option<Value>>,
     pub transform: Option<Transform>,
-    /// Whether a row is a value of the table's struct, where the column types alone do not ensure it.
-    pub accepts_row: Option<fn(&[Value]) -> bool>,
+    /// Where the column types alone do not ensure that a row is a value of the table's struct.
+    pub misfit_in_row: Option<FindMisfit>,
+    /// Whether it is the catalog's own account of a table, which says nothing new of its names or types.
+    pub is_stored: bool,
 }
 
 impl TableDef {
@@ -163,6 +178,15 @@ pub enum WireForm {
     Opaque,
 }
 
+/// A `#[default(expression)]`, which is evaluated again for each row.
+#[derive(Debug, Clone, Copy)]
+pub struct ComputedDefault {
+    /// Gives a value for each column of the field.
+    pub compute: fn() -> Vec<Value>,
+    /// Which of them this column is.
+    pub part: usize,
+}
+
 /// One column of a table.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -182,6 +206,15 @@ pub struct ColumnDef {
     /// When one of them goes, a migration checks every row.
     #[doc(hidden)]
     pub refinement: String,
+    /// The variants that had other names before, and those names.
+    #[doc(hidden)]
+    pub renamed_variants: Vec<(String, Vec<String>)>,
+    /// What a serde or custom type looks like inside the column.
+    #[doc(hidden)]
+    pub structure: Option<fn() -> String>,
+    /// If it is there, `default` is only one of its results.
+    #[doc(hidden)]
+    pub computed_default: Option<ComputedDefault>,
     #[doc(hidden)]
     pub sanitizers: Vec<Rc<dyn Sanitize>>,
     #[doc(hidden)]
@@ -206,11 +239,47 @@ impl ColumnDef {
             indexes: Vec::new(),
             renamed_from: Vec::new(),
             refinement: String::new(),
+            renamed_variants: Vec::new(),
+            structure: None,
+            computed_default: None,
             sanitizers: Vec::new(),
             validators: Vec::new(),
             custom: None,
             wire: WireForm::Opaque,
         }
+    }
+
+    /// The variants of the embedded enum that this column stands for. Other columns have none.
+    #[doc(hidden)]
+    pub fn variants(&self) -> Vec<&str> {
+        let names = self.own_refinement();
+        if self.data_type != DataTypeSnapshot::Text || names.is_empty() {
+            return Vec::new();
+        }
+        names.split(',').collect()
+    }
+
+    /// The name of the type of a list's items.
+    #[doc(hidden)]
+    pub fn list_item(&self) -> Option<&str> {
+        self.own_refinement().strip_prefix(LIST_OF)
+    }
+
+    /// The refinement, without what it says of the variants that the column is in.
+    #[doc(hidden)]
+    pub fn own_refinement(&self) -> &str {
+        self.refinement
+            .trim_end_matches([REQUIRED_IN_VARIANT, OPTIONAL_IN_VARIANT])
+    }
+
+    #[doc(hidden)]
+    pub fn is_in_variant(&self) -> bool {
+        self.own_refinement().len() < self.refinement.len()
+    }
+
+    #[doc(hidden)]
+    pub fn is_required_in_variant(&self) -> bool {
+        self.refinement.contains(REQUIRED_IN_VARIANT)
     }
 }
 
@@ -223,121 +292,5 @@ impl fmt::Debug for ColumnDef {
             self.data_type,
             if self.nullable { "?" } else { "" }
         )
-    }
-}
-
-/// Applies a field's attributes to the columns that the field's type has just described.
-pub struct FieldRules<'a> {
-    prefix: &'a str,
-    name: String,
-    columns: &'a mut [ColumnDef],
-}
-
-impl<'a> FieldRules<'a> {
-    /// Describes the field `prefix` + `name` at the end of `columns`.
-    #[inline(never)]
-    pub fn add(
-        columns: &'a mut Vec<ColumnDef>,
-        prefix: &'a str,
-        name: &str,
-        describe: fn(&str, &mut Vec<ColumnDef>),
-    ) -> Self {
-        let (name, start) = ([prefix, name].concat(), columns.len());
-        describe(&name, columns);
-        Self {
-            prefix,
-            name,
-            columns: &mut columns[start..],
-        }
-    }
-
-    fn each(&mut self, change: &mut dyn FnMut(&mut ColumnDef)) -> &mut Self {
-        self.columns.iter_mut().for_each(change);
-        self
-    }
-
-    pub fn primary_key(&mut self) -> &mut Self {
-        self.each(&mut |column| column.primary_key = true)
-    }
-
-    pub fn generated(&mut self, generated: Generated) -> &mut Self {
-        self.each(&mut |column| column.generated = Some(generated))
-    }
-
-    /// Without a group, the columns of an embedded field make one index together.
-    pub fn index(&mut self, group: Option<&str>, unique: bool) -> &mut Self {
-        let group = group.map_or_else(
-            || format!(".{}", self.name),
-            |group| [self.prefix, group].concat(),
-        );
-        self.each(&mut |column| {
-            column.indexes.push(IndexMember {
-                group: Some(group.clone()),
-                unique,
-            })
-        })
-    }
-
-    pub fn foreign_key(&mut self, table: &str, column: &str) -> &mut Self {
-        let target = ForeignKeySnapshot {
-            table: table.into(),
-            column: column.into(),
-            on_delete: DeleteBehavior::Restrict,
-        };
-        self.each(&mut |column| column.foreign_key = Some(target.clone()))
-    }
-
-    pub fn default(&mut self, values: Vec<Value>) -> &mut Self {
-        let mut values = values.into_iter();
-        self.each(&mut |column| column.default = values.next())
-    }
-
-    /// An embedded field's columns each carry its name, so each had another name before.
-    pub fn renamed_from(&mut self, old_names: &[&str]) -> &mut Self {
-        let (prefix, own) = (self.prefix, self.name.len());
-        self.each(&mut |column| {
-            let names: Vec<String> = std::iter::once(&column.name)
-                .chain(&column.renamed_from)
-                .cloned()
-                .collect();
-            for old in old_names {
-                column.renamed_from.extend(
-                    names
-                        .iter()
-                        .filter_map(|name| Some([prefix, old, name.get(own..)?].concat())),
-                );
-            }
-        })
-    }
-
-    pub fn sanitizer(&mut self, sanitizer: Rc<dyn Sanitize>) -> &mut Self {
-        self.each(&mut |column| column.sanitizers.push(sanitizer.clone()))
-    }
-
-    pub fn validator(&mut self, validator: Rc<dyn Validate>) -> &mut Self {
-        self.each(&mut |column| column.validators.push(validator.clone()))
-    }
-
-    /// Takes what probing the field's type found. Both are `None` unless it is a custom type.
-    pub fn custom(
-        &mut self,
-        compare: Option<crate::custom::Compare>,
-        describe: Option<crate::custom::Describe>,
-    ) -> &mut Self {
-        self.each(&mut |column| {
-            if let Some(ops) = &mut column.custom {
-                (ops.compare, ops.describe) = (ops.compare.or(compare), ops.describe.or(describe));
-            }
-        })
-    }
-
-    /// For the field of an enum's variant, which is NULL in the rows of the other variants.
-    pub fn in_variant(&mut self) -> &mut Self {
-        self.each(&mut |column| {
-            column
-                .refinement
-                .push_str(if column.nullable { "?" } else { "!" });
-            column.nullable = true;
-        })
     }
 }

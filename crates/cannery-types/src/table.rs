@@ -2,7 +2,7 @@
 
 use crate::field::{Field, Presence, Values};
 use crate::schema::{Schema, TableDef};
-use crate::{Change, ColumnDef, DbmsResult, Filter, TableError, TableSchemaSnapshot, Value};
+use crate::{Change, ColumnDef, DbmsError, DbmsResult, Filter, TableSchemaSnapshot, Value};
 
 /// A struct that is a table. Derive it with `#[derive(Table)]`.
 #[diagnostic::on_unimplemented(
@@ -30,6 +30,8 @@ pub trait TableSchema: Sized + 'static {
     /// Whether the parents that a record can hold are plain too.
     #[doc(hidden)]
     const PLAIN_RECORD: bool;
+    #[doc(hidden)]
+    const HAS_COMPOSITE_KEY: bool;
 
     fn table_name() -> &'static str {
         Self::NAME
@@ -48,6 +50,9 @@ pub trait TableSchema: Sized + 'static {
     /// A cell for each column; `None` leaves it to the database.
     #[doc(hidden)]
     fn insert_cells(request: Self::InsertRequest) -> Vec<Option<Value>>;
+    /// Those of them that are the primary key's.
+    #[doc(hidden)]
+    fn key_cells(request: &Self::InsertRequest) -> Vec<Option<Value>>;
     #[doc(hidden)]
     fn read_record(source: &mut RecordSource) -> Option<Self::Record>;
     #[doc(hidden)]
@@ -166,6 +171,23 @@ pub fn take_change<T: Field>(field: Option<T>, cells: &mut Vec<Option<Value>>) {
     }
 }
 
+/// The error for a stored row that is no value of the struct that reads it. `key` is as much of its key as is known.
+#[cold]
+pub fn misfit(table: &str, key: &[(&str, Value)], column: &str) -> DbmsError {
+    let parts: Vec<String> = key
+        .iter()
+        .map(|(name, value)| format!("{name} = {value}"))
+        .collect();
+    let row = if parts.is_empty() {
+        format!("a row of '{table}'")
+    } else {
+        format!("the row of '{table}' with {}", parts.join(", "))
+    };
+    DbmsError::Validation(format!(
+        "{row} does not fit its Rust type, at column '{column}'"
+    ))
+}
+
 /// The selected cells of one row, and the parent rows loaded with it, read off field by field.
 #[derive(Default)]
 pub struct RecordSource {
@@ -177,10 +199,6 @@ pub struct RecordSource {
 }
 
 impl RecordSource {
-    pub fn into_record<T: TableSchema>(mut self) -> DbmsResult<T::Record> {
-        T::read_record(&mut self).ok_or(TableError::SchemaMismatch.into())
-    }
-
     fn take(&mut self, width: usize) -> Option<Vec<Value>> {
         self.position += width;
         self.cells

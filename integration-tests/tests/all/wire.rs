@@ -5,8 +5,10 @@
 
 use candid::CandidType;
 use candid::types::{Type, TypeInner};
-use cannery::__private::Strict;
-use cannery::__private::wire::{Arguments, Fields, Patch, Row, decode, decode_with_candid};
+use cannery::__private::wire::{
+    Arguments, Fields, Stored, decode, decode_patch, decode_row, decode_rows, decode_with_candid,
+};
+use cannery::__private::{Strict, WireInsert};
 use cannery::prelude::*;
 use rand::prelude::*;
 use test_shared::kitchen::*;
@@ -255,22 +257,34 @@ impl Generator {
 }
 
 /// `Theirs` is what the `candid` crate reads, and `convert` makes ours of it.
-fn compare<Ours, Theirs>(table: Option<Fields>, convert: fn(Theirs) -> Ours)
+fn compare<Ours, Theirs>(convert: fn(Theirs) -> Ours)
 where
     Ours: PartialEq + std::fmt::Debug,
     (Ours, Option<u64>): Arguments,
     Theirs: CandidType + for<'a> candid::Deserialize<'a>,
 {
+    compare_readers(Theirs::ty(), None, |message| {
+        let (value, tx): (Theirs, _) = decode_with_candid(message).ok()?;
+        Some((convert(value), tx))
+    });
+}
+
+fn compare_readers<Ours>(
+    ty: Type,
+    table: Option<&Fields>,
+    read_with_candid: impl Fn(&[u8]) -> Option<(Ours, Option<Strict<u64>>)>,
+) where
+    Ours: PartialEq + std::fmt::Debug,
+    (Ours, Option<u64>): Arguments,
+{
     let (mut accepted, mut refused) = (0, 0);
     for seed in 0..900 {
-        let (message, is_whole) = Generator::message(seed, &[Theirs::ty(), Option::<u64>::ty()]);
-        let ours = decode::<(Ours, Option<u64>)>(&message, table.as_ref()).ok();
-        let theirs = decode_with_candid::<(Theirs, Option<Strict<u64>>)>(&message)
-            .ok()
-            .map(|(value, tx)| (convert(value), tx.map(|tx| tx.0)));
+        let (message, is_whole) = Generator::message(seed, &[ty.clone(), Option::<u64>::ty()]);
+        let ours = decode::<(Ours, Option<u64>)>(&message, table).ok();
+        let theirs = read_with_candid(&message).map(|(value, tx)| (value, tx.map(|tx| tx.0)));
         // On damage, the crate is lenient in ways that no encoder relies on.
         if ours.is_some() || is_whole {
-            let error = decode::<(Ours, Option<u64>)>(&message, table.as_ref())
+            let error = decode::<(Ours, Option<u64>)>(&message, table)
                 .err()
                 .map(DbmsError::from);
             assert_eq!(
@@ -293,29 +307,52 @@ where
 
 #[test]
 fn queries_filters_and_batches() {
-    compare::<Query, Query>(None, |query| query);
-    compare::<Option<Filter>, Option<Strict<Filter>>>(None, |filter| filter.map(|filter| filter.0));
-    compare::<Vec<AggregateFunction>, Vec<AggregateFunction>>(None, |functions| functions);
-    compare::<Batch, Batch>(None, |batch| batch);
-    compare::<IcDbmsCanisterArgs, IcDbmsCanisterArgs>(None, |args| args);
+    compare::<Query, Query>(|query| query);
+    compare::<Option<Filter>, Option<Strict<Filter>>>(|filter| filter.map(|filter| filter.0));
+    compare::<Vec<AggregateFunction>, Vec<AggregateFunction>>(|functions| functions);
+    compare::<Batch, Batch>(|batch| batch);
+    compare::<IcDbmsCanisterArgs, IcDbmsCanisterArgs>(|args| args);
 }
 
-fn compare_table<
-    T: TableSchema<
-            InsertRequest: CandidType + for<'a> candid::Deserialize<'a>,
+/// A table with a type of its own among its fields has its rows read by the crate, and the two ways must agree.
+fn compare_table<T>()
+where
+    T: WireInsert<
+            InsertRequest: CandidType,
             UpdateRequest: CandidType + for<'a> candid::Deserialize<'a>,
         >,
->() {
-    let fields = || Some(Fields::of(&T::describe()));
-    compare::<Row, T::InsertRequest>(fields(), |row| Row(T::insert_cells(row)));
-    compare::<Vec<Row>, Vec<T::InsertRequest>>(fields(), |rows| {
-        rows.into_iter().map(T::insert_cells).map(Row).collect()
+{
+    let table = &Fields::of(&T::describe());
+    for ty in [T::InsertRequest::ty(), T::Declared::ty()] {
+        compare_readers(ty, Some(table), |message| {
+            decode_row::<T>(message, table, Stored::IsKept).ok()
+        });
+    }
+    compare_readers(Vec::<T::InsertRequest>::ty(), Some(table), |message| {
+        decode_rows::<T>(message, table, Stored::IsKept).ok()
     });
-    compare::<Patch, T::UpdateRequest>(fields(), |patch| Patch(patch.into_parts()));
+    compare_readers(T::UpdateRequest::ty(), Some(table), |message| {
+        decode_patch::<T>(message, table, Stored::IsOverwritten).ok()
+    });
+}
+
+#[derive(Table, CandidType, candid::Deserialize, Clone, Debug)]
+#[candid]
+#[table = "defaults"]
+struct Defaults {
+    #[primary_key]
+    id: u8,
+    #[default = 7]
+    plain: u32,
+    #[default = 7]
+    optional: Option<u32>,
+    #[default = 7]
+    nullable: Nullable<u32>,
 }
 
 #[test]
 fn rows_of_every_built_in_type() {
     compare_table::<Sample>();
     compare_table::<Reading>();
+    compare_table::<Defaults>();
 }

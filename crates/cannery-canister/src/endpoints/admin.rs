@@ -73,10 +73,15 @@ pub fn pending_migrations() {
 pub fn migrate() {
     serve_migrator(UPDATE, &mut |message| {
         let (policy,) = arguments()?;
-        message
-            .engine
-            .migrate(&message.compiled.schema, policy, message.budget)
-            .map(|()| wire::unit())
+        let (engine, call) = message.parts(None);
+        engine.migrate_for(&call, policy).map(|()| wire::unit())
+    });
+}
+
+pub fn cannery_check_migration() {
+    serve_migrator(UPDATE, &mut |message| {
+        let (engine, call) = message.parts(None);
+        wire::success(engine.check_migration(&call)?)
     });
 }
 

@@ -1,9 +1,11 @@
 //! Reads and writes that name their table, and transactions.
 
-use cannery_engine::__private::{Budget, Res};
-use cannery_types::{AggregateFunction, Batch, DbmsError, Query, TransactionId};
+use cannery_engine::__private::{Budget, Call, Res};
+use cannery_types::{AggregateFunction, Batch, DbmsError, Limit, Principal, Query, TransactionId};
 
-use crate::message::{Message, QUERY, UPDATE, arguments, handle, reply_or_reject, serve};
+use crate::message::{
+    MAX_REPLY_BYTES, Message, QUERY, UPDATE, arguments, handle, reply_or_reject, serve,
+};
 use crate::wire::{self, Transaction};
 
 pub fn select() {
@@ -44,23 +46,52 @@ pub fn batch_query() {
 fn run_batch(budget: Budget, may_write: bool) {
     serve(budget, &mut |message| {
         message.require_any()?;
-        let ((batch, transaction), caller): ((Batch, Transaction), _) =
-            (arguments()?, message.caller);
+        let (batch, transaction): (Batch, Transaction) = arguments()?;
         if !may_write && !batch.is_read_only() {
             return Err(
                 DbmsError::invalid("a query call cannot write; send this to `batch`").into(),
             );
         }
-        message
-            .statement(transaction, !batch.is_read_only(), |session| {
-                session.batch(&batch, caller.as_slice())
-            })
-            .map(|outcomes| wire::outcomes(&outcomes))
+        if batch.idempotency_key.is_some() && !batch.is_read_only() {
+            require_name(message, "idempotency key")?;
+        }
+        let (engine, call) = message.parts(transaction.map(|id| id.0));
+        let schema = engine.schema_for(&batch, call.schema, call.perms)?;
+        let call = Call {
+            schema: &schema,
+            ..call
+        };
+        engine.statement(&call, !batch.is_read_only(), |session| {
+            sendable(wire::outcomes(&session.batch(&batch, call.caller)?))
+        })
     });
+}
+
+/// A write checks its reply before it commits, since an error must mean that nothing changed.
+pub(super) fn sendable(reply: Vec<u8>) -> Res<Vec<u8>> {
+    /// For what may be added to a reply as it is sent.
+    const SPARE_BYTES: usize = 64;
+    if reply.len() + SPARE_BYTES > MAX_REPLY_BYTES {
+        let advice = "read it in pages, set a limit or select fewer columns";
+        return Err(DbmsError::over_limit(Limit::ReplySize, advice).into());
+    }
+    Ok(reply)
+}
+
+/// Anyone can call as the anonymous principal, so what it owned would be everyone's to read, use or end.
+fn require_name(message: &Message<'_>, what: &str) -> Res<()> {
+    if message.caller == Principal::anonymous() {
+        let reason = format!(
+            "the anonymous principal can have no {what}; call with an identity of your own"
+        );
+        return Err(DbmsError::invalid(reason).into());
+    }
+    Ok(())
 }
 
 fn begin(message: &mut Message<'_>) -> Res<TransactionId> {
     message.require_any()?;
+    require_name(message, "transaction")?;
     message.engine.begin(Some(message.caller.as_slice()))
 }
 

@@ -4,6 +4,7 @@ use cannery_engine::__private::{Budget, Res, Session};
 use cannery_sql::{Action, Statement};
 use cannery_types::{Batch, DbmsError, Outcome, Value};
 
+use super::data::sendable;
 use crate::message::{QUERY, UPDATE, arguments, serve};
 use crate::wire::{self, Transaction};
 
@@ -39,15 +40,14 @@ fn run(budget: Budget, may_write: bool) {
             return refuse("a query call cannot write; send this to `sql`".into());
         }
         let caller = message.caller;
-        let outcomes = message.statement(transaction, is_write, |session| {
+        message.statement(transaction, is_write, |session| {
             let numbered = (0..).zip(statements);
             let outcomes = numbered.map(|(index, statement)| {
                 perform(session, statement, caller.as_slice())
                     .map_err(|fault| in_step(index, fault.into()).into())
             });
-            outcomes.collect::<Res<Vec<_>>>()
-        })?;
-        Ok(wire::outcomes(&outcomes))
+            sendable(wire::outcomes(&outcomes.collect::<Res<Vec<_>>>()?))
+        })
     });
 }
 

@@ -5,51 +5,50 @@
 
 use candid::CandidType;
 use cannery_engine::__private::{Records, Res};
-use cannery_types::__private::{Strict, UpdateParts};
+use cannery_types::__private::{Strict, UpdateParts, WireInsert};
 use cannery_types::{
     AggregateFunction, DeleteBehavior, Filter, PageAt, Query, QueryError, TablePerms, TableSchema,
-    UpdateRecord, Value,
 };
 use serde::de::DeserializeOwned;
 
+use super::data::sendable;
 use crate::message::{
     Message, QUERY, UPDATE, arguments, left_to_the_query, serve, with_argument_bytes,
 };
-use crate::wire::{self, Arguments, Transaction};
+use crate::wire::{self, Arguments, Cells, Fields, Stored, Transaction};
 
-type Cells = Vec<Option<Value>>;
-type TypedDecoder<T> = Option<fn(&[u8]) -> Res<(T, Transaction)>>;
+type TypedDecoder<T> = Option<fn(&[u8], &Fields, Stored) -> Res<(T, Transaction)>>;
 type TypedReply = fn(Records, bool) -> Res<Vec<u8>>;
 
-pub fn insert_in<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>() {
+pub fn insert_in<T: WireInsert>() {
     insert(
         T::NAME,
         if T::PLAIN {
             None
         } else {
-            Some(decode_row::<T>)
+            Some(wire::decode_row::<T>)
         },
     );
 }
 
-pub fn upsert_in<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>() {
+pub fn upsert_in<T: WireInsert>() {
     upsert(
         T::NAME,
         if T::PLAIN {
             None
         } else {
-            Some(decode_row::<T>)
+            Some(wire::decode_row::<T>)
         },
     );
 }
 
-pub fn insert_many_in<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>() {
+pub fn insert_many_in<T: WireInsert>() {
     insert_many(
         T::NAME,
         if T::PLAIN {
             None
         } else {
-            Some(decode_rows::<T>)
+            Some(wire::decode_rows::<T>)
         },
     );
 }
@@ -60,7 +59,7 @@ pub fn update_in<T: TableSchema<UpdateRequest: CandidType + DeserializeOwned>>()
         if T::PLAIN {
             None
         } else {
-            Some(decode_patch::<T>)
+            Some(wire::decode_patch::<T>)
         },
     );
 }
@@ -97,32 +96,6 @@ pub fn delete_in<T: TableSchema>() {
     delete(T::NAME);
 }
 
-fn decode_row<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>(
-    bytes: &[u8],
-) -> Res<(wire::Row, Transaction)> {
-    let (row, transaction): (T::InsertRequest, _) = wire::decode_with_candid(bytes)?;
-    Ok((wire::Row(T::insert_cells(row)), transaction))
-}
-
-fn decode_rows<T: TableSchema<InsertRequest: CandidType + DeserializeOwned>>(
-    bytes: &[u8],
-) -> Res<(Vec<wire::Row>, Transaction)> {
-    let (rows, transaction): (Vec<T::InsertRequest>, _) = wire::decode_with_candid(bytes)?;
-    Ok((
-        rows.into_iter()
-            .map(|row| wire::Row(T::insert_cells(row)))
-            .collect(),
-        transaction,
-    ))
-}
-
-fn decode_patch<T: TableSchema<UpdateRequest: CandidType + DeserializeOwned>>(
-    bytes: &[u8],
-) -> Res<(wire::Patch, Transaction)> {
-    let (patch, transaction): (T::UpdateRequest, _) = wire::decode_with_candid(bytes)?;
-    Ok((wire::Patch(patch.into_parts()), transaction))
-}
-
 fn typed_reply<T: TableSchema<Record: CandidType>>(
     mut records: Records,
     is_page: bool,
@@ -157,8 +130,14 @@ impl Message<'_> {
     {
         self.require_on(table, needed)?;
         let fields = &self.compiled.fields[self.position_of(table)?];
-        with_argument_bytes(|bytes| {
-            typed.map_or_else(|| wire::decode(bytes, Some(fields)), |decode| decode(bytes))
+        let stored = if needed.contains(TablePerms::UPDATE) {
+            Stored::IsOverwritten
+        } else {
+            Stored::IsKept
+        };
+        with_argument_bytes(|bytes| match typed {
+            Some(decode) => decode(bytes, fields, stored),
+            None => wire::decode(bytes, Some(fields)),
         })
     }
 }
@@ -189,11 +168,9 @@ fn insert_many(table: &str, typed: TypedDecoder<Vec<wire::Row>>) {
     serve(UPDATE, &mut |message| {
         let (rows, transaction) = message.row_arguments(table, TablePerms::INSERT, typed)?;
         let rows: Vec<Cells> = rows.into_iter().map(|row| row.0).collect();
-        message
-            .statement(transaction, true, |session| {
-                session.insert_many(table, rows)
-            })
-            .map(|keys| wire::value_rows(&keys))
+        message.statement(transaction, true, |session| {
+            sendable(wire::value_rows(&session.insert_many(table, rows)?))
+        })
     });
 }
 

@@ -64,6 +64,8 @@ pub struct Decoder<'a> {
     pub(super) cells_left: usize,
     /// After a failure, the fields and variants that it was in, innermost first.
     pub(super) trail: Vec<&'a str>,
+    /// After a failure, the field of a row that had a value and is no column.
+    pub(super) unknown_field: Option<u32>,
     /// The table whose rows are expected.
     pub(super) table: Option<&'a Fields>,
 }
@@ -276,6 +278,7 @@ impl<'a> Decoder<'a> {
             values_left,
             cells_left: MAX_CELLS,
             trail: Vec::new(),
+            unknown_field: None,
             table,
         })
     }

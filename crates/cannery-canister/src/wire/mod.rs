@@ -5,6 +5,7 @@
 //! type table, and the usual replies are written with the smallest type that their values have. The crate checks any
 //! message with something unusual in it, and reads and writes the rows that have a field with its own Candid type.
 
+mod conform;
 mod decoder;
 mod encoder;
 mod read;
@@ -13,6 +14,7 @@ mod reply;
 mod rows;
 mod skip;
 mod subtypes;
+mod typed_rows;
 
 use candid::ser::IDLBuilder;
 use candid::types::{Serializer, Type, TypeInner};
@@ -21,12 +23,15 @@ use candid::{CandidType, DecoderConfig};
 use cannery_engine::__private::{Fault, Res};
 use cannery_types::__private::{MAX_FILTER_DEPTH, Shape, Strict};
 use cannery_types::{DbmsError, DbmsResult, QueryError, TransactionId};
+pub(crate) use conform::Cells;
+pub use conform::Stored;
 use decoder::Decoder;
 pub use read::Arguments;
 pub(crate) use records::records;
 pub(crate) use reply::{bare_number, count, described, groups, outcomes, unit, value_rows, values};
 pub use rows::{Fields, Patch, Row};
 pub use subtypes::simplify;
+pub use typed_rows::{decode_patch, decode_row, decode_rows};
 
 pub(crate) type Transaction = Option<Strict<TransactionId>>;
 
@@ -91,7 +96,11 @@ fn walk(
 ) -> Res<bool> {
     let mut decoder = Decoder::new(bytes, table).ok_or_else(|| malformed(&["the header"]))?;
     let types = std::mem::take(&mut decoder.arguments);
-    match read(&mut decoder, &types) {
+    let is_read = read(&mut decoder, &types);
+    if let Some((label, table)) = decoder.unknown_field.zip(table) {
+        return Err(QueryError::UnknownColumn(table.former_name(label)).into());
+    }
+    match is_read {
         true if decoder.rest.is_empty() => Ok(decoder.is_unusual),
         _ if decoder.is_too_deep => Err(DbmsError::invalid(format!(
             "a filter may be nested at most {MAX_FILTER_DEPTH} deep"

@@ -1,6 +1,6 @@
 //! The decoder's readers. Each accepts only the subtypes of its type, and gives the value that Candid's rules give.
 
-use cannery_types::__private::{MAX_FILTER_DEPTH, Strict};
+use cannery_types::__private::{FieldStructure, MAX_FILTER_DEPTH, Strict};
 use cannery_types::*;
 
 use super::decoder::*;
@@ -252,6 +252,7 @@ records! {
         Self { year, month, day, hour, minute, second, microsecond, timezone_offset_minutes };
     CustomValue { type_tag, encoded, display } => Self { type_tag, encoded: <Blob as Into<_>>::into(encoded), display };
     RelatedFilter { column, table, related_column, filter } => Self { column, table, related_column, filter };
+    FieldStructure { table, column, structure } => Self { table, column, structure };
     Include { column, table, related_column, query, include } => Self { column, table, related_column, query, include };
     Join { join_type, table, left_column, right_column, alias } => {
         let mut join = Self::new(join_type, "", "", "");
@@ -273,9 +274,12 @@ records! {
         step.expect_rows = expect_rows;
         step
     };
-    Batch { steps, idempotency_key } => {
+    Batch { steps, idempotency_key, stored_schema, structures } => {
         let mut batch = Self::default();
-        (batch.steps, batch.idempotency_key) = (steps, idempotency_key);
+        batch.steps = steps;
+        batch.idempotency_key = idempotency_key;
+        batch.stored_schema = stored_schema;
+        batch.structures = structures;
         batch
     };
 }
@@ -301,5 +305,6 @@ variants! {
         Upsert { table, columns, rows, returning }
         Update { table, changes, filter, returning }
         Delete { table, filter, behavior }
+        ResetCounters { table }
     ];
 }

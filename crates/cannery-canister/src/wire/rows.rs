@@ -13,6 +13,7 @@ pub struct Fields {
     pub(super) columns: Vec<Field>,
     /// Whether each field of the struct is one column of a built-in type.
     is_plain: bool,
+    former_names: Vec<String>,
 }
 
 pub(super) struct Field {
@@ -23,8 +24,9 @@ pub(super) struct Field {
     pub(super) kind: usize,
     pub(super) form: WireForm,
     read: fn(&mut Decoder<'_>, Type) -> Option<Value>,
-    /// An insert may leave it out.
-    is_generated: bool,
+    /// Whether an insert has it in an `opt` that is not the field's own, which lets it be left out.
+    is_wrapped: bool,
+    is_required: bool,
 }
 
 fn reader_of(data_type: &DataTypeSnapshot) -> fn(&mut Decoder<'_>, Type) -> Option<Value> {
@@ -56,6 +58,8 @@ impl Fields {
                 reader_of(&column.data_type),
                 label(&column.name),
             );
+            let is_required =
+                column.generated.is_none() && column.default.is_none() && !column.nullable;
             let field = Field {
                 name: column.name.clone(),
                 spread: spread(label),
@@ -64,14 +68,42 @@ impl Fields {
                 kind,
                 form: column.wire,
                 read,
-                is_generated: column.generated.is_some(),
+                is_wrapped: !is_required && column.wire != WireForm::InOption,
+                is_required,
             };
             columns.insert(columns.partition_point(|other| other.label < label), field);
         }
         Self {
             is_plain: table.is_plain,
+            former_names: table
+                .columns
+                .iter()
+                .flat_map(|column| column.renamed_from.clone())
+                .collect(),
             columns,
         }
+    }
+
+    pub(super) fn position_of(&self, name: &str) -> Option<usize> {
+        let column = self.columns.iter().find(|column| column.name == name)?;
+        Some(column.position)
+    }
+
+    /// The name of a field that the table had, or else its label as Candid spells it. It may be any run of the words
+    /// in a column's name, since an embedded field's name is joined to its parts'.
+    #[cold]
+    pub(super) fn former_name(&self, field: u32) -> String {
+        for name in &self.former_names {
+            let words: Vec<&str> = name.split('_').collect();
+            let runs = (1..=words.len()).flat_map(|length| words.windows(length));
+            if let Some(name) = runs
+                .map(|run| run.join("_"))
+                .find(|name| label(name) == field)
+            {
+                return name;
+            }
+        }
+        format!("_{field}_")
     }
 }
 
@@ -119,24 +151,16 @@ fn read_cells(
             other(decoder, label, ty)?;
             continue;
         };
-        let cell = if is_patch || column.is_generated {
+        let cell = if is_patch || column.is_wrapped {
             column.read_optional(decoder, ty)
         } else {
             column.read(decoder, ty).map(Some)
         };
         cells[column.position] = decoder.within(&column.name, cell)?;
     }
-    for column in table
-        .columns
-        .iter()
-        .filter(|column| !is_patch && !column.is_generated)
-    {
-        // Candid reads an `opt` field that is left out as null.
-        if cells[column.position].is_none() {
-            cells[column.position] = Some(decoder.within(
-                &column.name,
-                (column.form == WireForm::InOption).then_some(Value::Null),
-            )?);
+    for column in &table.columns {
+        if !is_patch && column.is_required && cells[column.position].is_none() {
+            return decoder.within(&column.name, None);
         }
     }
     Some(cells)
@@ -148,8 +172,19 @@ pub struct Row(pub Vec<Option<Value>>);
 
 impl Read for Row {
     fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
-        read_cells(decoder, ty, false, &mut |decoder, _, ty| decoder.skip(ty)).map(Self)
+        read_cells(decoder, ty, false, &mut |decoder, own, ty| {
+            decoder.skip_if_null(own, ty)
+        })
+        .map(Self)
     }
+}
+
+const WHERE_CLAUSE: u64 = spread(label("where_clause"));
+const COLUMN_CHANGES: u64 = spread(label("column_changes"));
+
+/// Whether it is one of the fields that an update request has besides its table's.
+pub(super) fn is_part_of_patch(field: u64) -> bool {
+    field == WHERE_CLAUSE || field == COLUMN_CHANGES
 }
 
 /// An update request.
@@ -160,13 +195,13 @@ impl Read for Patch {
     fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
         let (mut filter, mut changes) = (None, None);
         let cells = read_cells(decoder, ty, true, &mut |decoder, own, ty| match own {
-            _ if own == const { spread(label("where_clause")) } => {
+            _ if own == WHERE_CLAUSE => {
                 read_as(decoder, ty, "where_clause").map(|read| filter = read)
             }
-            _ if own == const { spread(label("column_changes")) } => {
+            _ if own == COLUMN_CHANGES => {
                 read_as(decoder, ty, "column_changes").map(|read| changes = read)
             }
-            _ => decoder.skip(ty),
+            _ => decoder.skip_if_null(own, ty),
         })?;
         Some(Self((cells, changes.unwrap_or_default(), filter)))
     }

@@ -15,6 +15,17 @@ impl Decoder<'_> {
         self.skip_at(ty, 0)
     }
 
+    /// For a field of a row that the table lacks. To pass over its value would be to lose it.
+    #[cold]
+    pub(super) fn skip_if_null(&mut self, label: u64, ty: Type) -> Option<()> {
+        self.is_unusual = true;
+        if self.optional(ty)?.is_some() {
+            self.unknown_field = Some(unspread(label));
+            return None;
+        }
+        Some(())
+    }
+
     fn skip_at(&mut self, ty: Type, depth: usize) -> Option<()> {
         self.is_too_deep = depth > MAX_DEPTH;
         self.values_left = self

@@ -148,6 +148,7 @@ impl Engine {
         self.free_garbage(budget, usize::MAX)?;
         self.end_all_snapshots();
         self.unbind();
+        self.has_exact_keys = false;
         let result = shrink(&mut self.pager);
         let own_pages = self.settle(result)?;
         self.backups.restore = Some(Restore {
@@ -175,6 +176,7 @@ impl Engine {
         }
         self.end_all_snapshots();
         self.unbind();
+        self.has_exact_keys = false;
         let result = restore.swap_in(&mut self.pager);
         self.settle(result).map(|()| true)
     }

@@ -11,6 +11,7 @@ use crate::catalog::{self, ACCESS, SYSTEM_TREES, StoredTable};
 use crate::codec::key;
 use crate::engine::Engine;
 use crate::fault::{Res, corrupt};
+use crate::migrate::without_drift;
 use crate::session::Session;
 use crate::table::{Table, Tables};
 use crate::write::check_value;
@@ -48,14 +49,21 @@ impl Inspection {
                 session.visit_some_rows(table, &self.next_key, &mut |session, key, values| {
                     report.rows += 1;
                     report.index_entries += table.paths.len() as u64 - 1;
-                    let flaw = flaw_in_row(session, table, key, &values)?;
-                    flaw.map_or(Ok(()), |flaw| {
-                        Err(corrupt(&format!(
-                            "the row of '{}' with {} {flaw}",
+                    let about_row = |what: &str| {
+                        format!(
+                            "the row of '{}' with {} {what}",
                             table.name(),
                             table.describe_key(key)
-                        )))
-                    })
+                        )
+                    };
+                    match flaw_in_row(session, table, key, &values)? {
+                        Some(Flaw::Damage(what)) => return Err(corrupt(&about_row(&what))),
+                        Some(Flaw::Allowed(what)) if report.warning.is_none() => {
+                            report.warning = Some(about_row(&what))
+                        }
+                        _ => {}
+                    }
+                    Ok(())
                 })?;
             if let Some(key) = rest {
                 self.next_key = key;
@@ -77,13 +85,73 @@ impl Inspection {
     }
 }
 
+/// What is wrong with a row.
+enum Flaw {
+    Damage(String),
+    /// An earlier release did not refuse it.
+    Allowed(String),
+}
+
 fn flaw_in_row(
     session: &mut Session<'_, '_>,
     table: &Table,
     key: &[u8],
-    values: &[Value],
-) -> Res<Option<&'static str>> {
-    for (value, column) in values.iter().zip(table.columns()) {
+    row: &[Value],
+) -> Res<Option<Flaw>> {
+    let damage = |what: &str| Ok(Some(Flaw::Damage(what.into())));
+    if let Some(column) = unsound_column(session, table, row)? {
+        return damage(&format!(
+            "holds a value that its column '{}' cannot",
+            table.columns()[column].name
+        ));
+    }
+    if table.key_in(&table.paths[0], row) != key {
+        return damage("is under the wrong key");
+    }
+    if table
+        .counters
+        .iter()
+        .any(|(column, counter)| row[*column].as_integer() > Some(counter.get()))
+    {
+        return damage("is ahead of its autoincrement counter");
+    }
+    let mut allowed = None;
+    for path in &table.paths[1..] {
+        let own = table.key_in(path, row);
+        if session.count_prefixed(path.tree, &key::join(&own, key), 1)? == 0 {
+            return damage("is missing from an index");
+        }
+        if path.must_be_unique(row) && session.count_prefixed(path.tree, &own, 2)? > 1 {
+            // Format 1 was written without telling apart the values of an enum with fields, or long JSON numbers.
+            let was_enforced =
+                |column: &usize| !row[*column].is_null() && row[*column].as_json().is_none();
+            if path.own_columns().iter().all(was_enforced) {
+                return damage("repeats a unique value");
+            }
+            let columns = table.def.names(path.own_columns()).join(", ");
+            allowed = Some(Flaw::Allowed(format!(
+                "has the same '{columns}' as another"
+            )));
+        }
+    }
+    for link in table
+        .parents
+        .iter()
+        .filter(|link| !row[link.column].is_null())
+    {
+        if !session.has_parent(link, &key::of(&row[link.column]))? {
+            return damage("refers to a row that is not there");
+        }
+    }
+    Ok(allowed)
+}
+
+fn unsound_column(
+    session: &mut Session<'_, '_>,
+    table: &Table,
+    row: &[Value],
+) -> Res<Option<usize>> {
+    for (position, (value, column)) in row.iter().zip(table.columns()).enumerate() {
         let is_sound = match value {
             Value::Null => column.nullable,
             _ => match check_value(session, column, value) {
@@ -92,38 +160,10 @@ fn flaw_in_row(
             },
         };
         if !is_sound {
-            return Ok(Some("holds a value that its column cannot"));
+            return Ok(Some(position));
         }
     }
-    if table.key_in(&table.paths[0], values) != key {
-        return Ok(Some("is under the wrong key"));
-    }
-    if table
-        .counters
-        .iter()
-        .any(|(column, counter)| values[*column].as_integer() > Some(counter.get()))
-    {
-        return Ok(Some("is ahead of its autoincrement counter"));
-    }
-    for path in &table.paths[1..] {
-        let own = table.key_in(path, values);
-        if session.count_prefixed(path.tree, &key::join(&own, key), 1)? == 0 {
-            return Ok(Some("is missing from an index"));
-        }
-        if path.must_be_unique(values) && session.count_prefixed(path.tree, &own, 2)? > 1 {
-            return Ok(Some("repeats a unique value"));
-        }
-    }
-    for link in table
-        .parents
-        .iter()
-        .filter(|link| !values[link.column].is_null())
-    {
-        if !session.has_parent(link, &key::of(&values[link.column]))? {
-            return Ok(Some("refers to a row that is not there"));
-        }
-    }
-    Ok(None)
+    Ok(table.misfit_in(row))
 }
 
 impl Engine {
@@ -146,13 +186,27 @@ impl Engine {
         result
     }
 
+    /// The compiled tables know which values their Rust types can read, so they serve unless a migration waits.
+    fn tables_to_inspect(&mut self, stored: &[StoredTable]) -> Res<Tables> {
+        if let Some(schema) = &self.compiled
+            && let Some(matched) = without_drift(stored, schema)
+        {
+            return Tables::new(&mut self.pager, &schema.0, &matched);
+        }
+        Tables::stored(&mut self.pager, stored)
+    }
+
     fn start_inspection(&mut self) -> Res<Inspection> {
         // What is cached may no longer be what is stored.
         self.pager.clear_cache();
-        let (stored, pager) = (self.stored_tables()?, &mut self.pager);
+        let stored = self.stored_tables()?;
+        self.make_keys_exact(&stored)?;
+        let tables = Rc::new(self.tables_to_inspect(&stored)?);
+        let pager = &mut self.pager;
         let built_aside = catalog::load_progress(pager)?
             .map(|progress| catalog::trees_only_in(&progress.tables, &stored));
         let mut trees = catalog::garbage(pager)?;
+        trees.extend(catalog::seal(pager)?);
         trees.extend(
             SYSTEM_TREES
                 .into_iter()
@@ -162,10 +216,7 @@ impl Engine {
         for (_, perms) in catalog::entries(pager, ACCESS, &[], usize::MAX)? {
             super::access::decode(&perms)?;
         }
-        let (tables, audit) = (
-            Rc::new(Tables::stored(pager, &stored)?),
-            Some(Audit::new(pager, trees)?),
-        );
+        let audit = Some(Audit::new(pager, trees)?);
         let report = IntegrityReport::default();
         Ok(Inspection {
             branch: pager.open_branch()?,

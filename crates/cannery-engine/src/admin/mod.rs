@@ -13,7 +13,7 @@ use cannery_types::{
 };
 pub(crate) use integrity::Inspection;
 
-use crate::catalog::StoredTable;
+use crate::catalog::{REPLIES, StoredTable};
 use crate::engine::Engine;
 use crate::fault::Res;
 
@@ -55,6 +55,7 @@ impl Engine {
         if perms.is_none_or(|perms| perms.admin) {
             (stats.total_bytes, stats.free_bytes) =
                 (bytes(pager.page_count()?), bytes(pager.free_pages()?));
+            stats.retry_bytes = Some(bytes(REPLIES.pages(pager)?));
         }
         for table in tables {
             if crate::session::authorize(
@@ -79,12 +80,21 @@ impl Engine {
         Ok(stats)
     }
 
-    pub(crate) fn expire_admin_snapshots(&mut self, now: u64) {
-        let snapshots = self
-            .backups
+    /// Each with the time when it was taken.
+    fn admin_snapshots(&self) -> impl Iterator<Item = (BranchId, u64)> {
+        self.backups
             .snapshots()
-            .chain(self.inspection.iter().map(Inspection::snapshot));
-        let expired: Vec<_> = snapshots
+            .chain(self.inspection.iter().map(Inspection::snapshot))
+    }
+
+    pub(crate) fn largest_admin_snapshot(&self) -> Option<BranchId> {
+        let branches = self.admin_snapshots().map(|(branch, _)| branch);
+        branches.max_by_key(|branch| self.pager.pages_of_branch(*branch))
+    }
+
+    pub(crate) fn expire_admin_snapshots(&mut self, now: u64) {
+        let expired: Vec<_> = self
+            .admin_snapshots()
             .filter(|(_, opened)| now.saturating_sub(*opened) > SNAPSHOT_NANOS)
             .collect();
         expired

@@ -123,6 +123,13 @@ impl Kind {
     }
 }
 
+/// About the instructions of parsing a JSON document of this many bytes, at worst.
+pub(crate) fn parsing_cost(bytes: usize) -> usize {
+    const PER_DOCUMENT: usize = 2000;
+    const PER_BYTE: usize = 400;
+    PER_DOCUMENT + PER_BYTE * bytes
+}
+
 /// A value that borrows its bytes. Widths are gone, so a widened column's old rows read like its new ones.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Cell<'a> {
@@ -228,6 +235,15 @@ impl<'a> Cell<'a> {
                 )
             }
             _ => (self, true),
+        }
+    }
+
+    /// About the instructions that making its key takes beyond the key's own length.
+    #[inline(always)]
+    pub(crate) fn key_cost(&self) -> usize {
+        match self {
+            Self::Json(text) => parsing_cost(text.len()),
+            _ => 0,
         }
     }
 

@@ -8,7 +8,7 @@ mod sieve;
 
 use std::hash::{Hash, Hasher};
 
-pub(crate) use cell::{Cell, Kind};
+pub(crate) use cell::{Cell, Kind, parsing_cost};
 pub(crate) use record::{Reader, Writer};
 pub(crate) use row::{Layout, LayoutColumn, MAX_ROW_BYTES, Row};
 pub(crate) use sieve::Sieve;

@@ -52,6 +52,10 @@ impl Writer {
         self.bytes(text.as_bytes())
     }
 
+    pub(crate) fn texts(&mut self, texts: &[String]) -> &mut Self {
+        self.list(texts, |out, text| out.text(text))
+    }
+
     /// An optional item is a list of none or one.
     pub(crate) fn list<T>(
         &mut self,

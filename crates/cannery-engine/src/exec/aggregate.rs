@@ -286,7 +286,7 @@ impl<'q, 't> Grouping<'q, 't> {
             &self.plan,
             &self.distinct,
             &mut |session, tuple| {
-                write_columns(tuple, &outputs.keys, &mut key)?;
+                write_columns(session, tuple, &outputs.keys, &mut key)?;
                 let (group, is_new) = if key.is_empty() {
                     (0, false)
                 } else {

@@ -142,7 +142,13 @@ fn extend<'s, 't>(
         pass_on(source, later, session, tuple, sink)
     };
 
-    let can_match = write_match_key(left, step.left, source.table.kinds[step.column], &mut value)?;
+    let can_match = write_match_key(
+        session,
+        left,
+        step.left,
+        source.table.kinds[step.column],
+        &mut value,
+    )?;
     session.spend(500 + 20 * value.len())?;
     let wants_more = match step.lookup {
         _ if !can_match => true,
@@ -212,7 +218,13 @@ fn build<'t>(session: &mut Session<'_, 't>, source: &Source<'t>, column: ColumnR
     let (mut hashed, mut value) = (Hashed::default(), Vec::new());
     Scan::new(source, column.source, None).run(session, &mut |session, tuple| {
         if let (true, Some(row)) = (
-            write_match_key(tuple, column, source.table.kinds[column.column], &mut value)?,
+            write_match_key(
+                session,
+                tuple,
+                column,
+                source.table.kinds[column.column],
+                &mut value,
+            )?,
             tuple.row,
         ) {
             let (number, _) = hashed.values.number(&value, session)?;

@@ -1,6 +1,7 @@
 //! Runs plans. Rows stream from the pages to a sink, and only sorts, groups and hash joins keep any.
 
 mod aggregate;
+mod cursor;
 mod join;
 mod output;
 mod page;
@@ -14,7 +15,7 @@ use std::collections::HashMap;
 pub use output::{Described, Parents, Records};
 pub(crate) use {aggregate::Grouping, select::Reading, total::add_exactly};
 
-use crate::codec::{Kind, key};
+use crate::codec::Kind;
 use crate::fault::Res;
 use crate::plan::{ColumnRef, KeySet, Plan, Tuple, sorting_cost};
 use crate::session::Session;
@@ -87,7 +88,13 @@ pub(crate) fn values_of_column<'t>(
     plan.optimize(session)?;
     let (mut values, mut key) = (KeyNumbers::default(), Vec::new());
     join::run(session, plan, &mut |session, tuple| {
-        if write_match_key(tuple, ColumnRef { source: 0, column }, kind, &mut key)? {
+        if write_match_key(
+            session,
+            tuple,
+            ColumnRef { source: 0, column },
+            kind,
+            &mut key,
+        )? {
             values.number(&key, session)?;
         }
         Ok(true)
@@ -97,6 +104,7 @@ pub(crate) fn values_of_column<'t>(
 
 /// Replaces `out` with the key that a column of `kind` has where it equals this one. Returns false if none can.
 fn write_match_key(
+    session: &mut Session<'_, '_>,
     tuple: &Tuple<'_>,
     column: ColumnRef,
     kind: Kind,
@@ -104,7 +112,7 @@ fn write_match_key(
 ) -> Res<bool> {
     let (cell, is_exact) = tuple.cell(column)?.as_kind(kind);
     out.clear();
-    key::write(cell, out);
+    session.write_key(cell, out)?;
     Ok(is_exact && !cell.is_null())
 }
 

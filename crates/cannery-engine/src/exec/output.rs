@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use cannery_types::__private::RecordSource;
+use cannery_types::__private::{RecordSource, TableDef, misfit};
 use cannery_types::{
-    CandidForeignKeyDef, ColumnDef, DbmsResult, JoinColumnDef, Page, PageAt, TablePerms,
+    CandidForeignKeyDef, ColumnDef, DbmsError, DbmsResult, JoinColumnDef, Page, PageAt, TablePerms,
     TableSchema, Value,
 };
 
@@ -55,16 +55,37 @@ pub struct Records {
 impl Records {
     /// Takes the rows out as the table's record type.
     pub fn take_page<T: TableSchema>(&mut self) -> DbmsResult<Page<T::Record>> {
-        let items = self
-            .take_sources()
-            .into_iter()
-            .map(RecordSource::into_record::<T>)
-            .collect::<DbmsResult<_>>()?;
+        // Only a field with a type of its own can fail to be read, so only then are the keys kept to name the row.
+        let keys = if T::PLAIN_RECORD {
+            Vec::new()
+        } else {
+            self.keys(&T::describe())
+        };
+        let mut items = Vec::with_capacity(self.rows.len());
+        for mut source in self.take_sources() {
+            match T::read_record(&mut source) {
+                Some(record) => items.push(record),
+                None => return Err(misfit_of(&T::describe(), keys.get(items.len()), &source)),
+            }
+        }
         Ok(Page {
             items,
             next: self.next.take(),
             previous: self.previous.take(),
         })
+    }
+
+    fn keys(&self, table: &TableDef) -> Vec<Vec<Value>> {
+        let key = table.primary_key();
+        let key_of = |row: &Vec<Value>| {
+            let cells = self
+                .columns
+                .iter()
+                .zip(row)
+                .filter(|(column, _)| key.contains(column));
+            cells.map(|(_, value)| value.clone()).collect()
+        };
+        self.rows.iter().map(key_of).collect()
     }
 
     fn take_sources(&mut self) -> Vec<RecordSource> {
@@ -91,6 +112,18 @@ impl Records {
             .map(source)
             .collect()
     }
+}
+
+#[cold]
+fn misfit_of(table: &TableDef, key: Option<&Vec<Value>>, source: &RecordSource) -> DbmsError {
+    let names = table.names(&table.primary_key());
+    let key: Vec<_> = names
+        .iter()
+        .map(String::as_str)
+        .zip(key.cloned().unwrap_or_default())
+        .collect();
+    let last_read = table.names(&[source.position.saturating_sub(1)]).concat();
+    misfit(&table.name, &key, &last_read)
 }
 
 /// Rows of any tables, and a description of each column.
@@ -272,6 +305,7 @@ fn load_parent(
     if foreign_key.is_null() {
         return Ok(0);
     }
+    session.spend(Cell::of(foreign_key).key_cost())?;
     let (table, key) = (&session.tables.0[parents.link.parent], key::of(foreign_key));
     let number = *parents
         .by_key

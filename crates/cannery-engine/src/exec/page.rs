@@ -1,46 +1,34 @@
-//! Pages. A cursor is a place in the query's order, not in a plan, so it outlasts changes to the rows and indexes.
-//!
-//! ```text
-//! flags (1), a row's sort key, checksum (8) seeded by the query
-//! ```
+//! Pages: fills one from where its cursor says, and gives the cursors to either side.
 
-use cannery_types::{PageAt, Query, QueryError};
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use cannery_types::{PageAt, Query};
 
+use super::cursor::{BACKWARD, Cursors, INCLUSIVE, Start, invalid_cursor, lost_place, start_at};
 use super::join::{self, Joins};
 use super::output::Output;
 use super::scan::Scan;
 use super::sort::Sorter;
 use crate::codec::{digest, key};
-use crate::fault::{Fault, Res, refuse};
+use crate::fault::{Res, refuse};
 use crate::plan::{Access, KeySet, Order, Plan, Tuple, Walk, all_hold};
 use crate::session::Session;
 
 const DEFAULT_PAGE_ROWS: usize = 100;
-const BACKWARD: u8 = 1;
-const INCLUSIVE: u8 = 2;
 
 pub(super) struct Paging {
     pub(super) size: usize,
-    seed: u64,
+    cursors: Cursors,
     flags: u8,
-    /// The sort key that the page starts from. `None` is an end of the result.
-    start: Option<Vec<u8>>,
+    /// What the cursor says of where the page starts. `None` is an end of the result.
+    place: Option<Vec<u8>>,
 }
 
 /// How far a page got.
 #[derive(Default)]
 struct Reach {
+    start: Option<Start>,
     first: Option<Vec<u8>>,
     last: Option<Vec<u8>>,
     has_more: bool,
-}
-
-fn invalid_cursor() -> Fault {
-    QueryError::InvalidCursor(
-        "it is damaged, or belongs to another query; start again from the first page".into(),
-    )
-    .into()
 }
 
 impl Paging {
@@ -51,28 +39,14 @@ impl Paging {
         {
             refuse!("a page takes no offset, no DISTINCT and no limit of 0");
         }
-        let (size, seed) = (
-            query.limit.unwrap_or(DEFAULT_PAGE_ROWS),
-            digest(&(table, &query.filter, &query.order_by, &query.joins)),
-        );
-        let (flags, start) = match at {
-            PageAt::First => (0, None),
-            PageAt::Last => (BACKWARD, None),
-            PageAt::Cursor(cursor) => match cursor.0.split_last_chunk() {
-                Some((body @ [flags, start @ ..], sum))
-                    if cfg!(fuzzing)
-                        || xxh3_64_with_seed(body, seed) == u64::from_le_bytes(*sum) =>
-                {
-                    (*flags, Some(start.to_vec()))
-                }
-                _ => return Err(invalid_cursor()),
-            },
-        };
+        let seed = digest(&(table, &query.filter, &query.order_by, &query.joins));
+        let cursors = Cursors { seed };
+        let (flags, place) = cursors.read(at)?;
         Ok(Self {
-            size,
-            seed,
+            size: query.limit.unwrap_or(DEFAULT_PAGE_ROWS),
+            cursors,
             flags,
-            start,
+            place,
         })
     }
 
@@ -80,20 +54,15 @@ impl Paging {
         self.flags & BACKWARD != 0
     }
 
-    fn cursor(&self, session: &mut Session<'_, '_>, flags: u8, sort_key: &[u8]) -> Res<PageAt> {
-        let mut bytes = key::join(&[flags], sort_key);
-        bytes.extend(xxh3_64_with_seed(&bytes, self.seed).to_le_bytes());
-        session
-            .meter
-            .reply(bytes.len() + 8)
-            .map(|()| PageAt::Cursor(bytes.into()))
-    }
-
-    fn is_past_start(&self, order: &Order, sort_key: &[u8]) -> bool {
-        self.start
-            .as_ref()
-            .map(|start| order.compare(sort_key, start))
-            .is_none_or(|side| side.is_gt() || side.is_eq() && self.flags & INCLUSIVE != 0)
+    fn is_past_start(&self, start: Option<&Start>, order: &Order, sort_key: &[u8]) -> Res<bool> {
+        let Some(start) = start else {
+            return Ok(true);
+        };
+        if !start.is_whole && sort_key.starts_with(&start.sort_key) {
+            return Err(lost_place());
+        }
+        let side = order.compare(sort_key, &start.sort_key);
+        Ok(side.is_gt() || side.is_eq() && self.flags & INCLUSIVE != 0)
     }
 
     /// Fills the output, and gives the next and previous pages.
@@ -105,6 +74,9 @@ impl Paging {
         output: &mut Output<'t>,
     ) -> Res<(Option<PageAt>, Option<PageAt>)> {
         let mut reach = Reach::default();
+        if let Some(place) = &self.place {
+            reach.start = Some(start_at(session, plan, order, self.flags, place)?);
+        }
         match &plan.sources[0].access {
             Access::Walk(walk) if plan.is_ordered => {
                 self.walk(session, plan, walk, order, output, &mut reach)?
@@ -112,18 +84,21 @@ impl Paging {
             _ => self.sort(session, plan, order, output, &mut reach)?,
         }
         let direction = self.flags & BACKWARD;
-        let onward = reach
-            .last
-            .filter(|_| reach.has_more)
-            .map(|last| self.cursor(session, direction, &last))
-            .transpose()?;
-        let back = match (&self.start, reach.first) {
+        let mut cursor = |flags: u8, sort_key: &[u8]| -> Res<PageAt> {
+            let bytes = self.cursors.write(plan, order, flags, sort_key)?;
+            session.meter.reply(bytes.len() + 8)?;
+            Ok(PageAt::Cursor(bytes.into()))
+        };
+        let onward = match reach.last {
+            Some(last) if reach.has_more => Some(cursor(direction, &last)?),
+            _ => None,
+        };
+        let back = match (reach.start, reach.first) {
             (None, _) => None,
-            (Some(_), Some(first)) => Some(self.cursor(session, direction ^ BACKWARD, &first)?),
-            (Some(start), None) => Some(self.cursor(
-                session,
-                self.flags & (BACKWARD | INCLUSIVE) ^ (BACKWARD | INCLUSIVE),
-                start,
+            (Some(_), Some(first)) => Some(cursor(direction ^ BACKWARD, &first)?),
+            (Some(start), None) => Some(cursor(
+                !self.flags & (BACKWARD | INCLUSIVE),
+                &start.sort_key,
             )?),
         };
         if self.is_backward() {
@@ -169,9 +144,8 @@ impl Paging {
     ) -> Res<()> {
         let mut sorter = Sorter::new(order, Some(self.size.saturating_add(1))).guiding(plan);
         join::run(session, plan, &mut |session, tuple| {
-            if sorter
-                .consider(session, tuple)?
-                .is_some_and(|sort_key| self.is_past_start(order, sort_key))
+            if let Some(sort_key) = sorter.consider(session, tuple)?
+                && self.is_past_start(reach.start.as_ref(), order, sort_key)?
             {
                 let values = output.read(session, tuple)?;
                 sorter.keep(session, values)?;
@@ -197,16 +171,16 @@ impl Paging {
         reach: &mut Reach,
     ) -> Res<()> {
         let (first, mut joins, mut sort_key) = (&plan.sources[0], Joins::new(plan), Vec::new());
-        let from = self
-            .start
-            .as_ref()
-            .map(|start| path_key(plan, walk, order, start).map_err(|_| invalid_cursor()))
-            .transpose()?
-            .flatten();
+        let from = match &reach.start {
+            Some(start) if start.is_whole => {
+                path_key(plan, walk, order, &start.sort_key).map_err(|_| invalid_cursor())?
+            }
+            _ => None,
+        };
         let mut visit = |session: &mut Session<'s, 't>, row: &Tuple<'_>| {
             let mut add = |session: &mut Session<'s, 't>, tuple: &Tuple<'_>| {
-                order.write_key(tuple, &mut sort_key)?;
-                if !self.is_past_start(order, &sort_key) {
+                order.write_key(session, tuple, &mut sort_key)?;
+                if !self.is_past_start(reach.start.as_ref(), order, &sort_key)? {
                     return Ok(true);
                 }
                 let values = output.read(session, tuple)?;
@@ -217,14 +191,14 @@ impl Paging {
                 return Ok(false);
             }
             if session.meter.is_tired() {
-                order.write_key(row, &mut sort_key)?;
+                order.write_key(session, row, &mut sort_key)?;
                 // Past all that the row is joined to. Going backward, the row's key alone is that.
                 let is_short_of_joined = plan.sources.len() > 1 && !order.reversed;
                 sort_key.extend(is_short_of_joined.then_some(key::AFTER));
-                if self
+                if reach
                     .start
                     .as_ref()
-                    .is_none_or(|start| order.compare(&sort_key, start).is_gt())
+                    .is_none_or(|start| order.compare(&sort_key, &start.sort_key).is_gt())
                 {
                     (reach.last, reach.has_more) = (Some(sort_key.clone()), true);
                 }

@@ -15,6 +15,8 @@ use crate::plan::{
 use crate::session::Session;
 
 const MAX_INCLUDE_DEPTH: usize = 16;
+/// For looking at one row's key, even if it is NULL.
+const INCLUDE_COST_PER_ROW: usize = 100;
 
 /// A select that is bound, and so can no longer fail on a name, a type or a permission.
 pub(crate) struct Reading<'q, 't> {
@@ -262,6 +264,7 @@ impl<'q, 't> Reading<'q, 't> {
                 KeyNumbers::default(),
                 Vec::new(),
             );
+            session.spend(INCLUDE_COST_PER_ROW.saturating_mul(outcome.rows.len()))?;
             for (cell, is_exact) in outcome
                 .rows
                 .iter()
@@ -269,7 +272,7 @@ impl<'q, 't> Reading<'q, 't> {
             {
                 if is_exact && !cell.is_null() {
                     key.clear();
-                    key::write(cell, &mut key);
+                    session.write_key(cell, &mut key)?;
                     values.number(&key, session)?;
                 }
             }
@@ -359,13 +362,14 @@ pub(super) fn distinct_goal() -> Goal {
 
 #[inline(never)]
 pub(super) fn write_columns(
+    session: &mut Session<'_, '_>,
     tuple: &Tuple<'_>,
     columns: &[ColumnRef],
     out: &mut Vec<u8>,
 ) -> Res<()> {
     out.clear();
     for column in columns {
-        key::write(tuple.cell_inlined(*column)?, out);
+        session.write_key(tuple.cell_inlined(*column)?, out)?;
         key::check_working_size(out)?;
     }
     Ok(())
@@ -390,7 +394,7 @@ pub(super) fn run_distinct<'s, 't>(
     // Out of order, it takes one pass to find the first rows and another to hand them on.
     for is_search in [true, false].into_iter().skip(plan.is_ordered.into()) {
         join::run(session, plan, &mut |session, tuple| {
-            write_columns(tuple, columns, &mut key)?;
+            write_columns(session, tuple, columns, &mut key)?;
             let (number, is_new) = seen.number(&key, session)?;
             if plan.is_ordered {
                 return if is_new {

@@ -91,7 +91,7 @@ impl<'o> Sorter<'o> {
         session: &mut Session<'_, '_>,
         tuple: &Tuple<'_>,
     ) -> Res<Option<&[u8]>> {
-        self.order.write_terms(tuple, &mut self.key)?;
+        self.order.write_terms(session, tuple, &mut self.key)?;
         session.spend(self.order.comparison_cost(self.key.len()) + 10 * self.key.len())?;
         let threshold = self.has_threshold.then(|| &self.rows[self.wanted - 1].key);
         if threshold.is_some_and(|threshold| self.order.is_surely_after(&self.key, threshold)) {

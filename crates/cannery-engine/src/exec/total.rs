@@ -151,6 +151,7 @@ impl Total {
                 },
                 _,
             ) => {
+                session.spend(cell.key_cost())?;
                 session.scratch.clear();
                 key::write(cell, &mut session.scratch);
                 session

@@ -3,12 +3,15 @@
 use cannery_storage::Tree;
 use cannery_types::__private::{Schema, TableDef};
 use cannery_types::{
-    ColumnChanges, ColumnDef, ColumnSnapshot, DataTypeSnapshot, Generated, IndexSnapshot,
-    MigrationError, MigrationOp, Value,
+    ColumnChanges, ColumnDef, ColumnSnapshot, Generated, IndexSnapshot, MigrationError,
+    MigrationOp, Value,
 };
 
+use super::pairing::{Compiled, Stored, pair_up};
+use super::retype::{Retyping, is_widening, notes_of, pair_variants, retyping};
 use crate::catalog::{StoredColumn, StoredIndex, StoredTable};
 use crate::fault::{Fault, Res};
+use crate::notes::FormerNames;
 use crate::write::generate;
 
 /// Stands for a tree that the migration is yet to create.
@@ -19,6 +22,8 @@ pub(super) struct Diff {
     pub(super) ops: Vec<MigrationOp>,
     /// One for each compiled table.
     pub(super) targets: Vec<Target>,
+    /// Whether any value comes from one of the tables' `Migrate` hooks.
+    pub(super) uses_hooks: bool,
 }
 
 /// A table as it will be, and what its rows must go through to get there.
@@ -36,13 +41,12 @@ pub(super) struct Target {
 }
 
 /// Where a column's values come from. Positions are in the stored table.
-#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Origin {
     Kept(usize),
-    Transformed(usize),
+    Retyped(usize, Retyping),
     /// New, with one value for all rows.
     Filled,
-    /// New, with a number or an id for each row.
+    /// New, with a number, an id or a default of its own for each row.
     Generated,
 }
 
@@ -59,59 +63,70 @@ pub(crate) fn without_drift(stored: &[StoredTable], schema: &Schema) -> Option<V
     )
 }
 
-/// For each new name, the old one that it goes on from: its own, or else the first of its former names left over.
-fn pair_up(old: &[&str], new: &[(&str, &[String])]) -> Vec<Option<usize>> {
-    let find = |name: &str| old.iter().position(|old| *old == name);
-    let mut pairs: Vec<Option<usize>> = new.iter().map(|(name, _)| find(name)).collect();
-    for (position, (_, former)) in new.iter().enumerate() {
-        pairs[position] = pairs[position].or_else(|| {
-            former
-                .iter()
-                .filter_map(|name| find(name))
-                .find(|old| !pairs.contains(&Some(*old)))
+fn pair_tables(stored: &[StoredTable], schema: &Schema) -> Res<Vec<Option<usize>>> {
+    let mut old = Vec::new();
+    for table in stored {
+        let former = table.former_names.as_ref();
+        old.push(Stored {
+            name: &table.name,
+            former,
         });
     }
-    pairs
+    let mut new = Vec::new();
+    for table in schema.0.iter() {
+        let former = &table.renamed_from;
+        new.push(Compiled {
+            name: &table.name,
+            former,
+        });
+    }
+    pair_up("tables", &old, &new)
 }
 
-fn pair_columns(stored: &StoredTable, def: &TableDef) -> Vec<Option<usize>> {
-    let old: Vec<&str> = stored
-        .columns
-        .iter()
-        .map(|column| column.def.name.as_str())
-        .collect();
-    pair_up(
-        &old,
-        &def.columns
-            .iter()
-            .map(|column| (column.name.as_str(), &column.renamed_from[..]))
-            .collect::<Vec<_>>(),
-    )
+fn pair_columns(stored: &StoredTable, def: &TableDef) -> Res<Vec<Option<usize>>> {
+    let mut old = Vec::new();
+    for column in &stored.columns {
+        let former = column.notes.as_ref().map(|notes| &notes.former_names);
+        old.push(Stored {
+            name: &column.def.name,
+            former,
+        });
+    }
+    let mut new = Vec::new();
+    for column in &def.columns {
+        let former = &column.renamed_from;
+        new.push(Compiled {
+            name: &column.name,
+            former,
+        });
+    }
+    pair_up(&format!("columns of '{}'", def.name), &old, &new)
 }
 
 pub(super) fn diff(stored: &[StoredTable], schema: &Schema) -> Res<Diff> {
-    let old: Vec<&str> = stored.iter().map(|table| table.name.as_str()).collect();
-    let sources = pair_up(
-        &old,
-        &schema
-            .0
-            .iter()
-            .map(|table| (table.name.as_str(), &table.renamed_from[..]))
-            .collect::<Vec<_>>(),
-    );
+    let sources = pair_tables(stored, schema)?;
+    let mut column_sources = Vec::new();
+    for (def, source) in schema.0.iter().zip(&sources) {
+        column_sources.push(match source {
+            Some(source) => pair_columns(&stored[*source], def)?,
+            None => Vec::new(),
+        });
+    }
     let mut differ = Differ {
         stored,
         schema,
         sources: &sources,
+        column_sources: &column_sources,
         ops: Default::default(),
+        uses_hooks: false,
     };
     let (mut targets, mut last_id) = (
         Vec::new(),
         stored.iter().map(|table| table.id).max().unwrap_or(0),
     );
-    for (def, source) in schema.0.iter().zip(&sources) {
-        targets.push(match source {
-            Some(source) => differ.alter(def, *source)?,
+    for (position, def) in schema.0.iter().enumerate() {
+        targets.push(match sources[position] {
+            Some(source) => differ.alter(def, source, &column_sources[position])?,
             None => {
                 last_id = last_id.wrapping_add(1);
                 differ.add(
@@ -141,10 +156,8 @@ pub(super) fn diff(stored: &[StoredTable], schema: &Schema) -> Res<Diff> {
     // Transforming a parent's column may leave its children behind.
     for child in 0..targets.len() {
         for (position, column) in schema.0[child].columns.iter().enumerate() {
-            let parent = differ
-                .referenced(column)
-                .map(|(table, column)| targets[table].origins[column]);
-            if matches!(parent, Some(Origin::Transformed(_)))
+            let parent = differ.referenced(column);
+            if parent.is_some_and(|(table, column)| targets[table].may_change(column))
                 && !targets[child].references.contains(&position)
             {
                 targets[child].references.push(position);
@@ -154,16 +167,24 @@ pub(super) fn diff(stored: &[StoredTable], schema: &Schema) -> Res<Diff> {
     Ok(Diff {
         ops: differ.ops.into_iter().flatten().collect(),
         targets,
+        uses_hooks: differ.uses_hooks,
     })
 }
 
-pub(super) fn create(def: &TableDef, id: u32) -> Target {
+impl Target {
+    fn may_change(&self, column: usize) -> bool {
+        self.is_rebuilt && matches!(self.origins[column], Origin::Retyped(..))
+    }
+}
+
+fn create(def: &TableDef, id: u32) -> Target {
     let columns: Vec<_> = (0..)
         .zip(&def.columns)
         .map(|(id, column)| StoredColumn {
             id,
             def: column.clone(),
             fill: Value::Null,
+            notes: Some(notes_of(column, None, &[])),
         })
         .collect();
     let indexes = def
@@ -183,12 +204,13 @@ pub(super) fn create(def: &TableDef, id: u32) -> Target {
         columns,
         indexes,
         layouts: Vec::new(),
+        former_names: Some(FormerNames::after(None, &def.renamed_from)),
     };
     table.update_layout();
     Target {
         table,
         source: None,
-        origins: vec![Origin::Filled; def.columns.len()],
+        origins: def.columns.iter().map(|_| Origin::Filled).collect(),
         is_rebuilt: false,
         is_scanned: false,
         references: Vec::new(),
@@ -215,26 +237,10 @@ struct Differ<'d> {
     stored: &'d [StoredTable],
     schema: &'d Schema,
     sources: &'d [Option<usize>],
+    /// For each compiled table that is not new, the stored column that each of its own goes on from.
+    column_sources: &'d [Vec<Option<usize>>],
     ops: [Vec<MigrationOp>; Phase::DropTable as usize + 1],
-}
-
-fn is_widening(old: &DataTypeSnapshot, new: &DataTypeSnapshot) -> bool {
-    let holds = |((old_min, old_max), (min, max)): ((i128, i128), (i128, i128))| {
-        min <= old_min && old_max <= max
-    };
-    old.integer_range()
-        .zip(new.integer_range())
-        .is_some_and(holds)
-        || (old, new) == (&DataTypeSnapshot::Float32, &DataTypeSnapshot::Float64)
-}
-
-/// Whether all that the old refinement allowed, the new one does.
-fn is_refinement_kept(old: &str, new: &str) -> bool {
-    new.is_empty()
-        || !old.is_empty()
-            && old
-                .split(',')
-                .all(|allowed| new.split(',').any(|still| still == allowed))
+    uses_hooks: bool,
 }
 
 impl Differ<'_> {
@@ -266,9 +272,7 @@ impl Differ<'_> {
             let stored = &self.stored[self.sources[table]?];
             Some((
                 &stored.name,
-                &stored.columns[pair_columns(stored, &self.schema.0[table])[column]?]
-                    .def
-                    .name,
+                &stored.columns[self.column_sources[table][column]?].def.name,
             ))
         });
         old.foreign_key.is_some() == new.foreign_key.is_some()
@@ -279,7 +283,7 @@ impl Differ<'_> {
                 == former
     }
 
-    fn alter(&mut self, def: &TableDef, source: usize) -> Res<Target> {
+    fn alter(&mut self, def: &TableDef, source: usize, pairs: &[Option<usize>]) -> Res<Target> {
         let (old, name) = (&self.stored[source], || def.name.clone());
         if old.name != def.name {
             self.add(
@@ -290,17 +294,20 @@ impl Differ<'_> {
                 },
             );
         }
-        let (pairs, before, after) = (
-            pair_columns(old, def),
-            old.definition().snapshot(),
-            def.snapshot(),
-        );
-        let table = StoredTable {
+        let before = old.definition().snapshot();
+        let after = def.snapshot();
+        let mut table = StoredTable {
             name: name(),
             columns: Vec::new(),
             indexes: Vec::new(),
             ..old.clone()
         };
+        if !def.is_stored {
+            table.former_names = Some(FormerNames::after(
+                old.former_names.as_ref(),
+                &def.renamed_from,
+            ));
+        }
         let mut target = Target {
             table,
             source: Some(source),
@@ -372,47 +379,29 @@ impl Differ<'_> {
             );
         }
 
-        let (old_type, new_type, mut origin) = (
-            before.data_type.clone(),
-            after.data_type.clone(),
-            Origin::Kept(kept),
-        );
-        if old_type != new_type && is_widening(&old_type, &new_type) {
+        let variants = pair_variants(old, new)?;
+        let notes = if def.is_stored {
+            old.notes.clone()
+        } else {
+            Some(notes_of(new, old.notes.as_ref(), &variants))
+        };
+        let retyping = retyping(old, new, notes.as_ref(), &variants);
+        let mut are_values_kept = true;
+        if let Some(retyping) = &retyping {
+            self.add_retyping(def, &old.def, new, retyping)?;
+            are_values_kept = def.transform.is_none() && retyping.renamed_variants.is_empty();
+            target.is_rebuilt |= !are_values_kept;
+            target.is_scanned = true;
+        } else if is_widening(&before.data_type, &after.data_type) {
             self.add(
                 Phase::Widen,
                 MigrationOp::WidenColumn {
                     table: table(),
                     column: column(),
-                    old_type,
-                    new_type,
+                    old_type: before.data_type.clone(),
+                    new_type: after.data_type.clone(),
                 },
             );
-        } else if old_type != new_type && def.transform.is_none() {
-            return Err(MigrationError::IncompatibleType {
-                table: table(),
-                column: column(),
-                old: old_type,
-                new: new_type,
-            }
-            .into());
-        } else if old_type != new_type || !is_refinement_kept(&old.def.refinement, &new.refinement)
-        {
-            self.add(
-                Phase::Transform,
-                MigrationOp::TransformColumn {
-                    table: table(),
-                    column: column(),
-                    old_type,
-                    new_type,
-                },
-            );
-            origin = if def.transform.is_some() {
-                Origin::Transformed(kept)
-            } else {
-                origin
-            };
-            target.is_rebuilt |= def.transform.is_some();
-            target.is_scanned = true;
         }
 
         let is_same_reference = self.is_same_reference(&old.def, new);
@@ -441,10 +430,10 @@ impl Differ<'_> {
                 );
             }
         }
-        if new.foreign_key.is_some() && (!is_same_reference || origin != Origin::Kept(kept)) {
+        if new.foreign_key.is_some() && (!is_same_reference || !are_values_kept) {
             target.references.push(position);
         }
-        let fill = if origin == Origin::Kept(kept) {
+        let fill = if are_values_kept {
             old.fill.clone()
         } else {
             Value::Null
@@ -453,8 +442,57 @@ impl Differ<'_> {
             id: old.id,
             def: new.clone(),
             fill,
+            notes,
         });
-        target.origins.push(origin);
+        target.origins.push(match retyping {
+            Some(retyping) => Origin::Retyped(kept, retyping),
+            None => Origin::Kept(kept),
+        });
+        Ok(())
+    }
+
+    fn add_retyping(
+        &mut self,
+        def: &TableDef,
+        old: &ColumnDef,
+        new: &ColumnDef,
+        retyping: &Retyping,
+    ) -> Res<()> {
+        let has_hook = def.transform.is_some();
+        let table = def.name.clone();
+        let column = new.name.clone();
+        let old_type = old.data_type.clone();
+        let new_type = new.data_type.clone();
+        if retyping.needs_hook && !has_hook {
+            return Err(MigrationError::IncompatibleType {
+                table,
+                column,
+                old: old_type,
+                new: new_type,
+            }
+            .into());
+        }
+        // With no hook to carry it over, a member's values are as good as dropped.
+        for member in retyping.lost_members.iter().filter(|_| !has_hook) {
+            let column = format!("{column}.{member}");
+            self.add(
+                Phase::DropColumn,
+                MigrationOp::DropColumn {
+                    table: table.clone(),
+                    column,
+                },
+            );
+        }
+        self.uses_hooks |= has_hook;
+        self.add(
+            Phase::Transform,
+            MigrationOp::TransformColumn {
+                table,
+                column,
+                old_type,
+                new_type,
+            },
+        );
         Ok(())
     }
 
@@ -470,15 +508,22 @@ impl Differ<'_> {
             def.name.clone(),
             snapshot.name.clone(),
         );
-        let given = def
+        let notes = notes_of(new, None, &[]);
+        let from_hook = def
             .default_value
-            .and_then(|default_value| default_value(&new.name))
-            .or_else(|| new.default.clone());
-        let is_generated = given.is_none()
-            && matches!(
+            .and_then(|default_value| default_value(&new.name));
+        self.uses_hooks |= from_hook.is_some();
+        let has_own_for_each_row = match new.default {
+            Some(_) => notes.default_varies,
+            None => matches!(
                 new.generated,
                 Some(Generated::Autoincrement | Generated::Uuid)
-            );
+            ),
+        };
+        let is_generated = from_hook.is_none() && has_own_for_each_row;
+        let given = from_hook
+            .or_else(|| new.default.clone())
+            .filter(|_| !is_generated);
         let fill = given
             .or_else(|| new.generated.filter(|_| !is_generated).and_then(generate))
             .unwrap_or_default();
@@ -500,7 +545,7 @@ impl Differ<'_> {
         }
         target.is_rebuilt |= is_generated;
         // A required field of a variant that rows already have would be missing from them.
-        let is_required_in_variant = new.refinement.contains('!');
+        let is_required_in_variant = new.is_required_in_variant();
         let is_unchecked =
             !new.refinement.is_empty() && !fill.is_null() && new.default.as_ref() != Some(&fill);
         target.is_scanned |= snapshot.auto_increment || is_required_in_variant || is_unchecked;
@@ -508,6 +553,7 @@ impl Differ<'_> {
             id: target.table.next_column_id,
             def: new.clone(),
             fill,
+            notes: Some(notes),
         });
         target.table.next_column_id = target.table.next_column_id.wrapping_add(1);
         target.origins.push(if is_generated {

@@ -7,8 +7,13 @@
 
 mod check;
 mod diff;
+mod garbage;
+mod job;
+mod pairing;
+mod retype;
 mod rows;
 mod run;
 
 pub(crate) use check::check_schema;
 pub(crate) use diff::without_drift;
+pub(crate) use run::DryRun;

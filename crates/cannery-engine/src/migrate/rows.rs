@@ -1,20 +1,36 @@
 //! What a migration does with each row of a table.
 
-use cannery_types::{DbmsError, MemoryError, MigrationError, QueryError, Uuid, Value};
+use cannery_types::{DbmsError, Generated, MemoryError, MigrationError, QueryError, Uuid, Value};
 
 use super::diff::{Origin, Target};
+use super::retype::Retyping;
+use crate::catalog::StoredColumn;
 use crate::codec::{Cell, key};
 use crate::fault::{Fault, Res, excerpt};
-use crate::session::Session;
-use crate::table::Table;
-use crate::write::{convert, next_number};
+use crate::json_keys;
+use crate::session::{Session, reply_size};
+use crate::table::{Path, Table};
+use crate::write::{Filler, convert};
+
+const INDEX_ENTRY_COST: usize = 8000;
+const HOOK_COST: usize = 20_000;
+const HOOK_COST_PER_BYTE: usize = 100;
 
 pub(super) struct Conversion<'c> {
     pub(super) old: &'c Table,
     pub(super) new: &'c Table,
     pub(super) target: &'c Target,
-    /// What rows hold in the columns that are filled.
-    pub(super) fills: Vec<Value>,
+    /// The new table's, with what rows hold in those that are filled.
+    pub(super) columns: &'c [StoredColumn],
+    /// Whether the caller may read the table, and so be told keys and values in errors.
+    pub(super) may_show_values: bool,
+    pub(super) is_dry_run: bool,
+}
+
+/// One row on its way.
+struct Carried<'c> {
+    conversion: &'c Conversion<'c>,
+    old_key: &'c [u8],
 }
 
 impl Conversion<'_> {
@@ -23,180 +39,254 @@ impl Conversion<'_> {
         &self,
         session: &mut Session<'_, '_>,
         old_key: &[u8],
-        mut old: Vec<Value>,
+        old: Vec<Value>,
     ) -> Res<()> {
-        let violation = |columns: &[usize], why: &str| -> Fault {
-            let (table, column) = (
-                self.new.name().into(),
-                self.new.def.names(columns).join(", "),
-            );
-            MigrationError::ConstraintViolation {
-                table,
-                column,
-                reason: format!("the row with {} {why}", self.old.describe_key(old_key)),
-            }
-            .into()
+        let carried = Carried {
+            conversion: self,
+            old_key,
         };
-        // What the row itself is at fault for, as opposed to the memory or the budget.
-        let blame = |columns: &[usize], fault: Fault| match &*fault.0 {
+        let row = carried.new_row(session, old)?;
+        let key = self.new.key_in(&self.new.paths[0], &row);
+        if let Some(column) = self.new.misfit_in(&row) {
+            return Err(carried.violation(&[column], "does not fit its Rust type"));
+        }
+        if self.target.is_rebuilt {
+            let stored = session.store_row(self.new, (&key, &row), false);
+            stored.map_err(|fault| carried.blame(self.new.key_columns(), fault))?;
+        }
+        session.writes.counters.advance(self.new, &row);
+        json_keys::require_format_for(session, self.new, &row)?;
+        for path in &self.new.paths[1..] {
+            let indexed = carried.index(session, path, &key, &row);
+            indexed.map_err(|fault| carried.blame(path.own_columns(), fault))?;
+        }
+        Ok(())
+    }
+}
+
+impl Carried<'_> {
+    fn row_name(&self) -> String {
+        if !self.conversion.may_show_values {
+            return "a row".into();
+        }
+        format!(
+            "the row with {}",
+            excerpt(&self.conversion.old.describe_key(self.old_key))
+        )
+    }
+
+    fn violation(&self, columns: &[usize], why: &str) -> Fault {
+        let new = self.conversion.new;
+        MigrationError::ConstraintViolation {
+            table: new.name().into(),
+            column: new.def.names(columns).join(", "),
+            reason: format!("{} {why}", self.row_name()),
+        }
+        .into()
+    }
+
+    /// Names the row in what it is itself at fault for, as opposed to the memory or the budget.
+    fn blame(&self, columns: &[usize], fault: Fault) -> Fault {
+        match &*fault.0 {
             DbmsError::Query(QueryError::PrimaryKeyConflict) => {
-                violation(columns, "has the same key as another")
+                self.violation(columns, "has the same key as another")
             }
             DbmsError::Validation(_)
             | DbmsError::Memory(
                 MemoryError::KeyTooLarge { .. }
                 | MemoryError::DataTooLarge { .. }
                 | MemoryError::AutoincrementOverflow(_),
-            ) => violation(columns, &format!("does not fit: {}", fault.0)),
+            ) => self.violation(columns, &format!("does not fit: {}", fault.0)),
             _ => fault,
-        };
-
-        let mut values = Vec::with_capacity(self.fills.len());
-        for (position, column) in self.new.columns().iter().enumerate() {
-            let value = self
-                .value_for(session, position, old_key, &mut old)
-                .map_err(|fault| blame(&[position], fault))?;
-            if value.is_null() && !column.nullable {
-                return Err(violation(&[position], "is NULL there"));
-            }
-            values.push(value);
         }
-        let key = self.new.key_in(&self.new.paths[0], &values);
-        let stored = if self.target.is_rebuilt {
-            session.store_row(self.new, (&key, &values), false)
+    }
+
+    fn aborted(&self, position: usize, why: &dyn std::fmt::Display) -> Fault {
+        let new = self.conversion.new;
+        let reason = if self.conversion.may_show_values {
+            format!("{}: {}", self.row_name(), excerpt(&why.to_string()))
         } else {
-            self.new.check_row(&values)
+            "a row is refused; a caller who may read the table is told which, and why".into()
         };
-        stored.map_err(|fault| blame(self.new.key_columns(), fault))?;
-        session.advance_counters(self.new, &values);
-
-        for path in &self.new.paths[1..] {
-            let before = self.old.paths.iter().find(|old| old.tree == path.tree);
-            let own = self.new.key_in(path, &values);
-            if before.is_none() {
-                self.new
-                    .check_key_size(path, &own)
-                    .map_err(|fault| blame(path.own_columns(), fault))?;
-                path.tree
-                    .insert(session.pager, &key::join(&own, &key), &[])?;
-                session.spend(8000)?;
-            }
-            if path.must_be_unique(&values)
-                && before.is_none_or(|old| !old.unique)
-                && session.count_prefixed(path.tree, &own, 2)? > 1
-            {
-                return Err(violation(
-                    path.own_columns(),
-                    "has the same value as another",
-                ));
-            }
+        MigrationError::TransformAborted {
+            table: new.name().into(),
+            column: new.columns()[position].name.clone(),
+            reason,
         }
-        Ok(())
+        .into()
+    }
+
+    fn new_row(&self, session: &mut Session<'_, '_>, mut old: Vec<Value>) -> Res<Vec<Value>> {
+        let mut row = Vec::with_capacity(self.conversion.columns.len());
+        let mut filler = Filler::default();
+        for (position, column) in self.conversion.new.columns().iter().enumerate() {
+            let value = self.value_for(session, position, &mut old, &mut filler);
+            let value = value.map_err(|fault| self.blame(&[position], fault))?;
+            if value.is_null() && !column.nullable {
+                return Err(self.violation(&[position], "is NULL there"));
+            }
+            row.push(value);
+        }
+        Ok(row)
     }
 
     fn value_for(
         &self,
         session: &mut Session<'_, '_>,
         position: usize,
-        old_key: &[u8],
-        old: &mut [Value],
+        old_row: &mut [Value],
+        filler: &mut Filler,
     ) -> Res<Value> {
-        let column = &self.new.columns()[position];
-        match self.target.origins[position] {
-            Origin::Kept(kept) if self.old.kinds[kept] == self.new.kinds[position] => {
-                Ok(std::mem::take(&mut old[kept]))
+        let Conversion {
+            old,
+            new,
+            target,
+            columns,
+            ..
+        } = self.conversion;
+        let column = &new.columns()[position];
+        match &target.origins[position] {
+            Origin::Kept(kept) if old.kinds[*kept] == new.kinds[position] => {
+                Ok(std::mem::take(&mut old_row[*kept]))
             }
-            Origin::Kept(kept) => Cell::of(&old[kept]).to_value(&column.data_type),
-            Origin::Filled => Ok(self.fills[position].clone()),
-            Origin::Generated if self.new.kinds[position].is_integer() => {
-                next_number(self.new, position)
+            Origin::Kept(kept) => Cell::of(&old_row[*kept]).to_value(&column.data_type),
+            Origin::Filled => Ok(columns[position].fill.clone()),
+            Origin::Generated => match column.generated {
+                Some(Generated::Autoincrement) => {
+                    session.writes.counters.next_number(new, position)
+                }
+                Some(Generated::Uuid) => Ok(Uuid::new_v7().into()),
+                _ => Ok(filler
+                    .default_of(session, column, position)?
+                    .unwrap_or_default()),
+            },
+            Origin::Retyped(kept, retyping) => {
+                let mut value = std::mem::take(&mut old_row[*kept]);
+                Cell::describe(&mut value, &old.columns()[*kept]);
+                self.retype(session, position, value, retyping)
             }
-            Origin::Generated => Ok(Uuid::new_v7().into()),
-            Origin::Transformed(kept) => self.transform(
-                session,
-                position,
-                old_key,
-                (kept, std::mem::take(&mut old[kept])),
-            ),
         }
     }
 
-    fn transform(
+    fn retype(
         &self,
         session: &mut Session<'_, '_>,
         position: usize,
-        old_key: &[u8],
-        (kept, mut old): (usize, Value),
+        old: Value,
+        retyping: &Retyping,
     ) -> Res<Value> {
-        let (before, column) = (&self.old.columns()[kept], &self.new.columns()[position]);
-        let names = || (self.new.name().to_owned(), column.name.clone());
-        let aborted = |why: &DbmsError| {
-            let ((table, column), row) = (names(), self.old.describe_key(old_key));
-            MigrationError::TransformAborted {
-                table,
-                column,
-                reason: format!("the row with {row}: {}", excerpt(&why.to_string())),
-            }
-            .into()
+        let new = self.conversion.new;
+        let column = &new.columns()[position];
+        session.spend(HOOK_COST + HOOK_COST_PER_BYTE * reply_size(&old))?;
+        let Some(hook) = new.def.transform else {
+            return self.without_hook(session, position, old, retyping);
         };
-        Cell::describe(&mut old, before);
-        session.spend(20_000 + 100 * crate::session::reply_size(&old))?;
-        // A value needs no transform if it is NULL, or if only what its type allows has changed.
-        let unchanged =
-            (old.is_null() || before.data_type == column.data_type).then(|| old.clone());
-        match self
-            .new
-            .def
-            .transform
-            .map_or(Ok(None), |transform| transform(&column.name, old))
-            .map(|new| new.or(unchanged))
-        {
-            Ok(Some(value)) => convert(session, column, value).map_err(|fault| {
-                if fault.is_over_limit() {
-                    fault
-                } else {
-                    aborted(&fault.0)
-                }
-            }),
-            Ok(None) => {
-                let (table, column) = names();
-                Err(MigrationError::TransformReturnedNone { table, column }.into())
+        let can_stay = old.is_null() || !retyping.needs_hook && retyping.lost_members.is_empty();
+        match hook(&column.name, old.clone()) {
+            Ok(Some(value)) => match convert(session, column, value) {
+                Err(fault) if !fault.is_over_limit() => Err(self.aborted(position, &fault.0)),
+                converted => converted,
+            },
+            Ok(None) if can_stay => self.without_hook(session, position, old, retyping),
+            // The usual error has no room for the row.
+            Ok(None) if self.conversion.is_dry_run => {
+                Err(self.aborted(position, &"transform_column gave no value"))
             }
-            Err(own @ DbmsError::Migration(MigrationError::TransformAborted { .. })) => {
+            Ok(None) => Err(MigrationError::TransformReturnedNone {
+                table: new.name().into(),
+                column: column.name.clone(),
+            }
+            .into()),
+            Err(own @ DbmsError::Migration(MigrationError::TransformAborted { .. }))
+                if self.conversion.may_show_values =>
+            {
                 Err(own.into())
             }
-            Err(other) => Err(aborted(&other)),
+            Err(other) => Err(self.aborted(position, &other)),
         }
+    }
+
+    fn without_hook(
+        &self,
+        session: &mut Session<'_, '_>,
+        position: usize,
+        old: Value,
+        retyping: &Retyping,
+    ) -> Res<Value> {
+        let variant = old.as_text().map(|text| text.as_str());
+        let value = match retyping
+            .renamed_variants
+            .iter()
+            .find(|(stored, _)| Some(&stored[..]) == variant)
+        {
+            Some((_, Some(successor))) => successor.as_str().into(),
+            Some((_, None)) => {
+                return Err(self.violation(&[position], "has a variant that is gone"));
+            }
+            None => old,
+        };
+        convert(session, &self.conversion.new.columns()[position], value)
+    }
+
+    fn index(
+        &self,
+        session: &mut Session<'_, '_>,
+        path: &Path,
+        key: &[u8],
+        row: &[Value],
+    ) -> Res<()> {
+        let new = self.conversion.new;
+        let before = self
+            .conversion
+            .old
+            .paths
+            .iter()
+            .find(|old| old.tree == path.tree);
+        let own = new.key_in(path, row);
+        if before.is_none() {
+            new.check_key_size(path, row, &own)?;
+            path.tree
+                .insert(session.pager, &key::join(&own, key), &[])?;
+            session.spend(INDEX_ENTRY_COST)?;
+        }
+        let is_unchecked = before.is_none_or(|old| !old.unique);
+        if is_unchecked
+            && path.must_be_unique(row)
+            && session.count_prefixed(path.tree, &own, 2)? > 1
+        {
+            return Err(self.violation(path.own_columns(), "has the same value as another"));
+        }
+        Ok(())
     }
 }
 
 /// Checks that a row's new foreign keys have their parents.
 pub(super) fn check_references(
     session: &mut Session<'_, '_>,
-    table: &Table,
-    columns: &[usize],
-    values: &[Value],
+    conversion: &Conversion<'_>,
+    row: &[Value],
 ) -> Res<()> {
-    for link in table
-        .parents
-        .iter()
-        .filter(|link| columns.contains(&link.column) && !values[link.column].is_null())
-    {
-        if !session.has_parent(link, &key::of(&values[link.column]))? {
-            let (column, mut value) = (&table.columns()[link.column], values[link.column].clone());
-            Cell::describe(&mut value, column);
-            let (table, target_table) = (
-                table.name().into(),
-                session.tables.0[link.parent].name().into(),
-            );
-            return Err(MigrationError::ForeignKeyViolation {
-                table,
-                column: column.name.clone(),
-                target_table,
-                value: value.to_string(),
-            }
-            .into());
+    let table = conversion.new;
+    for link in &table.parents {
+        let is_unchecked =
+            conversion.target.references.contains(&link.column) && !row[link.column].is_null();
+        if !is_unchecked || session.has_parent(link, &key::of(&row[link.column]))? {
+            continue;
         }
+        let column = &table.columns()[link.column];
+        let mut value = row[link.column].clone();
+        Cell::describe(&mut value, column);
+        return Err(MigrationError::ForeignKeyViolation {
+            table: table.name().into(),
+            column: column.name.clone(),
+            target_table: session.tables.0[link.parent].name().into(),
+            value: if conversion.may_show_values {
+                excerpt(&value.to_string())
+            } else {
+                "a value".into()
+            },
+        }
+        .into());
     }
     Ok(())
 }

@@ -110,7 +110,11 @@ impl<'t> Binder<'_, '_, 't> {
                 Ok(Predicate::Column(
                     column,
                     Test::Json {
-                        test: Box::new(JsonTest::bind(filter, self.session)?),
+                        test: Box::new(JsonTest::bind(
+                            self.names.definition(column),
+                            filter,
+                            self.session,
+                        )?),
                         expected,
                     },
                 ))
@@ -150,6 +154,12 @@ impl<'t> Binder<'_, '_, 't> {
         let definition = self.names.definition(column);
         if value.is_null() {
             return Ok(NEVER);
+        }
+        if let (Comparison::Equal, Value::Json(list)) = (comparison, value)
+            && let Some(test) = JsonTest::bind_equal_list(definition, list, self.session)?
+        {
+            let test = Box::new(test);
+            return Ok(Predicate::Column(column, Test::Json { test, expected }));
         }
         let Literal { key, is_exact } = Literal::bind(self.session, definition, value)?;
         if comparison != Comparison::Equal
@@ -331,9 +341,28 @@ impl Literal {
         if !is_same_family {
             check_value(session, column, value)?;
         }
+        if !column.renamed_variants.is_empty() {
+            check_variant_is_current(column, value)?;
+        }
         let ((cell, is_exact), mut key) = (Cell::of(value).as_kind(kind), Vec::with_capacity(16));
-        key::write(cell, &mut key);
+        session.write_key(cell, &mut key)?;
         session.spend(500 + 10 * key.len())?;
         Ok(Self { key, is_exact })
     }
+}
+
+/// A caller from before a variant was renamed would otherwise be told that no row has it.
+fn check_variant_is_current(column: &ColumnDef, value: &Value) -> Res<()> {
+    let Some(name) = value.as_text().map(|text| text.as_str()) else {
+        return Ok(());
+    };
+    for (variant, former) in &column.renamed_variants {
+        if former.iter().any(|former| former == name) && !column.variants().contains(&name) {
+            refuse!(
+                "the variant '{name}' of column '{}' is now '{variant}'",
+                column.name
+            );
+        }
+    }
+    Ok(())
 }

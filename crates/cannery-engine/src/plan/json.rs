@@ -2,13 +2,22 @@
 
 use std::cmp::Ordering;
 
-use cannery_types::{Json, JsonCmp, JsonFilter, Value};
-use serde_json::Value as Document;
+use cannery_types::__private::{Document, Part, Rounding};
+use cannery_types::{ColumnDef, DataTypeSnapshot, Json, JsonCmp, JsonFilter, Value};
 
 use super::bind::check_list_length;
-use crate::codec::Cell;
+use crate::codec::{Cell, key, parsing_cost};
 use crate::fault::{Res, corrupt, excerpt, invalid, refuse};
 use crate::session::Session;
+
+/// The types of a list's items that have several spellings for one value, or are held as the nearest float.
+const RESPELLED_ITEMS: [DataTypeSnapshot; 4] = [
+    DataTypeSnapshot::Decimal,
+    DataTypeSnapshot::Float32,
+    DataTypeSnapshot::Float64,
+    DataTypeSnapshot::Uuid,
+];
+const COMPARISON_COST: usize = 500;
 
 enum Step {
     Member(String),
@@ -17,6 +26,12 @@ enum Step {
 
 enum Check {
     Contains(Document),
+    /// On a list whose items compare as values of this type do: it has these keys, or with `is_whole` just those in order.
+    Items {
+        data_type: DataTypeSnapshot,
+        keys: Vec<Option<Vec<u8>>>,
+        is_whole: bool,
+    },
     Exists,
     IsNull(bool),
     /// The order keys of the values that are not NULL, and whether one was.
@@ -34,13 +49,32 @@ pub(crate) struct JsonTest {
 }
 
 impl JsonTest {
-    /// About the instructions to parse one byte, at worst.
-    pub(crate) const PARSING_COST: usize = 200;
+    /// For a list that can equal `list` without being spelled like it, which its key would not show.
+    pub(super) fn bind_equal_list(
+        column: &ColumnDef,
+        list: &Json,
+        session: &mut Session<'_, '_>,
+    ) -> Res<Option<Self>> {
+        if column.list_item() != Some("Decimal") {
+            return Ok(None);
+        }
+        let check = items_check(column, parse(list, session)?.root(), true);
+        Ok(check.map(|check| Self {
+            path: Vec::new(),
+            check,
+        }))
+    }
 
-    pub(super) fn bind(filter: &JsonFilter, session: &mut Session<'_, '_>) -> Res<Self> {
+    pub(super) fn bind(
+        column: &ColumnDef,
+        filter: &JsonFilter,
+        session: &mut Session<'_, '_>,
+    ) -> Res<Self> {
         let (path, check) = match filter {
             JsonFilter::Contains(pattern) => {
-                (Vec::new(), Check::Contains(parse(pattern, session)?))
+                let pattern = parse(pattern, session)?;
+                let check = items_check(column, pattern.root(), false);
+                (Vec::new(), check.unwrap_or(Check::Contains(pattern)))
             }
             JsonFilter::HasKey(path) => (parse_path(path)?, Check::Exists),
             JsonFilter::Extract(path, comparison) => {
@@ -64,41 +98,45 @@ impl JsonTest {
                 None
             });
         };
-        session.spend(2000 + Self::PARSING_COST * text.len())?;
-        let text = Json::from_stored(String::from_utf8_lossy(text).into_owned());
-        let document = text
-            .to_value()
-            .map_err(|_| corrupt("a JSON column holds something else"))?;
+        session.spend(cell.key_cost())?;
+        let document = str::from_utf8(text).ok().and_then(Document::parse);
+        let document = document.ok_or_else(|| corrupt("a JSON column holds something else"))?;
         let found = self
             .path
             .iter()
-            .try_fold(&document, |document, step| match step {
-                Step::Member(name) => document.get(name),
-                Step::Item(index) => document.get(index),
+            .try_fold(document.root(), |part, step| match step {
+                Step::Member(name) => part.member(name),
+                Step::Item(index) => part.item(*index),
             });
         let value = found.filter(|found| !found.is_null());
         Ok(match &self.check {
-            Check::Contains(pattern) => Some(contains(&document, pattern, session)?),
+            Check::Contains(pattern) => Some(contains(document.root(), pattern.root(), session)?),
+            Check::Items {
+                data_type,
+                keys,
+                is_whole,
+            } => {
+                let items = item_keys(document.root(), data_type).unwrap_or_default();
+                Some(has_items(&items, keys, *is_whole, session)?)
+            }
             Check::Exists => Some(found.is_some()),
             Check::IsNull(wanted) => Some(value.is_none() == *wanted),
             Check::Among {
                 keys,
                 has_null,
                 expected,
-            } => match value.map(|value| keys.binary_search(&Json::order_key_of(value)).is_ok()) {
+            } => match value.map(|value| keys.binary_search(&key_of(value)).is_ok()) {
                 Some(true) => Some(*expected),
                 None if !keys.is_empty() => None,
                 _ => (!has_null).then_some(!expected),
             },
             // A number is neither above nor below a string.
-            Check::Compare(literal, accepts) => value
-                .zip(literal.as_ref())
-                .filter(|(value, literal)| {
-                    std::mem::discriminant(*value) == std::mem::discriminant(*literal)
-                })
-                .map(|(value, literal)| {
-                    accepts(Json::order_key_of(value).cmp(&Json::order_key_of(literal)))
-                }),
+            Check::Compare(literal, accepts) => match (value, literal) {
+                (Some(value), Some(literal)) if value.is_same_kind(literal.root()) => {
+                    Some(accepts(key_of(value).cmp(&key_of(literal.root()))))
+                }
+                _ => None,
+            },
         })
     }
 }
@@ -123,7 +161,7 @@ fn among(values: &[Value], expected: bool, session: &mut Session<'_, '_>) -> Res
     check_list_length(values.len())?;
     let mut keys = Vec::new();
     for value in values {
-        keys.extend(literal(value, session)?.as_ref().map(Json::order_key_of));
+        keys.extend(literal(value, session)?.map(|literal| key_of(literal.root())));
     }
     let has_null = keys.len() < values.len();
     super::sort_keys(&mut keys);
@@ -137,7 +175,7 @@ fn among(values: &[Value], expected: bool, session: &mut Session<'_, '_>) -> Res
 fn literal(value: &Value, session: &mut Session<'_, '_>) -> Res<Option<Document>> {
     Ok(Some(match value {
         Value::Null => return Ok(None),
-        Value::Text(text) => Document::String(text.0.clone()),
+        Value::Text(text) => parse(&serde_json::Value::from(text.as_str()).into(), session)?,
         Value::Json(json) => parse(json, session)?,
         // Through their text, so that 19.99 is the number that a document means by it.
         Value::Boolean(_) | Value::Decimal(_) | Value::Float32(_) | Value::Float64(_) => {
@@ -149,9 +187,62 @@ fn literal(value: &Value, session: &mut Session<'_, '_>) -> Res<Option<Document>
 }
 
 fn parse(json: &Json, session: &mut Session<'_, '_>) -> Res<Document> {
-    session.spend(2000 + JsonTest::PARSING_COST * json.as_str().len())?;
+    session.spend(parsing_cost(json.as_str().len()))?;
     json.to_value()
-        .map_err(|error| invalid(format_args!("a value in a JSON filter is {error}")))
+        .map_err(|error| invalid(format_args!("a value in a JSON filter is {error}")))?;
+    session.spend(parsing_cost(json.as_str().len()))?;
+    Document::parse(json.as_str())
+        .ok_or_else(|| invalid(format_args!("a value in a JSON filter is not JSON")))
+}
+
+fn key_of(part: Part<'_>) -> Vec<u8> {
+    part.order_key(Rounding::Exact)
+}
+
+/// `None` unless the column is a list of [`RESPELLED_ITEMS`], and the pattern a list.
+fn items_check(column: &ColumnDef, pattern: Part<'_>, is_whole: bool) -> Option<Check> {
+    let item = column.list_item()?;
+    let data_type = RESPELLED_ITEMS
+        .into_iter()
+        .find(|own| own.to_string() == item)?;
+    let keys = item_keys(pattern, &data_type)?;
+    Some(Check::Items {
+        data_type,
+        keys,
+        is_whole,
+    })
+}
+
+/// An item that is no value of the type has no key.
+fn item_keys(list: Part<'_>, data_type: &DataTypeSnapshot) -> Option<Vec<Option<Vec<u8>>>> {
+    let key_of_item = |item: Part<'_>| {
+        let value = match data_type {
+            DataTypeSnapshot::Float32 => (item.as_float()? as f32).into(),
+            DataTypeSnapshot::Float64 => item.as_float()?.into(),
+            DataTypeSnapshot::Uuid => Value::Uuid(item.as_text()?.parse().ok()?),
+            _ => Value::Decimal(item.as_text().or(item.as_number())?.parse().ok()?),
+        };
+        Some(key::of(&value))
+    };
+    Some(list.items()?.map(key_of_item).collect())
+}
+
+fn has_items(
+    items: &[Option<Vec<u8>>],
+    wanted: &[Option<Vec<u8>>],
+    is_whole: bool,
+    session: &mut Session<'_, '_>,
+) -> Res<bool> {
+    if is_whole {
+        return Ok(items == wanted);
+    }
+    for key in wanted {
+        session.spend(COMPARISON_COST.saturating_mul(items.len()))?;
+        if !items.contains(key) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 fn parse_path(path: &str) -> Res<Vec<Step>> {
@@ -180,34 +271,38 @@ fn parse_path(path: &str) -> Res<Vec<Step>> {
     Ok(steps)
 }
 
-fn contains(document: &Document, pattern: &Document, session: &mut Session<'_, '_>) -> Res<bool> {
-    session.spend(500 + 4 * pattern.as_str().map_or(0, str::len))?;
-    match (document, pattern) {
-        (Document::Object(members), Document::Object(wanted)) => {
-            for (name, pattern) in wanted {
-                let Some(member) = members.get(name) else {
-                    return Ok(false);
-                };
-                if !contains(member, pattern, session)? {
-                    return Ok(false);
-                }
-            }
-            Ok(true)
-        }
-        (Document::Array(items), Document::Array(wanted)) => {
-            'wanted: for pattern in wanted {
-                for item in items {
-                    if contains(item, pattern, session)? {
-                        continue 'wanted;
-                    }
-                }
-                return Ok(false);
-            }
-            Ok(true)
-        }
-        (Document::Number(_), Document::Number(_)) => {
-            Ok(Json::order_key_of(document) == Json::order_key_of(pattern))
-        }
-        _ => Ok(document == pattern),
+fn contains(document: Part<'_>, pattern: Part<'_>, session: &mut Session<'_, '_>) -> Res<bool> {
+    session.spend(COMPARISON_COST)?;
+    if !document.is_same_kind(pattern) {
+        return Ok(false);
     }
+    if let Some(wanted) = pattern.members() {
+        for (name, pattern) in wanted {
+            session.spend(4 * name.len())?;
+            match document.member(name) {
+                Some(member) if contains(member, pattern, session)? => {}
+                _ => return Ok(false),
+            }
+        }
+        return Ok(true);
+    }
+    if let Some((items, wanted)) = document.items().zip(pattern.items()) {
+        'wanted: for pattern in wanted {
+            for item in items.clone() {
+                if contains(item, pattern, session)? {
+                    continue 'wanted;
+                }
+            }
+            return Ok(false);
+        }
+        return Ok(true);
+    }
+    if let Some((text, wanted)) = document.as_text().zip(pattern.as_text()) {
+        session.spend(4 * wanted.len())?;
+        return Ok(text == wanted);
+    }
+    for number in [document, pattern].into_iter().filter_map(Part::as_number) {
+        session.spend(parsing_cost(number.len()))?;
+    }
+    Ok(key_of(document) == key_of(pattern))
 }

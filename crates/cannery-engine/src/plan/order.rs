@@ -9,6 +9,7 @@ use super::scope::check_clause_length;
 use super::{ColumnRef, Names, Tuple};
 use crate::codec::{Kind, key};
 use crate::fault::{Res, refuse};
+use crate::session::Session;
 
 pub(crate) type CompareBytes = fn(&[u8], &[u8]) -> Ordering;
 
@@ -83,11 +84,16 @@ impl Order {
 
     /// Replaces `out` with the start of a row's sort key: all but the primary keys.
     #[inline]
-    pub(crate) fn write_terms(&self, tuple: &Tuple<'_>, out: &mut Vec<u8>) -> Res<()> {
+    pub(crate) fn write_terms(
+        &self,
+        session: &mut Session<'_, '_>,
+        tuple: &Tuple<'_>,
+        out: &mut Vec<u8>,
+    ) -> Res<()> {
         out.clear();
         for term in &self.terms {
             let start = out.len();
-            key::write(tuple.cell(term.column)?, out);
+            session.write_key(tuple.cell(term.column)?, out)?;
             key::check_working_size(out)?;
             if term.descending {
                 out[start..].iter_mut().for_each(|byte| *byte = !*byte);
@@ -96,9 +102,19 @@ impl Order {
         Ok(())
     }
 
-    pub(crate) fn write_key(&self, tuple: &Tuple<'_>, out: &mut Vec<u8>) -> Res<()> {
-        self.write_terms(tuple, out)
+    pub(crate) fn write_key(
+        &self,
+        session: &mut Session<'_, '_>,
+        tuple: &Tuple<'_>,
+        out: &mut Vec<u8>,
+    ) -> Res<()> {
+        self.write_terms(session, tuple, out)
             .map(|()| tuple.write_identity(out))
+    }
+
+    /// Whether sort keys compare as bytes, so that the start of one says something of its place.
+    pub(crate) fn compares_bytes(&self) -> bool {
+        !self.any_decoded
     }
 
     /// Whether a row with these terms comes after the one with the sort key `other`, whatever its primary key.

@@ -213,8 +213,7 @@ impl Test<'_> {
                         Cell::Bytes(bytes.get(..*reach).unwrap_or(bytes)),
                         40 * bytes.len().min(*reach),
                     ),
-                    Cell::Json(text) => (cell, JsonTest::PARSING_COST * text.len()),
-                    _ => (cell, 0),
+                    _ => (cell, cell.key_cost()),
                 };
                 session.spend(cost)?;
                 session.scratch.clear();

@@ -1,11 +1,13 @@
 //! Inserts and upserts.
 
-use cannery_types::{Change, Generated, MemoryError, Outcome, QueryError, TablePerms, Value};
+use cannery_types::{Change, Outcome, TablePerms, Value};
 
 use super::Returning;
+use super::assignments::Assignments;
+use super::fill::Filler;
 use super::row::in_row;
-use super::update::Assignments;
-use super::value::{generate, prepare};
+use super::value::{apply_rules, convert};
+use crate::codec::key;
 use crate::fault::{Res, refuse};
 use crate::session::Session;
 use crate::table::Table;
@@ -13,10 +15,19 @@ use crate::table::Table;
 /// A cell for each column; `None` leaves it to the database.
 type Cells = Vec<Option<Value>>;
 
+/// What becomes of a row that has the new one's primary key.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum OnConflict {
+    Fail,
+    Update,
+    /// The new row is a whole struct, which may have been read from the table and edited.
+    UpdateFromCopy,
+}
+
 impl<'t> Session<'_, 't> {
     pub fn insert(&mut self, table: &str, cells: Cells) -> Res<()> {
         let table = self.table(table, TablePerms::INSERT)?;
-        self.write_cells(table, cells, false, &mut Returning::default())?;
+        self.write_cells(table, cells, OnConflict::Fail, &mut Returning::default())?;
         self.check_constraints()
     }
 
@@ -24,8 +35,14 @@ impl<'t> Session<'_, 't> {
     pub fn insert_many(&mut self, table: &str, rows: Vec<Cells>) -> Res<Vec<Vec<Value>>> {
         let table = self.table(table, TablePerms::INSERT)?;
         let mut keys = Returning::key_of(table);
-        self.write_rows(table, &mut rows.into_iter().map(Ok), true, false, &mut keys)
-            .map(|()| keys.rows)
+        self.write_rows(
+            table,
+            &mut rows.into_iter().map(Ok),
+            true,
+            OnConflict::Fail,
+            &mut keys,
+        )
+        .map(|()| keys.rows)
     }
 
     /// Gives the row's primary key.
@@ -36,7 +53,7 @@ impl<'t> Session<'_, 't> {
             table,
             &mut std::iter::once(Ok(cells)),
             false,
-            true,
+            OnConflict::UpdateFromCopy,
             &mut keys,
         )?;
         Ok(keys.rows.pop().unwrap_or_default())
@@ -48,9 +65,10 @@ impl<'t> Session<'_, 't> {
         table: &str,
         columns: &[String],
         rows: &[Vec<Value>],
-        is_upsert: bool,
+        on_conflict: OnConflict,
         returning: &[String],
     ) -> Res<Outcome> {
+        let is_upsert = on_conflict != OnConflict::Fail;
         let table = self.table(
             table,
             if is_upsert {
@@ -96,7 +114,7 @@ impl<'t> Session<'_, 't> {
             table,
             &mut rows.iter().map(spread),
             rows.len() > 1,
-            is_upsert,
+            on_conflict,
             &mut returning,
         )?;
         returning.into_outcome(self, table, rows.len() as u64)
@@ -107,14 +125,14 @@ impl<'t> Session<'_, 't> {
         table: &'t Table,
         rows: &mut dyn Iterator<Item = Res<Cells>>,
         names_rows: bool,
-        is_upsert: bool,
+        on_conflict: OnConflict,
         returning: &mut Returning,
     ) -> Res<()> {
         for (number, cells) in (0..).zip(rows) {
             let number = names_rows.then_some(number);
             self.writes.row_number = number;
             cells
-                .and_then(|cells| self.write_cells(table, cells, is_upsert, returning))
+                .and_then(|cells| self.write_cells(table, cells, on_conflict, returning))
                 .map_err(|fault| in_row(number, fault))?;
         }
         self.check_constraints()
@@ -124,7 +142,7 @@ impl<'t> Session<'_, 't> {
         &mut self,
         table: &'t Table,
         mut cells: Cells,
-        is_upsert: bool,
+        on_conflict: OnConflict,
         returning: &mut Returning,
     ) -> Res<()> {
         if cells.len() != table.kinds.len() {
@@ -137,25 +155,25 @@ impl<'t> Session<'_, 't> {
                 .take()
                 .filter(|value| !value.is_null() || column.nullable || column.generated.is_none())
             {
-                *cell = Some(prepare(self, column, value)?);
+                *cell = Some(convert(self, column, value)?);
             }
         }
-        if is_upsert && let Some(key) = self.key_if_stored(table, &cells)? {
-            let is_change =
-                |(column, _): &(usize, Option<Value>)| !table.columns()[*column].primary_key;
-            let changes = cells
-                .into_iter()
-                .enumerate()
-                .filter(is_change)
-                .filter_map(|(column, cell)| Some((column, Change::Set(cell?))));
-            return self.update_rows(table, vec![key], &Assignments(changes.collect()), returning);
+        let mut filler = Filler::default();
+        if on_conflict != OnConflict::Fail
+            && let Some(key) = self.key_if_stored(table, &cells, &mut filler)?
+        {
+            let mut assignments = self.assignments_of(table, cells)?;
+            if on_conflict == OnConflict::UpdateFromCopy {
+                assignments.take_as_copy(table);
+            }
+            return self.update_rows(table, vec![key], &assignments, returning);
         }
 
-        let (mut values, mut now) = (Vec::with_capacity(cells.len()), None);
+        let mut values = Vec::with_capacity(cells.len());
         for (position, cell) in cells.into_iter().enumerate() {
             values.push(match cell {
-                Some(value) => value,
-                None => fill(table, position, &mut now)?,
+                Some(value) => apply_rules(self, &table.columns()[position], value)?,
+                None => filler.fill(self, table, position)?,
             });
         }
         self.replace_row(
@@ -167,45 +185,48 @@ impl<'t> Session<'_, 't> {
         returning.add(self, table, &values)
     }
 
-    fn key_if_stored(&mut self, table: &Table, cells: &Cells) -> Res<Option<Vec<u8>>> {
-        let parts: Option<Vec<Vec<u8>>> = table
-            .key_columns()
-            .iter()
-            .map(|column| cells[*column].as_ref().map(crate::codec::key::of))
-            .collect();
-        let Some(key) = parts.map(|parts| parts.concat()) else {
-            return Ok(None);
-        };
-        Ok(table.tree().find(self.pager, &key)?.map(|_| key))
-    }
-}
-
-/// The value of a column that an insert leaves out. `now` keeps a new row's times equal while the clock moves.
-fn fill(table: &Table, position: usize, now: &mut Option<Value>) -> Res<Value> {
-    let column = &table.columns()[position];
-    if column.generated == Some(Generated::Autoincrement) {
-        return next_number(table, position);
-    }
-    let generated = match column.generated {
-        Some(time @ (Generated::CreatedAt | Generated::UpdatedAt)) => {
-            *now = now.take().or_else(|| generate(time));
-            now.clone()
+    fn assignments_of(&mut self, table: &Table, cells: Cells) -> Res<Assignments> {
+        let mut assignments = Assignments::default();
+        for (position, cell) in cells.into_iter().enumerate() {
+            if let Some(value) = cell.filter(|_| !table.columns()[position].primary_key) {
+                assignments.add(self, table, position, Change::Set(value))?;
+            }
         }
-        other => other.and_then(generate),
-    };
-    let value = generated
-        .or_else(|| column.default.clone())
-        .or(column.nullable.then_some(Value::Null));
-    value.ok_or_else(|| QueryError::MissingNonNullableField(column.name.clone()).into())
-}
+        Ok(assignments)
+    }
 
-/// Storing the row moves the counter.
-pub(crate) fn next_number(table: &Table, position: usize) -> Res<Value> {
-    let (column, last) = (
-        &table.columns()[position],
-        table.counters.iter().find(|(own, _)| *own == position),
-    );
-    let next = last
-        .and_then(|(_, last)| Value::from_integer(last.get().saturating_add(1), &column.data_type));
-    next.ok_or_else(|| MemoryError::AutoincrementOverflow(column.name.clone()).into())
+    /// The key is tried as it is given, since a copy's has been sanitized already, and then as an insert would store it.
+    fn key_if_stored(
+        &mut self,
+        table: &Table,
+        cells: &Cells,
+        filler: &mut Filler,
+    ) -> Res<Option<Vec<u8>>> {
+        let mut tried = None;
+        for is_ruled in [false, true] {
+            let mut row_key = Vec::new();
+            for position in table.key_columns() {
+                let column = &table.columns()[*position];
+                let part = match &cells[*position] {
+                    Some(given) if is_ruled => Some(apply_rules(self, column, given.clone())?),
+                    Some(given) => Some(given.clone()),
+                    None if column.generated.is_none() => {
+                        filler.default_of(self, column, *position)?
+                    }
+                    None => None,
+                };
+                let Some(part) = part else {
+                    return Ok(None);
+                };
+                row_key.extend(key::of(&part));
+            }
+            if tried.as_ref() != Some(&row_key)
+                && table.tree().find(self.pager, &row_key)?.is_some()
+            {
+                return Ok(Some(row_key));
+            }
+            tried = Some(row_key);
+        }
+        Ok(None)
+    }
 }

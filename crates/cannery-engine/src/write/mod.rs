@@ -3,28 +3,27 @@
 //! Every change goes through [`Session::replace_row`], which keeps the indexes in step and notes what must be
 //! checked. The checks run when the operation has changed all its rows, so the order of the rows does not matter.
 
+mod assignments;
+mod counters;
 mod delete;
+mod fill;
+mod footprint;
 mod insert;
 mod row;
 mod update;
 mod value;
 
-use std::collections::BTreeSet;
-
 use cannery_types::{Outcome, TableFingerprint, TablePerms, Value};
-pub(crate) use {
-    insert::next_number,
-    value::{check_value, convert, generate},
-};
+pub(crate) use counters::Mark;
+pub(crate) use fill::Filler;
+pub(crate) use footprint::Footprint;
+pub(crate) use insert::OnConflict;
+pub(crate) use value::{check_value, convert, generate};
 
-use crate::catalog;
 use crate::fault::Res;
 use crate::plan::check_clause_length;
 use crate::session::{Session, reply_size};
-use crate::table::{Table, Tables};
-
-/// A row, by its table's id and its key.
-pub(crate) type RowId = (u32, Vec<u8>);
+use crate::table::Table;
 
 /// What a statement has written.
 #[derive(Default)]
@@ -33,14 +32,21 @@ pub(crate) struct Writes {
     /// The row of a many-row insert that is being written.
     row_number: Option<u64>,
     /// Kept only while some transaction needs to know.
-    pub(crate) rows: Option<BTreeSet<RowId>>,
+    pub(crate) footprint: Option<Footprint>,
     /// Kept in a transaction, whose commit asks for them again.
     pub(crate) permissions: Option<Vec<(TableFingerprint, TablePerms)>>,
-    /// The autoincrement counters that have moved: table id, which of its counters, and its value before.
-    counters: Vec<(u32, usize, i128)>,
+    pub(crate) counters: counters::Counters,
+    /// Whether some values were worked out from stored ones, which an error would then give away.
+    pub(crate) has_derived_values: bool,
+    /// Whether it has left a record for a retry, which will expire.
+    pub(crate) has_remembered: bool,
 }
 
 impl Writes {
+    pub(crate) fn is_in_transaction(&self) -> bool {
+        self.permissions.is_some()
+    }
+
     pub(crate) fn note_permission(&mut self, table: TableFingerprint, needed: TablePerms) {
         if let Some(permissions) = self
             .permissions
@@ -48,44 +54,6 @@ impl Writes {
             .filter(|permissions| !permissions.contains(&(table, needed)))
         {
             permissions.push((table, needed));
-        }
-    }
-
-    /// Marks a counter to be stored, and to be set back if the statement fails.
-    pub(crate) fn note_counter(&mut self, table: &Table, counter: usize) {
-        if !self
-            .counters
-            .iter()
-            .any(|(id, number, _)| (*id, *number) == (table.id, counter))
-        {
-            self.counters
-                .push((table.id, counter, table.counters[counter].1.get()));
-        }
-    }
-
-    pub(crate) fn has_moved_counters(&self) -> bool {
-        !self.counters.is_empty()
-    }
-
-    pub(crate) fn store_counters(
-        &self,
-        pager: &mut cannery_storage::Pager,
-        tables: &Tables,
-    ) -> Res<()> {
-        for (id, counter, _) in &self.counters {
-            let table = tables.by_id(*id)?;
-            let (column, value) = &table.counters[*counter];
-            catalog::set_autoincrement(pager, *id, table.column_ids[*column], value.get())?;
-        }
-        Ok(())
-    }
-
-    pub(crate) fn restore_counters(&self, tables: &Tables) {
-        for (id, counter, before) in &self.counters {
-            tables
-                .by_id(*id)
-                .into_iter()
-                .for_each(|table| table.counters[*counter].1.set(*before));
         }
     }
 }

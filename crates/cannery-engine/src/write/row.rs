@@ -4,6 +4,7 @@ use cannery_types::{DbmsError, QueryError, Value};
 
 use crate::codec::{Cell, Layout, key};
 use crate::fault::{Fault, Res, corrupt};
+use crate::json_keys;
 use crate::session::{LOOKUP_COST, Session};
 use crate::table::{Link, Table};
 
@@ -45,6 +46,11 @@ impl Session<'_, '_> {
         old: Option<&[Value]>,
         new: Option<&[Value]>,
     ) -> Res<()> {
+        if !table.json_key_columns.is_empty()
+            && let Some(row) = new.or(old)
+        {
+            json_keys::require_format_for(self, table, row)?;
+        }
         match new {
             Some(values) => self.store_row(table, (key, values), old.is_some())?,
             None => _ = table.tree().remove(self.pager, key)?,
@@ -74,8 +80,8 @@ impl Session<'_, '_> {
                 self.check_later(key::of(given_up), Rule::HasNoChildren(*link))?;
             }
         }
-        if let Some(rows) = &mut self.writes.rows {
-            rows.insert((table.id, key.to_vec()));
+        if let Some(footprint) = &mut self.writes.footprint {
+            footprint.rows.insert((table.id, key.to_vec()));
             self.meter.hold(key.len())?;
         }
         Ok(())
@@ -87,11 +93,11 @@ impl Session<'_, '_> {
         (key, values): Keyed<'_>,
         is_update: bool,
     ) -> Res<()> {
-        table.check_key_size(&table.paths[0], key)?;
+        table.check_key_size(&table.paths[0], values, key)?;
         table.encode(values, &mut self.scratch);
         Layout::check_size(&self.scratch)?;
         self.spend(
-            if table.def.accepts_row.is_some() {
+            if table.def.misfit_in_row.is_some() {
                 200
             } else {
                 6
@@ -103,20 +109,8 @@ impl Session<'_, '_> {
         } else if !table.tree().insert(self.pager, key, &self.scratch)? {
             return Err(QueryError::PrimaryKeyConflict.into());
         }
-        self.advance_counters(table, values);
+        self.writes.counters.advance(table, values);
         Ok(())
-    }
-
-    pub(crate) fn advance_counters(&mut self, table: &Table, values: &[Value]) {
-        for (number, (column, counter)) in table.counters.iter().enumerate() {
-            if let Some(value) = values[*column]
-                .as_integer()
-                .filter(|value| *value > counter.get())
-            {
-                self.writes.note_counter(table, number);
-                counter.set(value);
-            }
-        }
     }
 
     pub(crate) fn replace_index_entry(
@@ -144,7 +138,7 @@ impl Session<'_, '_> {
         }
         if let Some(new) = new {
             let mut entry = table.key_in(path, new);
-            table.check_key_size(path, &entry)?;
+            table.check_key_size(path, new, &entry)?;
             entry.extend_from_slice(key);
             let own = entry.len() - key.len();
             if !path.must_be_unique(new) {
@@ -166,12 +160,25 @@ impl Session<'_, '_> {
 
     fn check_later(&mut self, key: Vec<u8>, rule: Rule) -> Res<()> {
         self.meter.hold(64 + key.capacity())?;
+        self.note_reference(&key, &rule)?;
         self.writes.checks.push(Check {
             row_number: self.writes.row_number,
             key,
             rule,
         });
         Ok(())
+    }
+
+    fn note_reference(&mut self, key: &[u8], rule: &Rule) -> Res<()> {
+        let (values, link) = match (&mut self.writes.footprint, rule) {
+            (Some(footprint), Rule::HasParent(link)) => (&mut footprint.referred_to, link),
+            (Some(footprint), Rule::HasNoChildren(link)) => (&mut footprint.given_up, link),
+            _ => return Ok(()),
+        };
+        let parent = &self.tables.0[link.parent];
+        let column = parent.column_ids[link.parent_column].to_le_bytes();
+        values.insert((parent.id, key::join(&column, key)));
+        self.meter.hold(key.len())
     }
 
     pub(crate) fn check_constraints(&mut self) -> Res<()> {
@@ -215,9 +222,13 @@ impl Session<'_, '_> {
             Rule::HasParent(link)
                 if !self.has_parent(link, key)? && self.has_child(link, key)? =>
             {
-                let column = &tables.0[link.child].columns()[link.column];
+                let child = &tables.0[link.child];
+                let column = &child.columns()[link.column];
                 let mut key = key::read(&column.data_type, &mut &key[..])?;
                 Cell::describe(&mut key, column);
+                if self.writes.has_derived_values && !self.may_read(child) {
+                    key = Value::Null;
+                }
                 Some(QueryError::BrokenForeignKeyReference {
                     table: tables.0[link.parent].name().into(),
                     key,

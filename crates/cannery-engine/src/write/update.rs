@@ -2,19 +2,15 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use cannery_types::{Change, DateTime, Filter, Generated, Outcome, QueryError, TablePerms, Value};
+use cannery_types::{Change, Filter, Outcome, TablePerms, Value};
 
 use super::Returning;
-use super::value::{add, prepare};
-use crate::codec::Kind;
+use super::assignments::{Assignments, touch};
 use crate::exec::matching_keys;
-use crate::fault::{Res, excerpt, refuse};
+use crate::fault::Res;
 use crate::plan::{Goal, Plan, Scope};
 use crate::session::{LOOKUP_COST, Session};
 use crate::table::{Link, Table};
-
-/// Changes by column position. A value to set has been prepared already.
-pub(super) struct Assignments(pub(super) Vec<(usize, Change)>);
 
 /// The values of a referenced column that have changed, old and new.
 type Moves = Vec<(Link, Vec<(Value, Value)>)>;
@@ -76,7 +72,7 @@ impl<'s, 't> Session<'s, 't> {
         filter: Option<&Filter>,
         returning: &mut Returning,
     ) -> Res<u64> {
-        let mut assignments = Assignments(Vec::new());
+        let mut assignments = Assignments::default();
         for (position, cell) in cells.into_iter().enumerate() {
             cell.into_iter()
                 .try_for_each(|value| assignments.add(self, table, position, Change::Set(value)))?;
@@ -85,6 +81,9 @@ impl<'s, 't> Session<'s, 't> {
             assignments.add(self, table, table.column(name)?, change.clone())?;
         }
         let keys = self.find_rows(table, filter)?;
+        if keys.is_empty() {
+            assignments.check_all()?;
+        }
         let count = keys.len() as u64;
         self.update_rows(table, keys, &assignments, returning)?;
         self.check_constraints().map(|()| count)
@@ -212,87 +211,4 @@ impl<'s, 't> Session<'s, 't> {
         }
         Ok(moves)
     }
-}
-
-impl Assignments {
-    fn add(
-        &mut self,
-        session: &mut Session<'_, '_>,
-        table: &Table,
-        position: usize,
-        change: Change,
-    ) -> Res<()> {
-        let (column, kind) = (&table.columns()[position], table.kinds[position]);
-        if self.has(position) {
-            refuse!("column '{}' is changed twice", column.name);
-        }
-        let change = match change {
-            Change::Set(value) => Change::Set(prepare(session, column, value)?),
-            Change::Increase(ref amount) | Change::Decrease(ref amount)
-                if column.generated != Some(Generated::Version) =>
-            {
-                if !Kind::of_value(amount).is_some_and(|own| own.is_number_like(kind)) {
-                    refuse!(
-                        "column '{}' holds {}, and cannot change by {}",
-                        column.name,
-                        column.data_type,
-                        excerpt(amount.type_name())
-                    );
-                }
-                change
-            }
-            _ => refuse!("column '{}' cannot be changed in that way", column.name),
-        };
-        self.0.push((position, change));
-        Ok(())
-    }
-
-    fn has(&self, position: usize) -> bool {
-        self.0.iter().any(|(own, _)| *own == position)
-    }
-
-    fn apply(&self, session: &mut Session<'_, '_>, table: &Table, values: &mut [Value]) -> Res<()> {
-        for (position, change) in &self.0 {
-            let (column, old) = (&table.columns()[*position], &values[*position]);
-            values[*position] = match change {
-                // A value for the version is the one that the row must still have.
-                Change::Set(expected)
-                    if column.generated == Some(Generated::Version) && expected != old =>
-                {
-                    return Err(QueryError::VersionConflict {
-                        table: table.name().into(),
-                    }
-                    .into());
-                }
-                Change::Set(value) => value.clone(),
-                Change::Increase(amount) | Change::Decrease(amount) => {
-                    let sum = add(column, old, amount, matches!(change, Change::Decrease(_)));
-                    prepare(
-                        session,
-                        column,
-                        sum.ok_or_else(|| QueryError::NumericOverflow(column.name.clone()))?,
-                    )?
-                }
-                _ => continue,
-            };
-        }
-        touch(table, values, &|position| self.has(position))
-    }
-}
-
-/// Moves a changed row's version on, and its updated time unless `is_given`.
-fn touch(table: &Table, values: &mut [Value], is_given: &dyn Fn(usize) -> bool) -> Res<()> {
-    for (position, column) in table.columns().iter().enumerate() {
-        match column.generated {
-            Some(Generated::UpdatedAt) if !is_given(position) => {
-                values[position] = DateTime::now().into()
-            }
-            Some(Generated::Version) => {
-                values[position] = add(column, &values[position], &1_u8.into(), false)
-                    .ok_or_else(|| QueryError::NumericOverflow(column.name.clone()))?;
-            }
-            _ => {}
-        }
-    }
-    Ok(())
 }

@@ -5,13 +5,19 @@ use cannery_types::{
 };
 use rust_decimal::Decimal;
 
-use crate::codec::{Cell, Kind, MAX_ROW_BYTES};
+use crate::codec::{Cell, Kind, MAX_ROW_BYTES, parsing_cost};
 use crate::exec::add_exactly;
 use crate::fault::{Fault, Res, excerpt, invalid};
 use crate::session::{Session, reply_size};
 
 #[cold]
 fn mismatch(column: &ColumnDef, value: &Value) -> Fault {
+    if let (DataTypeSnapshot::Decimal, Value::Float64(float)) = (&column.data_type, value) {
+        return invalid(format_args!(
+            "column '{}' holds Decimal, not the Float64 {float}",
+            column.name
+        ));
+    }
     invalid(format_args!(
         "column '{}' holds {}, not {}",
         column.name,
@@ -44,10 +50,11 @@ pub(crate) fn check_value(
             &format_args!("there is no such time as {time}"),
         )),
         (Value::Json(json), _) => {
-            session.spend(200 * json.as_str().len())?;
-            json.to_value()
-                .map(drop)
-                .map_err(|error| impossible(column, &error))
+            session.spend(parsing_cost(json.as_str().len()))?;
+            let document = json
+                .to_value()
+                .map_err(|error| impossible(column, &error))?;
+            check_list(column, &document)
         }
         (Value::Custom(custom), DataTypeSnapshot::Custom(own)) if custom.type_tag != own.tag => {
             Err(mismatch(column, value))
@@ -64,6 +71,31 @@ pub(crate) fn check_value(
         }
         _ => Ok(()),
     }
+}
+
+/// serde would read a number past the range of `f32` as infinity.
+fn check_list(column: &ColumnDef, list: &serde_json::Value) -> Res<()> {
+    if column.list_item() != Some("Float32") {
+        return Ok(());
+    }
+    let items = list.as_array().into_iter().flatten();
+    if items
+        .filter_map(serde_json::Value::as_f64)
+        .any(|item| (item as f32).is_infinite())
+    {
+        return Err(impossible(column, &"an item is too large for Float32"));
+    }
+    Ok(())
+}
+
+/// Equal, and spelled alike too: a decimal's scale, a time's offset and a document's text are the same.
+pub(super) fn is_identical(a: &Value, b: &Value) -> bool {
+    let stored = |value: &Value| {
+        let mut bytes = Vec::new();
+        Cell::of(value).write(Kind::of_value(value)?, &mut bytes);
+        Some(bytes)
+    };
+    stored(a) == stored(b)
 }
 
 /// A number in the column's own width, if it keeps its value there. Anything else must be of the column's type.
@@ -94,13 +126,12 @@ pub(crate) fn convert(
     })
 }
 
-/// Converts, sanitizes and validates a value that a write supplies.
-pub(super) fn prepare(
+/// Sanitizes and validates a value that a write supplies, once it is converted.
+pub(super) fn apply_rules(
     session: &mut Session<'_, '_>,
     column: &ColumnDef,
-    value: Value,
+    mut value: Value,
 ) -> Res<Value> {
-    let mut value = convert(session, column, value)?;
     let rules = column.sanitizers.len() + column.validators.len();
     if rules > 0 {
         session.spend(rules * (1000 + 100 * reply_size(&value).min(MAX_ROW_BYTES)))?;

@@ -48,14 +48,16 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
         quote!((<#parent as ::cannery::TableSchema>::NAME, #error))
     });
     let parent_types = parents.iter().map(|(_, parent)| parent);
-    let inserted = fields.iter().map(
-        |Field {
-             ident, generated, ..
-         }| match generated {
-            Some(_) => quote!(#request.#ident),
-            None => quote!(::core::option::Option::Some(#request.#ident)),
-        },
-    );
+    let as_cell = |field: &Field<'_>, value: TokenStream| match field.generated {
+        Some(_) => value,
+        None => quote!(::core::option::Option::Some(#value)),
+    };
+    let inserted = fields
+        .iter()
+        .map(|field @ Field { ident, .. }| as_cell(field, quote!(#request.#ident)));
+    let key_cells = table.key_fields().map(|field @ Field { ident, .. }| {
+        as_cell(field, quote!(::core::clone::Clone::clone(&#request.#ident)))
+    });
     let read = fields.iter().map(
         |Field {
              ident,
@@ -95,6 +97,7 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
             const CANDID: bool = #has_candid;
             const PLAIN: bool = #(#as_fields::PLAIN)&*;
             const PLAIN_RECORD: bool = <Self as ::cannery::TableSchema>::PLAIN #(& <#parent_types as ::cannery::TableSchema>::PLAIN)*;
+            const HAS_COMPOSITE_KEY: bool = 1 < 0 #(+ #key_fields::WIDTH)*;
 
             fn describe() -> ::cannery::__private::TableDef {
                 #probes
@@ -103,7 +106,7 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
                 #(#described;)*
                 ::cannery::__private::TableDef {
                     #hooks
-                    accepts_row: const { #(#as_fields::REFINED)|* }.then_some(::cannery::__private::accepts_row::<Self>),
+                    misfit_in_row: const { #(#as_fields::REFINED)|* }.then_some(::cannery::__private::misfit_in_row::<Self>),
                     ..::cannery::__private::TableDef::of::<Self>(&[#(#renamed_from),*], #values)
                 }
             }
@@ -111,6 +114,12 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
             fn insert_cells(#request: #insert) -> ::std::vec::Vec<::core::option::Option<::cannery::Value>> {
                 let mut #cells = ::std::vec::Vec::with_capacity(#count);
                 #(::cannery::__private::take_change(#inserted, &mut #cells);)*
+                #cells
+            }
+
+            fn key_cells(#request: &#insert) -> ::std::vec::Vec<::core::option::Option<::cannery::Value>> {
+                let mut #cells = ::std::vec::Vec::new();
+                #(::cannery::__private::take_change(#key_cells, &mut #cells);)*
                 #cells
             }
 

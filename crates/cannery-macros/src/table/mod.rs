@@ -3,6 +3,7 @@
 mod description;
 mod model;
 mod requests;
+mod wire;
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
@@ -31,7 +32,8 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         description::expand(&table),
         model::expand(&table),
     );
-    Ok(quote!(#requests #description #model))
+    let wire = wire::expand(&table);
+    Ok(quote!(#requests #description #model #wire))
 }
 
 impl<'a> Table<'a> {

@@ -109,7 +109,7 @@ fn builder(table: &Table<'_>) -> TokenStream {
         quote! {
             #(#docs)*
             pub fn #ident(self, #value: impl ::cannery::__private::Arg<#ty>) -> #create<#(#after),*> {
-                #create(self.0.set::<#ty>(#position, #value.into_field()), ::core::marker::PhantomData)
+                #create(self.0.set::<#ty>(#position, #value), ::core::marker::PhantomData)
             }
         }
     });

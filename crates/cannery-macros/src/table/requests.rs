@@ -20,9 +20,8 @@ struct Declared {
     ty: TokenStream,
     shape: TokenStream,
     is_optional: bool,
-    /// The function that deserializes it. In a request, an `opt` of the wrong type must be an error, not a value that
-    /// is quietly left out.
-    reader: Option<TokenStream>,
+    /// The function that deserializes it. An `opt` of the wrong type must be an error, and not read as absent or NULL.
+    reader: TokenStream,
 }
 
 fn shape_of(ty: &TokenStream) -> TokenStream {
@@ -46,15 +45,12 @@ impl Declared {
             ty: quote!(#ty),
             shape: shape_of(&quote!(#ty)),
             is_optional,
-            reader: Some(reader),
+            reader,
         }
     }
 
     fn in_record(field: &Field<'_>) -> Self {
-        let plain = Self {
-            reader: None,
-            ..Self::in_request(field, true)
-        };
+        let plain = Self::in_request(field, true);
         let (Some(ForeignKey { entity, .. }), as_field) = (&field.foreign_key, field.as_field())
         else {
             return plain;
@@ -67,12 +63,13 @@ impl Declared {
         Self {
             ty: quote!(#presence::Wrap<::std::boxed::Box<#parent>>),
             shape,
+            reader: quote!(::cannery::__private::strict_change::<_, #as_field::Presence, ::std::boxed::Box<#parent>>),
             ..plain
         }
     }
 
     fn extra(name: &str, ty: TokenStream) -> Self {
-        let reader = Some(quote!(::cannery::__private::strict_option));
+        let reader = quote!(::cannery::__private::strict_option);
         Self {
             ident: format_ident!("{name}"),
             docs: quote!(),
@@ -92,11 +89,7 @@ impl Declared {
         } else {
             (quote!(#ty), quote!())
         };
-        let reader = self
-            .reader
-            .iter()
-            .filter(|_| has_serde)
-            .map(TokenStream::to_string);
+        let reader = has_serde.then(|| self.reader.to_string()).into_iter();
         quote!(#docs #(#[serde(#default deserialize_with = #reader)])* pub #ident: #ty)
     }
 }

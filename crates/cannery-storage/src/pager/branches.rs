@@ -45,6 +45,13 @@ impl Branches {
         self.own_pages + self.old_pages.len()
     }
 
+    pub(super) fn pages_of(&self, id: BranchId) -> usize {
+        self.position(id).map_or(0, |position| {
+            let branch = &self.open[position];
+            branch.own.len() + branch.kept.len()
+        })
+    }
+
     pub(super) fn open(&mut self, page_count: u32) -> BranchId {
         self.opened += 1;
         let id = BranchId(self.opened);

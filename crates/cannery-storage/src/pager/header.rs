@@ -17,7 +17,9 @@ use crate::page::{FREE, LINK, PAGE_BYTES, Page, PageId, PageMut};
 use crate::{Result, corrupt};
 
 pub const MAGIC: [u8; 8] = *b"CANNERY\0";
-const FORMAT_VERSION: u32 = 1;
+/// A database has the first format until it holds something that needs a later one.
+const FIRST_FORMAT: u32 = 1;
+const NEWEST_FORMAT: u32 = 2;
 
 const VERSION: usize = 8;
 const PAGE_COUNT: usize = 16;
@@ -43,9 +45,9 @@ fn check_header(header: &Page) -> Result<u32> {
     }
     // Before the checksum, which a later format may compute differently.
     match header.u32_at(VERSION) {
-        found if found > FORMAT_VERSION => Err(MemoryError::NewerFormat {
+        found if found > NEWEST_FORMAT => Err(MemoryError::NewerFormat {
             found,
-            supported: FORMAT_VERSION,
+            supported: NEWEST_FORMAT,
         }
         .into()),
         _ => verify(0, header).map(|()| header.u32_at(PAGE_COUNT)),
@@ -90,8 +92,20 @@ impl Pager {
     pub fn format(&mut self) {
         let mut header = self.replace(0, &Page::ZERO);
         header.put(0, &MAGIC);
-        header.set_u32(VERSION, FORMAT_VERSION);
+        header.set_u32(VERSION, FIRST_FORMAT);
         header.set_u32(PAGE_COUNT, 1);
+    }
+
+    pub fn format_version(&mut self) -> Result<u32> {
+        Ok(self.read(0)?.u32_at(VERSION))
+    }
+
+    /// Keeps out, as part of the statement, the releases that do not know this format.
+    pub fn require_format(&mut self, version: u32) -> Result<()> {
+        if self.format_version()? < version {
+            self.write(0)?.set_u32(VERSION, version);
+        }
+        Ok(())
     }
 
     pub fn page_count(&mut self) -> Result<u32> {

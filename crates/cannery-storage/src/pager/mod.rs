@@ -14,6 +14,7 @@ use std::rc::Rc;
 pub use branches::BranchId;
 use branches::Branches;
 use cache::Cache;
+use cannery_types::MemoryError;
 pub use header::{MAGIC, check_image_page};
 
 use crate::page::{PAGE_BYTES, Page, PageId, PageMut};
@@ -30,6 +31,8 @@ pub struct Pager {
     view: Option<BranchId>,
     /// Old bytes that a failed commit could not write back. Nothing is read until they are.
     owed: Vec<(u64, Vec<u8>)>,
+    /// Set by [`commit_or_stand_in`](Self::commit_or_stand_in): the pages that the memory should hold, and why it cannot.
+    stand_in: Option<(Branches, BranchId, Box<MemoryError>)>,
     traffic: u64,
     /// Pages allocated less pages freed, wrapping, so that a tree can count its own.
     pub(crate) balance: u32,
@@ -50,6 +53,7 @@ impl Pager {
             branches: Branches::default(),
             view: None,
             owed: Vec::new(),
+            stand_in: None,
             traffic: 0,
             balance: 0,
         }
@@ -120,6 +124,12 @@ impl Pager {
             *buffer = page;
             return Ok(());
         }
+        if let Some((pages, branch, _)) = &self.stand_in
+            && let Some(page) = pages.page(*branch, id)
+        {
+            *buffer = page;
+            return Ok(());
+        }
         if u64::from(id) >= self.capacity {
             return Err(corrupt("a page lies past the end of the memory"));
         }
@@ -156,6 +166,22 @@ impl Pager {
             self.rollback()
         }
         result
+    }
+
+    /// Commits on the live database. If the memory takes no writes, the changes stay on the heap instead, where
+    /// reads find them, and every later commit fails as this one did.
+    pub fn commit_or_stand_in(&mut self) {
+        let last_changed = self.cache.seal();
+        let mut pages = Branches::default();
+        let branch = pages.open(0);
+        pages.stage(
+            branch,
+            self.cache.changed().map(|(id, page, _)| (id, page.clone())),
+        );
+        if let Err(error) = self.write_back(last_changed) {
+            self.stand_in = Some((pages, branch, error));
+        }
+        self.cache.clear();
     }
 
     /// Forgets the statement's changes.
@@ -233,6 +259,11 @@ impl Pager {
     /// The pages that all branches hold on the heap: their own, and the old ones that keep their snapshots.
     pub fn branch_pages(&self) -> usize {
         self.branches.pages()
+    }
+
+    /// One branch's share of those: its own, and the old ones that were kept while it was the newest.
+    pub fn pages_of_branch(&self, branch: BranchId) -> usize {
+        self.branches.pages_of(branch)
     }
 
     /// Appends a page's bytes to `out`, once its checksum is found to hold.

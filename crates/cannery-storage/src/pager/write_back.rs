@@ -19,6 +19,9 @@ fn runs(mut granules: u64) -> impl Iterator<Item = Range<usize>> {
 
 impl Pager {
     pub(super) fn write_back(&mut self, last_changed: PageId) -> Result<()> {
+        if let Some((.., error)) = &self.stand_in {
+            return Err(error.clone());
+        }
         if !self.owed.is_empty() {
             self.write_owed()?;
         }

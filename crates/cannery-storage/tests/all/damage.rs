@@ -44,10 +44,10 @@ fn opening_names_what_is_wrong() {
         MemoryError::ForeignMemory
     );
     assert_eq!(
-        open_error(changed(8, 2)),
+        open_error(changed(8, 3)),
         MemoryError::NewerFormat {
-            found: 2,
-            supported: 1
+            found: 3,
+            supported: 2
         }
     );
     assert_eq!(

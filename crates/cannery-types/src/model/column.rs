@@ -3,7 +3,8 @@
 use std::marker::PhantomData;
 
 use super::statement::for_each_tuple;
-use crate::field::{Arg, Field, Numeric, Scalar, Textual, Values, values_of};
+use crate::argument::{Arg, cells_of};
+use crate::field::{Field, Numeric, Scalar, Textual, Values};
 use crate::json_field::ListItem;
 use crate::{AggregateFunction, AsJson, Change, Filter, Json, JsonFilter, OrderDirection, Value};
 
@@ -28,6 +29,10 @@ pub struct Assignment<M>(pub(super) Vec<(String, Change)>, PhantomData<fn() -> M
 /// A summary of rows of table `M`, of type `T`.
 #[must_use]
 pub struct Aggregate<M, T>(AggregateFunction, PhantomData<fn() -> (M, T)>);
+
+fn cell_of<T: Scalar>(given: impl Arg<T>) -> Value {
+    given.into_field().map_or_else(|unfit| unfit, T::into_value)
+}
 
 /// Counts rows.
 pub fn count<M>() -> Aggregate<M, u64> {
@@ -108,7 +113,7 @@ impl<M, T: Field> Column<M, T> {
 
     /// Equal to `value`. `None` finds NULL.
     pub fn eq(&self, value: impl Arg<T>) -> Condition<M> {
-        Condition::all_equal(self.names().zip(values_of(value.into_field())))
+        Condition::all_equal(self.names().zip(cells_of(value)))
     }
 
     /// Not equal to `value`. As in SQL, NULL is neither equal nor unequal to a value.
@@ -117,7 +122,7 @@ impl<M, T: Field> Column<M, T> {
     }
 
     pub fn set(&self, value: impl Arg<T>) -> Assignment<M> {
-        let changes = values_of(value.into_field()).into_iter().map(Change::Set);
+        let changes = cells_of(value).into_iter().map(Change::Set);
         Assignment(self.names().zip(changes).collect(), PhantomData)
     }
 }
@@ -126,7 +131,7 @@ macro_rules! comparisons {
     ($($method:ident $sign:literal),*) => {$(
         #[doc = concat!("The column ", $sign, " `value`.")]
         pub fn $method(&self, value: impl Arg<T::Bare>) -> Condition<M> {
-            Condition::new(Filter::$method(&self.name, value.into_field().into_value()))
+            Condition::new(Filter::$method(&self.name, cell_of(value)))
         }
     )*};
 }
@@ -137,10 +142,7 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
     pub fn in_list(&self, values: impl IntoIterator<Item = impl Arg<T::Bare>>) -> Condition<M> {
         Condition::new(Filter::in_list(
             &self.name,
-            values
-                .into_iter()
-                .map(|value| value.into_field().into_value())
-                .collect(),
+            values.into_iter().map(cell_of).collect(),
         ))
     }
 
@@ -173,15 +175,11 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
     where
         T: Field<Bare = Vec<Item>>,
     {
-        let pattern = serde_json::Value::Array(
-            serde_json::to_value(item.into_field())
-                .into_iter()
-                .collect(),
-        );
-        Condition::new(Filter::json(
-            &self.name,
-            JsonFilter::contains(pattern.into()),
-        ))
+        // What no list can hold becomes `null`, which no list holds.
+        let item = item.into_field().ok();
+        let pattern = serde_json::to_string(&[item]).unwrap_or_default();
+        let filter = JsonFilter::contains(Json::from_stored(pattern));
+        Condition::new(Filter::json(&self.name, filter))
     }
 
     /// Looks inside a JSON column.
@@ -206,10 +204,7 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         T::Bare: Numeric,
     {
         Assignment(
-            vec![(
-                self.name.clone(),
-                Change::Increase(amount.into_field().into_value()),
-            )],
+            vec![(self.name.clone(), Change::Increase(cell_of(amount)))],
             PhantomData,
         )
     }
@@ -220,10 +215,7 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         T::Bare: Numeric,
     {
         Assignment(
-            vec![(
-                self.name.clone(),
-                Change::Decrease(amount.into_field().into_value()),
-            )],
+            vec![(self.name.clone(), Change::Decrease(cell_of(amount)))],
             PhantomData,
         )
     }
@@ -335,7 +327,7 @@ pub trait KeyArg<K> {
 
 impl<K: Field, A: Arg<K>> KeyArg<K> for A {
     fn into_values(self) -> Vec<Value> {
-        values_of(self.into_field())
+        cells_of(self)
     }
 }
 
@@ -367,7 +359,7 @@ macro_rules! tuples {
 
         impl<$($name: Field, $other: Arg<$name>),*> KeyArg<($($name,)*)> for ($($other,)*) {
             fn into_values(self) -> Vec<Value> {
-                [$(values_of::<$name>(self.$index.into_field())),*].concat()
+                [$(cells_of::<$name>(self.$index)),*].concat()
             }
         }
     };

@@ -5,6 +5,7 @@
 //! and reads the outcome back into the user's own types.
 
 mod column;
+mod outcome;
 mod relation;
 mod select;
 mod statement;
@@ -22,7 +23,7 @@ use column::KeyArg;
 pub(crate) mod support {
     pub use super::column::{KeyArg, Path};
     pub use super::statement::{Answer, Plan, Reader, prepare};
-    pub use super::write::{Draft, Provided, accepts_row};
+    pub use super::write::{Draft, Provided, misfit_in_row};
 }
 
 /// The typed statements of a table. `#[derive(Table)]` implements it.

@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use super::Model;
 use super::column::{Column, Condition, Order, Path};
+use super::outcome::{Structures, expected};
 use super::select::{Rows, Shaped};
 use crate::field::{Field, Presence};
-use crate::{Filter, Include, Outcome, Value};
+use crate::{DbmsResult, Filter, Include, Outcome, Value};
 
 /// A column of table `M` that refers to table `Parent`. It is also a [`Column`].
 pub struct ForeignKey<M, Parent, T> {
@@ -162,7 +163,7 @@ impl<From, To: Model, R: 'static, Count> Relation<From, To, R, Count> {
         self.with(relation).map(|rows| {
             let read = rows.read.clone();
             rows.reshape(Arc::new(move |outcome| {
-                Some(read(outcome)?.into_iter().map(|(_, far)| far).collect())
+                Ok(read(outcome)?.into_iter().map(|(_, far)| far).collect())
             }))
         })
     }
@@ -181,14 +182,22 @@ impl<From, To: Model, R: 'static> Relation<From, To, R, Many> {
 }
 
 impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To, R, Count> {
+    pub(super) fn structures(&self) -> &Structures {
+        &self.rows.structures
+    }
+
     /// The request, and a function that shares its outcome out among the rows of the outer one.
     #[allow(clippy::type_complexity, reason = "the closure has no name")]
     pub(super) fn into_include(
         self,
     ) -> (
         Include,
-        impl Fn(&Outcome, Outcome) -> Option<Vec<Count::Of<R>>> + Send + Sync + use<From, To, R, Count>,
+        impl Fn(&Outcome, Outcome) -> DbmsResult<Vec<Count::Of<R>>>
+        + Send
+        + Sync
+        + use<From, To, R, Count>,
     ) {
+        let query = self.rows.query_by_name();
         let (column, related_column, read) = (
             self.column.clone(),
             self.related_column.clone(),
@@ -202,28 +211,27 @@ impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To,
             {
                 by_key.entry(key).or_default().push(row);
             }
-            let gather = |key: Value| Count::gather(by_key.get(&key).cloned().unwrap_or_default());
+            let gather = |key: Value| {
+                let rows = by_key.get(&key).cloned().unwrap_or_default();
+                expected(Count::gather(rows))
+            };
             cells_of(outer, &column)?.into_iter().map(gather).collect()
         };
-        let (table, query, include) = (To::NAME.into(), self.rows.query.build(), self.rows.include);
         (
             Include {
                 column: self.column,
-                table,
+                table: To::NAME.into(),
                 related_column: self.related_column,
                 query,
-                include,
+                include: self.rows.include,
             },
             share_out,
         )
     }
 }
 
-fn cells_of(outcome: &Outcome, column: &str) -> Option<Vec<Value>> {
-    let position = outcome.columns.iter().position(|name| name == column)?;
-    outcome
-        .rows
-        .iter()
-        .map(|row| row.get(position).cloned())
-        .collect()
+fn cells_of(outcome: &Outcome, column: &str) -> DbmsResult<Vec<Value>> {
+    let position = expected(outcome.columns.iter().position(|name| name == column))?;
+    let cells = outcome.rows.iter().map(|row| row.get(position).cloned());
+    expected(cells.collect())
 }

@@ -5,26 +5,13 @@ use std::sync::Arc;
 
 use super::Model;
 use super::column::{Assignment, Columns, Condition, Order, Summaries, count};
+use super::outcome::{ReadRows, Structures, column_names, each_row, expected, structures_of};
 use super::relation::{Cardinality, Relation};
 use super::statement::{Plan, Reader, Statement, Typed};
-use crate::field::Values;
 use crate::{
     AggregateFunction, DeleteBehavior, Filter, Include, Operation, Outcome, Page, PageAt, Query,
-    QueryBuilder,
+    QueryBuilder, Select,
 };
-
-/// Gives one `R` for each row of an outcome.
-pub(super) type ReadRows<R> = Arc<dyn Fn(Outcome) -> Option<Vec<R>> + Send + Sync>;
-
-pub(super) fn each_row<R: 'static>(read: fn(&mut Values) -> Option<R>) -> ReadRows<R> {
-    Arc::new(move |outcome| {
-        outcome
-            .rows
-            .into_iter()
-            .map(|row| read(&mut row.into_iter()))
-            .collect()
-    })
-}
 
 /// Marks [`Rows`] that have only been filtered, and so can still be counted, updated or deleted.
 pub struct Unshaped;
@@ -37,6 +24,9 @@ pub struct Rows<M, R = M, Shape = Unshaped> {
     pub(super) query: QueryBuilder,
     pub(super) include: Vec<Include>,
     pub(super) read: ReadRows<R>,
+    /// The columns of `M`, which are read unless the query names others.
+    columns: Vec<String>,
+    pub(super) structures: Structures,
     types: PhantomData<fn() -> (M, Shape)>,
 }
 
@@ -46,6 +36,8 @@ impl<M, R, Shape> Clone for Rows<M, R, Shape> {
             query: self.query.clone(),
             include: self.include.clone(),
             read: self.read.clone(),
+            columns: self.columns.clone(),
+            structures: self.structures.clone(),
             types: PhantomData,
         }
     }
@@ -57,6 +49,8 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
             query: self.query,
             include: self.include,
             read,
+            columns: self.columns,
+            structures: self.structures,
             types: PhantomData,
         }
     }
@@ -91,43 +85,40 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
         mut self,
         relation: Relation<M, To, Related, Count>,
     ) -> Rows<M, (R, Count::Of<Related>), Shaped> {
+        self.structures.extend_from_slice(relation.structures());
         let (include, read_related) = relation.into_include();
         self.include.push(include);
         let read_own = self.read.clone();
         self.reshape(Arc::new(move |mut outcome: Outcome| {
             // Earlier relations take theirs from the end in turn.
-            let related = outcome.related.pop()?;
+            let related = expected(outcome.related.pop())?;
             let related = read_related(&outcome, related)?;
-            Some(read_own(outcome)?.into_iter().zip(related).collect())
+            Ok(read_own(outcome)?.into_iter().zip(related).collect())
         }))
     }
 
     /// Fails, and undoes all that is run with it, unless there are exactly this many rows.
     pub fn expect_rows(self, rows: u64) -> Typed<Vec<R>> {
-        let read = self.read.clone();
-        Typed::new(self.into_operation(), move |outcome| read(outcome)).expect_rows(rows)
+        self.into_select(|rows| rows).expect_rows(rows)
     }
 
     pub fn first(mut self) -> Typed<Option<R>> {
         let limit = self.query.clone().build().limit.unwrap_or(1).min(1);
         self.query = self.query.limit(limit);
-        let read = self.read.clone();
-        Typed::new(self.into_operation(), move |outcome| {
-            Some(read(outcome)?.pop())
-        })
+        self.into_select(|mut rows| rows.pop())
     }
 
     /// One page, as long as the limit. Ask for `PageAt::First`, then for each page's `next`.
     pub fn page(self, at: PageAt) -> Typed<Page<R>> {
         let operation = Operation::Page {
             table: M::NAME.into(),
-            query: self.query.build(),
+            query: self.query_by_name(),
             include: self.include,
             at,
         };
-        Typed::new(operation, move |mut outcome| {
+        Typed::new(operation, self.structures, move |mut outcome| {
             let (next, previous) = (outcome.next.take(), outcome.previous.take());
-            Some(Page {
+            Ok(Page {
                 items: (self.read)(outcome)?,
                 next,
                 previous,
@@ -140,12 +131,24 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
         self.query.clone().build()
     }
 
-    fn into_operation(self) -> Operation {
-        Operation::Select {
-            table: M::NAME.into(),
-            query: self.query.build(),
-            include: self.include,
+    /// The query as it is sent. It names its columns, since the database's may be others, or in another order.
+    pub(super) fn query_by_name(&self) -> Query {
+        let mut query = self.to_query();
+        if query.columns == Select::All {
+            query.columns = Select::Columns(self.columns.clone());
         }
+        query
+    }
+
+    fn into_select<T: 'static>(self, finish: fn(Vec<R>) -> T) -> Typed<T> {
+        let operation = Operation::Select {
+            table: M::NAME.into(),
+            query: self.query_by_name(),
+            include: self.include,
+        };
+        Typed::new(operation, self.structures, move |outcome| {
+            (self.read)(outcome).map(finish)
+        })
     }
 }
 
@@ -153,16 +156,19 @@ impl<M: Model, Shape> Rows<M, M, Shape> {
     /// Reads only this field, or this tuple of fields.
     pub fn select<C: Columns<M>>(mut self, columns: C) -> Rows<M, C::Output, Shaped> {
         self.query = self.query.columns(names_of(&columns));
-        self.reshape(each_row(C::read))
+        self.reshape(each_row::<M, _>(&M::describe(), C::read))
     }
 }
 
 impl<M: Model> Rows<M> {
     pub(super) fn all() -> Self {
+        let table = M::describe();
         Self {
             query: Query::builder(),
             include: Vec::new(),
-            read: each_row(M::read_row),
+            read: each_row::<M, M>(&table, M::read_row),
+            columns: column_names(&table),
+            structures: structures_of(&table),
             types: PhantomData,
         }
     }
@@ -178,14 +184,14 @@ impl<M: Model> Rows<M> {
             query,
             include: Vec::new(),
         };
-        Typed::new(operation, |outcome| Some(outcome.count > 0))
+        Typed::new(operation, self.structures, |outcome| Ok(outcome.count > 0))
     }
 
     /// One aggregate, or a tuple of them, over all the rows.
     pub fn aggregate<S: Summaries<M>>(self, summaries: S) -> Typed<S::Output> {
-        let read = each_row(S::read);
-        Typed::new(self.summarize(summaries), move |outcome| {
-            read(outcome)?.pop()
+        let read = each_row::<M, _>(&M::describe(), S::read);
+        Typed::new(self.summarize(summaries), self.structures, move |outcome| {
+            expected(read(outcome)?.pop())
         })
     }
 
@@ -201,16 +207,20 @@ impl<M: Model> Rows<M> {
                 .map(String::as_str)
                 .collect::<Vec<_>>(),
         );
-        let read = each_row(|values| Some((C::read(values)?, S::read(values)?)));
-        Typed::new(self.summarize(summaries), move |outcome| read(outcome))
+        let read = each_row::<M, _>(&M::describe(), |values| {
+            Some((C::read(values)?, S::read(values)?))
+        });
+        Typed::new(self.summarize(summaries), self.structures, move |outcome| {
+            read(outcome)
+        })
     }
 
-    fn summarize(self, summaries: impl Summaries<M>) -> Operation {
+    fn summarize(&self, summaries: impl Summaries<M>) -> Operation {
         let mut aggregates: Vec<AggregateFunction> = Vec::new();
         summaries.functions(&mut aggregates);
         Operation::Aggregate {
             table: M::NAME.into(),
-            query: self.query.build(),
+            query: self.to_query(),
             aggregates,
         }
     }
@@ -224,24 +234,24 @@ impl<M: Model> Rows<M> {
         let operation = Operation::Update {
             table: M::NAME.into(),
             changes,
-            filter: self.into_filter(),
+            filter: self.to_filter(),
             returning: Vec::new(),
         };
-        Typed::new(operation, |outcome| Some(outcome.count))
+        Typed::new(operation, self.structures, |outcome| Ok(outcome.count))
     }
 
     /// Deletes the rows, and gives their number.
     pub fn delete(self, behavior: DeleteBehavior) -> Typed<u64> {
         let operation = Operation::Delete {
             table: M::NAME.into(),
-            filter: self.into_filter(),
+            filter: self.to_filter(),
             behavior,
         };
-        Typed::new(operation, |outcome| Some(outcome.count))
+        Typed::new(operation, self.structures, |outcome| Ok(outcome.count))
     }
 
-    fn into_filter(self) -> Filter {
-        self.query.build().filter.unwrap_or(Filter::All)
+    fn to_filter(&self) -> Filter {
+        self.to_query().filter.unwrap_or(Filter::All)
     }
 }
 
@@ -255,7 +265,6 @@ impl<M: Model, R: 'static, Shape> Statement for Rows<M, R, Shape> {
     type Output = Vec<R>;
 
     fn plan(self, plan: &mut Plan) -> Reader<Vec<R>> {
-        let read = self.read.clone();
-        Typed::new(self.into_operation(), move |outcome| read(outcome)).plan(plan)
+        self.into_select(|rows| rows).plan(plan)
     }
 }

@@ -1,8 +1,9 @@
 //! How typed statements become one batch, and its outcomes their results.
 
-use crate::{Batch, DbmsError, DbmsResult, Outcome, QueryError, Step, TableError};
+use super::outcome::{Structures, expected};
+use crate::{Batch, Blob, DbmsError, DbmsResult, Outcome, QueryError, Step};
 
-pub type Reader<T> = Box<dyn FnOnce(&mut std::vec::IntoIter<Outcome>) -> Option<T> + Send>;
+pub type Reader<T> = Box<dyn FnOnce(&mut std::vec::IntoIter<Outcome>) -> DbmsResult<T> + Send>;
 
 /// Something that a database or a client can run. A tuple or a `Vec` of statements is one atomic statement.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a statement that can be run")]
@@ -10,10 +11,12 @@ pub trait Statement: Sized {
     type Output: 'static;
 
     /// Makes it safe to send again after an unknown outcome; see [`Batch::idempotency_key`].
+    ///
+    /// The key stands for all that is run together, so a second one among them is refused.
     fn idempotency_key(self, key: impl AsRef<[u8]>) -> Typed<Self::Output> {
         let mut plan = Plan::default();
         let reader = self.plan(&mut plan);
-        plan.batch = plan.batch.idempotency_key(key);
+        plan.keys.push(key.as_ref().into());
         Typed { plan, reader }
     }
 
@@ -23,9 +26,26 @@ pub trait Statement: Sized {
 
 #[derive(Default)]
 pub struct Plan {
-    batch: Batch,
+    steps: Vec<Step>,
+    keys: Vec<Blob>,
+    structures: Structures,
     /// What it means when a step's row count is not the expected one, by step.
     miscounts: Vec<(usize, QueryError)>,
+}
+
+impl Plan {
+    fn append(&mut self, other: Self) {
+        for (step, error) in other.miscounts {
+            self.miscounts.push((self.steps.len() + step, error));
+        }
+        self.steps.extend(other.steps);
+        self.keys.extend(other.keys);
+        for structure in other.structures {
+            if !self.structures.contains(&structure) {
+                self.structures.push(structure);
+            }
+        }
+    }
 }
 
 /// A finished statement that gives a `T`.
@@ -38,15 +58,17 @@ pub struct Typed<T> {
 impl<T> Typed<T> {
     pub(super) fn new(
         step: impl Into<Step>,
-        read: impl FnOnce(Outcome) -> Option<T> + Send + 'static,
+        structures: Structures,
+        read: impl FnOnce(Outcome) -> DbmsResult<T> + Send + 'static,
     ) -> Self {
         let plan = Plan {
-            batch: Batch::new([step]),
-            miscounts: Vec::new(),
+            steps: vec![step.into()],
+            structures,
+            ..Plan::default()
         };
         Self {
             plan,
-            reader: Box::new(|outcomes| read(outcomes.next()?)),
+            reader: Box::new(|outcomes| read(expected(outcomes.next())?)),
         }
     }
 
@@ -57,11 +79,9 @@ impl<T> Typed<T> {
 
     /// Fails, and undoes all that is run with it, unless exactly this many rows are read or written.
     pub fn expect_rows(mut self, rows: u64) -> Self {
-        self.plan
-            .batch
-            .steps
-            .iter_mut()
-            .for_each(|step| step.expect_rows = Some(rows));
+        for step in &mut self.plan.steps {
+            step.expect_rows = Some(rows);
+        }
         self
     }
 }
@@ -70,19 +90,7 @@ impl<T: 'static> Statement for Typed<T> {
     type Output = T;
 
     fn plan(self, plan: &mut Plan) -> Reader<T> {
-        let first = plan.batch.steps.len();
-        plan.miscounts.extend(
-            self.plan
-                .miscounts
-                .into_iter()
-                .map(|(step, error)| (first + step, error)),
-        );
-        plan.batch.steps.extend(self.plan.batch.steps);
-        plan.batch.idempotency_key = plan
-            .batch
-            .idempotency_key
-            .take()
-            .or(self.plan.batch.idempotency_key);
+        plan.append(self.plan);
         self.reader
     }
 }
@@ -119,7 +127,7 @@ macro_rules! statement_tuple {
 
             fn plan(self, plan: &mut Plan) -> Reader<Self::Output> {
                 let readers = ($(self.$index.plan(plan),)*);
-                Box::new(|outcomes| Some(($((readers.$index)(outcomes)?,)*)))
+                Box::new(|outcomes| Ok(($((readers.$index)(outcomes)?,)*)))
             }
         }
     };
@@ -133,42 +141,46 @@ pub struct Answer<T> {
     reader: Reader<T>,
 }
 
-pub fn prepare<S: Statement>(statement: S) -> (Batch, Answer<S::Output>) {
+pub fn prepare<S: Statement>(statement: S) -> DbmsResult<(Batch, Answer<S::Output>)> {
     let mut plan = Plan::default();
     let reader = statement.plan(&mut plan);
+    if plan.keys.len() > 1 {
+        return Err(DbmsError::invalid(
+            "statements that run together share one idempotency key; give it to the whole, or run them apart",
+        ));
+    }
     let answer = Answer {
-        steps: plan.batch.steps.len(),
+        steps: plan.steps.len(),
         miscounts: plan.miscounts,
         reader,
     };
-    (plan.batch, answer)
+    let batch = Batch {
+        steps: plan.steps,
+        idempotency_key: plan.keys.pop(),
+        stored_schema: None,
+        structures: Some(plan.structures).filter(|structures| !structures.is_empty()),
+    };
+    Ok((batch, answer))
 }
 
 impl<T> Answer<T> {
     pub fn read(self, outcomes: DbmsResult<Vec<Outcome>>) -> DbmsResult<T> {
-        match outcomes {
-            Ok(outcomes) => {
-                (self.reader)(&mut outcomes.into_iter()).ok_or(TableError::SchemaMismatch.into())
-            }
-            Err(DbmsError::Step { index, mut cause }) => {
-                let miscounted = matches!(
-                    *cause,
-                    DbmsError::Query(QueryError::UnexpectedRowCount { .. })
-                );
-                if let Some((_, meaning)) = self
-                    .miscounts
-                    .into_iter()
-                    .find(|(step, _)| miscounted && *step as u64 == index)
-                {
-                    *cause = meaning.into();
-                }
-                Err(if self.steps == 1 {
-                    *cause
-                } else {
-                    DbmsError::Step { index, cause }
-                })
-            }
-            Err(error) => Err(error),
+        let (index, mut cause) = match outcomes {
+            Ok(outcomes) => return (self.reader)(&mut outcomes.into_iter()),
+            Err(DbmsError::Step { index, cause }) => (index, cause),
+            Err(error) => return Err(error),
+        };
+        if let DbmsError::Query(QueryError::UnexpectedRowCount { .. }) = *cause
+            && let Some((_, meaning)) = self
+                .miscounts
+                .into_iter()
+                .find(|(step, _)| *step as u64 == index)
+        {
+            *cause = meaning.into();
         }
+        if self.steps == 1 {
+            return Err(*cause);
+        }
+        Err(DbmsError::Step { index, cause })
     }
 }

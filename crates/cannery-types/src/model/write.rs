@@ -2,10 +2,12 @@
 
 use super::Model;
 use super::column::Condition;
+use super::outcome::{column_names, each_row, expected, structures_of};
 use super::statement::Typed;
-use crate::field::{Field, Given, values_of};
+use crate::argument::{Arg, cells_of};
+use crate::field::{Field, Given};
 use crate::schema::TableDef;
-use crate::{Change, DeleteBehavior, Filter, Generated, Operation, Outcome, QueryError, Value};
+use crate::{Change, DeleteBehavior, Filter, Generated, Operation, QueryError, Value};
 
 /// The state of a field of a create builder that can be run. `Self` is otherwise a marker named after the field.
 #[diagnostic::on_unimplemented(
@@ -22,8 +24,8 @@ impl Provided for Given {}
 pub struct Draft(std::collections::BTreeMap<usize, Value>);
 
 impl Draft {
-    pub fn set<T: Field>(mut self, position: usize, field: T) -> Self {
-        self.0.extend((position..).zip(values_of(field)));
+    pub fn set<T: Field>(mut self, position: usize, given: impl Arg<T>) -> Self {
+        self.0.extend((position..).zip(cells_of(given)));
         self
     }
 
@@ -33,7 +35,7 @@ impl Draft {
         let (table, rows, returning) = (
             M::NAME.into(),
             vec![self.0.into_values().collect()],
-            all_columns(&definition),
+            column_names(&definition),
         );
         let operation = if upsert {
             Operation::Upsert {
@@ -50,24 +52,24 @@ impl Draft {
                 returning,
             }
         };
-        Typed::new(operation, only_row)
+        giving_row(&definition, operation)
     }
 }
 
-pub fn accepts_row<M: Model>(values: &[Value]) -> bool {
-    M::read_row(&mut Vec::from(values).into_iter()).is_some()
+/// The position of the column at which a row cannot be read as an `M`.
+pub fn misfit_in_row<M: Model>(row: &[Value]) -> Option<usize> {
+    let mut values = Vec::from(row).into_iter();
+    match M::read_row(&mut values) {
+        Some(_) => None,
+        None => Some((row.len() - values.len()).saturating_sub(1)),
+    }
 }
 
-fn all_columns(table: &TableDef) -> Vec<String> {
-    table
-        .columns
-        .iter()
-        .map(|column| column.name.clone())
-        .collect()
-}
-
-fn only_row<M: Model>(mut outcome: Outcome) -> Option<M> {
-    M::read_row(&mut outcome.rows.pop()?.into_iter())
+fn giving_row<M: Model>(table: &TableDef, operation: Operation) -> Typed<M> {
+    let read = each_row::<M, M>(table, M::read_row);
+    Typed::new(operation, structures_of(table), move |outcome| {
+        expected(read(outcome)?.pop())
+    })
 }
 
 pub(super) fn has_key<M>(table: &TableDef, key: Vec<Value>) -> Condition<M> {
@@ -87,17 +89,13 @@ pub(super) fn save<M: Model>(copy: M) -> Typed<M> {
             changes.push((column.name.clone(), Change::Set(value)));
         }
     }
-    let (filter, returning) = (has_key::<M>(&table, key).into(), all_columns(&table));
-    Typed::new(
-        Operation::Update {
-            table: table.name,
-            changes,
-            filter,
-            returning,
-        },
-        only_row,
-    )
-    .one_row_or(QueryError::RecordNotFound)
+    let operation = Operation::Update {
+        table: M::NAME.into(),
+        changes,
+        filter: has_key::<M>(&table, key).into(),
+        returning: column_names(&table),
+    };
+    giving_row(&table, operation).one_row_or(QueryError::RecordNotFound)
 }
 
 pub(super) fn delete<M: Model>(copy: M) -> Typed<()> {
@@ -122,9 +120,9 @@ pub(super) fn delete<M: Model>(copy: M) -> Typed<()> {
         false => QueryError::RecordNotFound,
     };
     let operation = Operation::Delete {
-        table: table.name,
+        table: M::NAME.into(),
         filter,
         behavior: DeleteBehavior::Restrict,
     };
-    Typed::new(operation, |_| Some(())).one_row_or(missing)
+    Typed::new(operation, structures_of(&table), |_| Ok(())).one_row_or(missing)
 }

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use rust_decimal::prelude::FromPrimitive;
+use rust_decimal::prelude::{FromPrimitive, ToPrimitive};
 
 use super::{displays_inner, wraps};
 use crate::DecodeError;
@@ -14,6 +14,16 @@ pub struct Decimal(pub rust_decimal::Decimal);
 wraps!(Decimal, rust_decimal::Decimal);
 displays_inner!(Decimal);
 crate::serde_support::serde_as_text!(Decimal);
+
+impl Decimal {
+    /// `None` for a float that would lose more than the digits that it is itself unsure of.
+    pub(crate) fn from_float_without_loss(float: f64) -> Option<Self> {
+        const PRECISION: f64 = 1e-14;
+        let decimal = rust_decimal::Decimal::from_f64(float)?;
+        let lost = (decimal.to_f64()? - float).abs();
+        (lost <= float.abs() * PRECISION).then_some(Self(decimal))
+    }
+}
 
 impl FromStr for Decimal {
     type Err = DecodeError;
@@ -30,6 +40,7 @@ impl FromStr for Decimal {
 
 impl From<f64> for Decimal {
     /// Like an `as` cast: a float out of range gives the nearest end of the range, and NaN gives zero.
+    /// A typed statement that is given the float itself refuses those instead.
     fn from(float: f64) -> Self {
         Self(match rust_decimal::Decimal::from_f64(float) {
             Some(decimal) => decimal,

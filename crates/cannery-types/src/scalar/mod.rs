@@ -9,12 +9,9 @@ mod time;
 mod uuid;
 
 pub use decimal::Decimal;
-pub use json::{Json, MAX_JSON_DEPTH};
+pub use json::Json;
 pub use nullable::Nullable;
-pub use number::{
-    Float32, Float64, Int8, Int16, Int32, Int64, Uint8, Uint16, Uint32, Uint64, compare_floats,
-    float_order_bits,
-};
+pub use number::{Float32, Float64, Int8, Int16, Int32, Int64, Uint8, Uint16, Uint32, Uint64};
 pub use text::{Blob, Text};
 pub use time::{Date, DateTime};
 pub use uuid::Uuid;

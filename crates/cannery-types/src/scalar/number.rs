@@ -1,10 +1,9 @@
 //! Integers and floats.
 
-use std::cmp::Ordering;
-
 use serde::{Deserialize, Serialize};
 
 use super::{compares_by, displays_inner, wraps};
+use crate::float_order::float_order_bits;
 
 macro_rules! integers {
     ($($name:ident($inner:ty)),*) => {$(
@@ -45,21 +44,3 @@ macro_rules! floats {
 }
 
 floats!(Float32(f32), Float64(f64));
-
-/// An integer that sorts as the float does.
-pub fn float_order_bits(float: f64) -> u64 {
-    if float.is_nan() {
-        return u64::MAX;
-    }
-    // Adding zero turns -0.0 into 0.0.
-    let bits = (float + 0.0).to_bits();
-    if bits >> 63 == 0 {
-        bits | 1 << 63
-    } else {
-        !bits
-    }
-}
-
-pub fn compare_floats(a: f64, b: f64) -> Ordering {
-    float_order_bits(a).cmp(&float_order_bits(b))
-}

@@ -316,21 +316,23 @@ fn a_transaction_that_stages_too_much_stays_usable() {
 }
 
 #[test]
-fn when_snapshots_take_too_much_the_oldest_ends_and_live_writes_go_on() {
+fn when_snapshots_take_too_much_the_largest_ends_and_live_writes_go_on() {
     let db = Db::new("t: id Int32 key, data Blob");
     let large = |id: i32| [row![id, vec![1_u8; 1_400_000]]];
     db.add("t", large(-1))
         .and_then(|_| db.add("t", large(-2)))
         .unwrap();
     let all: Vec<_> = (0..10).map(|_| db.begin()).collect();
+    all[4].add("t", large(1000)).unwrap();
+    all[4].add("t", large(1001)).unwrap();
     let refused = (0..200).find_map(|id| all[id as usize % 10].add("t", large(id)).err());
     assert_eq!(
         refused,
         Some(TransactionError::TooLarge { max: 256 << 20 }.into())
     );
     db.apply(delete("t", Filter::All)).unwrap();
-    assert_fails!(all[0].rollback(), Query(QueryError::TransactionNotFound));
-    assert_eq!(all[1].ids("t", id(-1)).unwrap(), [-1]);
+    assert_fails!(all[4].rollback(), Query(QueryError::TransactionNotFound));
+    assert_eq!(all[0].ids("t", id(-1)).unwrap(), [-1]);
 }
 
 #[test]

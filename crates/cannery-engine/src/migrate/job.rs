@@ -1,0 +1,199 @@
+//! A migration's passes over rows, done a commit's worth at a time.
+
+use cannery_storage::{Pager, Tree};
+use cannery_types::__private::Schema;
+use cannery_types::{DbmsError, MigrationError, Value};
+
+use super::diff::{Diff, NO_TREE, Origin, diff};
+use super::rows::{Conversion, check_references};
+use crate::catalog::{self, Progress, StoredTable};
+use crate::fault::{Res, corrupt};
+use crate::json_keys;
+use crate::session::Session;
+use crate::table::Tables;
+use crate::write::convert;
+
+/// A dry run stops at this many.
+pub(super) const MAX_PROBLEMS: usize = 100;
+
+/// One pass over one table's rows, by the table's place among the targets.
+#[derive(Clone, Copy)]
+enum Task {
+    CarryOver(usize),
+    /// After all tables are carried over, since a parent may be among them.
+    CheckReferences(usize),
+}
+
+pub(super) struct Job<'s> {
+    schema: &'s Schema,
+    pub(super) stored: Vec<StoredTable>,
+    pub(super) diff: Diff,
+    /// The same for two plannings exactly when one may go on with the other's work.
+    pub(super) goal: u64,
+    tasks: Vec<Task>,
+}
+
+fn goal_of(diff: &Diff) -> u64 {
+    let mut tables = Vec::new();
+    for target in &diff.targets {
+        let mut table = target.table.clone();
+        for column in &mut table.columns {
+            // A time or an id differs from one planning to the next. The first one's is kept with the progress.
+            column.fill = Value::Null;
+            if column
+                .notes
+                .as_ref()
+                .is_some_and(|notes| notes.default_varies)
+            {
+                column.def.default = None;
+            }
+        }
+        tables.push(table);
+    }
+    xxhash_rust::xxh3::xxh3_64(&catalog::encode_tables(&tables))
+}
+
+impl<'s> Job<'s> {
+    pub(super) fn plan(stored: Vec<StoredTable>, schema: &'s Schema) -> Res<Self> {
+        let diff = diff(&stored, schema)?;
+        let mut tasks = Vec::new();
+        let kept = diff
+            .targets
+            .iter()
+            .enumerate()
+            .filter(|(_, target)| target.source.is_some());
+        for (position, _) in kept.clone().filter(|(_, target)| target.is_scanned) {
+            tasks.push(Task::CarryOver(position));
+        }
+        for (position, _) in kept.filter(|(_, target)| !target.references.is_empty()) {
+            tasks.push(Task::CheckReferences(position));
+        }
+        Ok(Self {
+            schema,
+            stored,
+            goal: goal_of(&diff),
+            diff,
+            tasks,
+        })
+    }
+
+    /// Creates the new trees, and stores that nothing is done yet.
+    pub(super) fn start(&self, session: &mut Session<'_, '_>) -> Res<Progress> {
+        let mut tables = Vec::new();
+        for target in &self.diff.targets {
+            let mut table = target.table.clone();
+            for (column, origin) in table.columns.iter_mut().zip(&target.origins) {
+                if !matches!(origin, Origin::Filled) {
+                    continue;
+                }
+                let fill = convert(session, &column.def, std::mem::take(&mut column.fill));
+                column.fill = fill.map_err(|fault| MigrationError::ConstraintViolation {
+                    table: table.name.clone(),
+                    column: column.def.name.clone(),
+                    reason: fault.0.to_string(),
+                })?;
+            }
+            for tree in table.trees_mut().filter(|tree| **tree == NO_TREE) {
+                *tree = Tree::create(session.pager)?;
+            }
+            tables.push(table);
+        }
+        json_keys::seal_new_keys(session.pager, &tables)?;
+        let progress = Progress {
+            goal: self.goal,
+            tables,
+            task: 0,
+            next_key: Vec::new(),
+            rows_done: 0,
+        };
+        catalog::save_progress(session.pager, Some(&progress))?;
+        Ok(progress)
+    }
+
+    pub(super) fn check_fits(&self, progress: &Progress) -> Res<()> {
+        let planned = self.schema.0.iter().map(|table| table.columns.len());
+        if !planned.eq(progress.tables.iter().map(|table| table.columns.len())) {
+            return Err(corrupt("a migration's progress does not fit its goal"));
+        }
+        Ok(())
+    }
+
+    /// The progress is stored without them.
+    pub(super) fn with_notes(&self, mut tables: Vec<StoredTable>) -> Vec<StoredTable> {
+        for (table, target) in tables.iter_mut().zip(&self.diff.targets) {
+            table.former_names = target.table.former_names.clone();
+            for (column, planned) in table.columns.iter_mut().zip(&target.table.columns) {
+                column.notes = planned.notes.clone();
+            }
+        }
+        tables
+    }
+
+    pub(super) fn is_done(&self, progress: &Progress) -> bool {
+        progress.task >= self.tasks.len()
+    }
+
+    pub(super) fn rows_in_all(&self, pager: &mut Pager) -> Res<u64> {
+        let mut rows = 0;
+        for Task::CarryOver(position) | Task::CheckReferences(position) in &self.tasks {
+            if let Some(source) = self.diff.targets[*position].source {
+                rows += self.stored[source].tree.entries(pager)?;
+            }
+        }
+        Ok(rows)
+    }
+
+    /// Does one commit's worth of the current task, and stores how far that got.
+    pub(super) fn advance(
+        &self,
+        session: &mut Session<'_, '_>,
+        old_tables: &Tables,
+        progress: &mut Progress,
+        mut problems: Option<&mut Vec<MigrationError>>,
+    ) -> Res<()> {
+        let task = self.tasks[progress.task];
+        let (Task::CarryOver(position) | Task::CheckReferences(position)) = task;
+        let target = &self.diff.targets[position];
+        let old = &old_tables.0[target.source.unwrap_or_default()];
+        let new = &session.tables.0[position];
+        let conversion = Conversion {
+            old,
+            new,
+            target,
+            columns: &progress.tables[position].columns,
+            // Grants are under the stored name until the migration ends.
+            may_show_values: session.may_read(old),
+            is_dry_run: problems.is_some(),
+        };
+        let read_from = if matches!(task, Task::CarryOver(_)) {
+            old
+        } else {
+            new
+        };
+        let rest =
+            session.visit_some_rows(read_from, &progress.next_key, &mut |session, key, row| {
+                progress.rows_done += 1;
+                let result = match task {
+                    Task::CarryOver(_) => conversion.carry_over(session, key, row),
+                    Task::CheckReferences(_) => check_references(session, &conversion, &row),
+                };
+                match (result, &mut problems) {
+                    (Err(fault), Some(problems)) => match *fault.0 {
+                        DbmsError::Migration(problem) => {
+                            problems.extend((problems.len() < MAX_PROBLEMS).then_some(problem));
+                            Ok(())
+                        }
+                        _ => Err(fault),
+                    },
+                    (result, _) => result,
+                }
+            })?;
+        progress.task += usize::from(rest.is_none());
+        progress.next_key = rest.unwrap_or_default();
+        session
+            .writes
+            .counters
+            .store(session.pager, session.tables)?;
+        catalog::save_progress(session.pager, Some(progress))
+    }
+}

@@ -1,0 +1,172 @@
+//! What a change of a column's Rust type asks of the values that are stored.
+
+use cannery_types::__private::{StructureChange, compare_custom, compare_json, watch_clock};
+use cannery_types::{ColumnDef, DataTypeSnapshot};
+
+use super::pairing::{Compiled, Stored, pair_up};
+use crate::catalog::StoredColumn;
+use crate::fault::Res;
+use crate::notes::{ColumnNotes, FormerNames};
+
+/// A change that each stored value must go through.
+pub(super) struct Retyping {
+    /// Whether a value would be lost or misread as it is, so that only the hook can give the new one.
+    pub(super) needs_hook: bool,
+    /// The JSON members that the new type would not read.
+    pub(super) lost_members: Vec<String>,
+    /// The stored variants whose names no longer mean them, each with its new name unless it is gone.
+    pub(super) renamed_variants: Vec<(String, Option<String>)>,
+}
+
+pub(super) fn is_widening(old: &DataTypeSnapshot, new: &DataTypeSnapshot) -> bool {
+    match (old.integer_range(), new.integer_range()) {
+        (Some((old_min, old_max)), Some((min, max))) => {
+            old != new && min <= old_min && old_max <= max
+        }
+        _ => (old, new) == (&DataTypeSnapshot::Float32, &DataTypeSnapshot::Float64),
+    }
+}
+
+/// `None` if every stored value is a value of the new type, and the same one.
+pub(super) fn retyping(
+    old: &StoredColumn,
+    new: &ColumnDef,
+    notes: Option<&ColumnNotes>,
+    variants: &[Option<String>],
+) -> Option<Retyping> {
+    let is_type_kept =
+        old.def.data_type == new.data_type || is_widening(&old.def.data_type, &new.data_type);
+    let inside = match (&old.notes, notes) {
+        (Some(before), Some(after)) if is_type_kept && before.structure != after.structure => {
+            let compare = if new.data_type == DataTypeSnapshot::Json {
+                compare_json
+            } else {
+                compare_custom
+            };
+            compare(&before.structure, &after.structure)
+        }
+        _ => StructureChange::default(),
+    };
+    let renamed_variants = renamed_variants(&old.def, new, variants);
+    let is_kept = is_type_kept
+        && inside == StructureChange::default()
+        && renamed_variants.is_empty()
+        && is_refinement_kept(&old.def, new);
+    if is_kept {
+        return None;
+    }
+    Some(Retyping {
+        needs_hook: !is_type_kept || inside.is_misread,
+        lost_members: inside.lost_members,
+        renamed_variants,
+    })
+}
+
+/// Whether all that the old refinement allowed, the new one does.
+fn is_refinement_kept(old: &ColumnDef, new: &ColumnDef) -> bool {
+    if new.refinement.is_empty() {
+        return true;
+    }
+    let is_presence_kept = old.refinement[old.own_refinement().len()..]
+        == new.refinement[new.own_refinement().len()..];
+    let is_still_allowed = |allowed: &str| {
+        new.own_refinement()
+            .split(',')
+            .any(|still| still == allowed)
+    };
+    is_presence_kept && old.own_refinement().split(',').all(is_still_allowed)
+}
+
+/// For each of the new column's variants, the stored one that it goes on from.
+pub(super) fn pair_variants(old: &StoredColumn, new: &ColumnDef) -> Res<Vec<Option<String>>> {
+    let never_renamed = FormerNames::default();
+    let mut stored = Vec::new();
+    for name in old.def.variants() {
+        let former = old
+            .notes
+            .as_ref()
+            .map(|notes| notes.of_variant(name).unwrap_or(&never_renamed));
+        stored.push(Stored { name, former });
+    }
+    let mut compiled = Vec::new();
+    for name in new.variants() {
+        let former = former_names_of_variant(new, name);
+        compiled.push(Compiled { name, former });
+    }
+    let pairs = pair_up(&format!("variants in '{}'", new.name), &stored, &compiled)?;
+    Ok(pairs
+        .iter()
+        .map(|pair| Some(stored[(*pair)?].name.to_owned()))
+        .collect())
+}
+
+fn former_names_of_variant<'c>(column: &'c ColumnDef, variant: &str) -> &'c [String] {
+    let renamed = column
+        .renamed_variants
+        .iter()
+        .find(|(own, _)| own == variant);
+    renamed.map_or(&[], |(_, former)| former)
+}
+
+fn renamed_variants(
+    old: &ColumnDef,
+    new: &ColumnDef,
+    sources: &[Option<String>],
+) -> Vec<(String, Option<String>)> {
+    let variants = new.variants();
+    let mut renamed = Vec::new();
+    for stored in old.variants() {
+        let successor = sources
+            .iter()
+            .position(|source| source.as_deref() == Some(stored));
+        match successor {
+            Some(successor) if variants[successor] != stored => {
+                renamed.push((stored.into(), Some(variants[successor].into())));
+            }
+            None if variants.contains(&stored) => renamed.push((stored.into(), None)),
+            _ => {}
+        }
+    }
+    renamed
+}
+
+/// What the catalog will note of a compiled column. `variants` is what [`pair_variants`] gave, if there was a column
+/// before.
+pub(super) fn notes_of(
+    column: &ColumnDef,
+    before: Option<&ColumnNotes>,
+    variants: &[Option<String>],
+) -> ColumnNotes {
+    let mut former_variant_names = Vec::new();
+    for (position, variant) in column.variants().into_iter().enumerate() {
+        let source = variants.get(position).and_then(Option::as_deref);
+        let noted = before
+            .zip(source)
+            .and_then(|(before, source)| before.of_variant(source));
+        let former = FormerNames::after(noted, former_names_of_variant(column, variant));
+        if former.all().next().is_some() {
+            former_variant_names.push((variant.into(), former));
+        }
+    }
+    ColumnNotes {
+        former_names: FormerNames::after(
+            before.map(|before| &before.former_names),
+            &column.renamed_from,
+        ),
+        former_variant_names,
+        structure: column
+            .structure
+            .map(|structure| structure())
+            .unwrap_or_default(),
+        default_varies: default_varies(column),
+    }
+}
+
+fn default_varies(column: &ColumnDef) -> bool {
+    let Some(default) = column.computed_default else {
+        return false;
+    };
+    // A canister's clock stands still during a message, so two results that agree prove nothing.
+    let (values, is_clock_read) = watch_clock(default.compute);
+    is_clock_read || values.get(default.part) != column.default.as_ref()
+}

@@ -1,0 +1,84 @@
+//! What the catalog remembers of the Rust that described a table: its former names, and the types inside its columns.
+//!
+//! The notes follow a table's record, where a release that does not know them passes over them. It leaves them out
+//! when it writes the record, so a table may have none.
+
+use crate::codec::{Reader, Writer};
+use crate::fault::Res;
+
+/// The names that a `#[renamed_from]` has listed. They tell a rename that is done from one that is not.
+#[derive(Clone, Default)]
+pub(crate) struct FormerNames {
+    /// By the schema that the database was last opened with.
+    pub(crate) listed: Vec<String>,
+    /// By an earlier one only.
+    pub(crate) unlisted: Vec<String>,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct ColumnNotes {
+    pub(crate) former_names: FormerNames,
+    /// For the variants of an embedded enum that have any.
+    pub(crate) former_variant_names: Vec<(String, FormerNames)>,
+    /// Of a serde or custom type; empty if it is not known.
+    pub(crate) structure: String,
+    /// Whether its default gives each row another value, so that the stored one is of no use.
+    pub(crate) default_varies: bool,
+}
+
+impl FormerNames {
+    pub(crate) fn after(before: Option<&Self>, listed: &[String]) -> Self {
+        let mut unlisted: Vec<String> = Vec::new();
+        for name in before.into_iter().flat_map(Self::all) {
+            if !listed.contains(name) && !unlisted.contains(name) {
+                unlisted.push(name.clone());
+            }
+        }
+        Self {
+            listed: listed.to_vec(),
+            unlisted,
+        }
+    }
+
+    pub(crate) fn all(&self) -> impl Iterator<Item = &String> {
+        self.listed.iter().chain(&self.unlisted)
+    }
+
+    pub(crate) fn write<'w>(&self, out: &'w mut Writer) -> &'w mut Writer {
+        out.texts(&self.listed).texts(&self.unlisted)
+    }
+
+    pub(crate) fn read(from: &mut Reader<'_>) -> Res<Self> {
+        Ok(Self {
+            listed: from.list(Reader::text)?,
+            unlisted: from.list(Reader::text)?,
+        })
+    }
+}
+
+impl ColumnNotes {
+    pub(crate) fn of_variant(&self, variant: &str) -> Option<&FormerNames> {
+        let (_, former) = self
+            .former_variant_names
+            .iter()
+            .find(|(own, _)| own == variant)?;
+        Some(former)
+    }
+
+    pub(crate) fn write(&self, out: &mut Writer) {
+        self.former_names.write(out);
+        out.list(&self.former_variant_names, |out, (variant, former)| {
+            former.write(out.text(variant))
+        });
+        out.text(&self.structure).flag(self.default_varies);
+    }
+
+    pub(crate) fn read(from: &mut Reader<'_>) -> Res<Self> {
+        Ok(Self {
+            former_names: FormerNames::read(from)?,
+            former_variant_names: from.list(|from| Ok((from.text()?, FormerNames::read(from)?)))?,
+            structure: from.text()?,
+            default_varies: from.flag()?,
+        })
+    }
+}

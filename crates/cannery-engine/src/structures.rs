@@ -1,0 +1,83 @@
+//! Holds a typed caller's JSON and custom types against the database's, which may be of another release.
+
+use cannery_types::__private::{FieldStructure, compare_custom, compare_json};
+use cannery_types::{Batch, DbmsError, Operation, TablePerms};
+
+use crate::codec::Kind;
+use crate::fault::{Res, refuse};
+use crate::session::Session;
+
+/// Comparing takes time with the square of the length.
+const MAX_STRUCTURE_BYTES: usize = 256 << 10;
+const COST_OF_A_PAIR_OF_PARTS: usize = 200;
+
+/// Refuses a batch whose caller would misread a column, or write over parts of it that it does not know.
+pub(crate) fn check(session: &mut Session<'_, '_>, batch: &Batch) -> Res<()> {
+    for FieldStructure {
+        table,
+        column,
+        structure: callers,
+    } in batch.structures.iter().flatten()
+    {
+        session.spend(1000)?;
+        // A step that needs what is not there will say so itself.
+        let Some(table) = session
+            .tables
+            .position(table)
+            .map(|position| &session.tables.0[position])
+        else {
+            continue;
+        };
+        let may_use = session
+            .perms
+            .is_none_or(|perms| perms.on_table(table.fingerprint) != TablePerms::empty());
+        let Some(position) = table.find_column(column).filter(|_| may_use) else {
+            continue;
+        };
+        let own = &table.structures[position];
+        if own == callers {
+            continue;
+        }
+        if callers.len() > MAX_STRUCTURE_BYTES {
+            refuse!("a type's structure may have at most {MAX_STRUCTURE_BYTES} bytes");
+        }
+        let parts = own.lines().count() + callers.lines().count();
+        for _ in 0..parts {
+            session.spend(parts * COST_OF_A_PAIR_OF_PARTS)?;
+        }
+        let clashes = if table.kinds[position] == Kind::Json {
+            let is_overwritten = batch
+                .steps
+                .iter()
+                .any(|step| overwrites(&step.operation, table.name(), column));
+            json_clashes(own, callers, is_overwritten)
+        } else {
+            compare_custom(own, callers).is_misread
+        };
+        if clashes {
+            let reason = format!(
+                "column '{column}' of '{}' has other fields than the caller's type for it; build the caller with the database's schema",
+                table.name()
+            );
+            return Err(DbmsError::Validation(reason).into());
+        }
+    }
+    Ok(())
+}
+
+fn json_clashes(own: &str, callers: &str, is_overwritten: bool) -> bool {
+    let to_caller = compare_json(own, callers);
+    let caller_lacks_members = !to_caller.lost_members.is_empty();
+    let caller_has_more = !compare_json(callers, own).lost_members.is_empty();
+    // With both, one may have been renamed, and would be read as absent.
+    to_caller.is_misread || caller_lacks_members && (caller_has_more || is_overwritten)
+}
+
+fn overwrites(operation: &Operation, table: &str, column: &str) -> bool {
+    let names_column = match operation {
+        Operation::Update { changes, .. } => changes.iter().any(|(name, _)| name == column),
+        Operation::Upsert { columns, .. } => columns.iter().any(|name| name == column),
+        _ => false,
+    };
+    names_column && operation.table() == table
+}
