@@ -83,12 +83,19 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         bail!("{} exists; pass --force to replace it", path.display());
     }
 
-    let (sizes, tx) = (store.stats()?.tables, store.begin()?);
+    let sizes = store.stats()?.tables;
+    let tx = if store.is_anonymous() {
+        terminal::note(
+            "warning: without an identity there is no snapshot, so writes made meanwhile may show in part",
+        );
+        None
+    } else {
+        Some(store.begin()?)
+    };
     let mut style = Style::of_stdout(format, options.spreadsheet);
     style.for_terminal &= options.out.is_none();
     let result = tables.iter().zip(paths).try_for_each(|(table, path)| {
-        let write =
-            |out: &mut dyn Write, bar| write_table(&*store, table, Some(tx), out, style, &bar);
+        let write = |out: &mut dyn Write, bar| write_table(&*store, table, tx, out, style, &bar);
         let Some(path) = path else {
             return write(&mut io::stdout(), ProgressBar::hidden()).map(drop);
         };
@@ -102,8 +109,10 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         .with_context(|| format!("cannot export {}", table.name))?;
         terminal::say(format!("{}: {}", path.display(), terminal::rows(count)))
     });
-    // If this fails, the snapshot expires by itself.
-    _ = store.rollback(tx);
+    if let Some(tx) = tx {
+        // If this fails, the snapshot expires by itself.
+        _ = store.rollback(tx);
+    }
     result
 }
 

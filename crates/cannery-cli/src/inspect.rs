@@ -1,7 +1,7 @@
 //! `cannery schema`, `stats` and `check`.
 
 use anyhow::Result;
-use cannery::{ColumnSnapshot, Generated, TableSchemaSnapshot, Value};
+use cannery::{ColumnSnapshot, Generated, Headway, TableSchemaSnapshot, Value};
 
 use crate::connect::Source;
 use crate::output::{self, Format};
@@ -116,6 +116,11 @@ pub(crate) fn stats(options: &StatsOptions) -> Result<()> {
             "{} bytes in all, {} of them free",
             stats.total_bytes, stats.free_bytes
         ))?;
+        if let Some(bytes) = stats.retry_bytes {
+            say(format!(
+                "{bytes} bytes kept so that keyed batches and commits can be sent again"
+            ))?;
+        }
     }
     Ok(())
 }
@@ -127,11 +132,16 @@ pub(crate) fn check(source: &Source) -> Result<()> {
         store.stats()?.tables.iter().map(|table| table.rows).sum(),
     );
     let mut report = store.check_step()?;
+    let mut headway = Headway::default();
     while !report.finished {
+        headway.advance(report.pages + report.rows, 0)?;
         bar.set_position(report.rows);
         report = store.check_step()?;
     }
     drop(bar);
+    if let Some(warning) = &report.warning {
+        terminal::note(format!("warning: {warning}"));
+    }
     let (pages, rows, entries) = (
         report.pages,
         terminal::rows(report.rows),

@@ -4,6 +4,7 @@ mod acl;
 mod backup;
 mod build;
 mod connect;
+mod counters;
 mod dev;
 mod export;
 mod files;
@@ -51,6 +52,8 @@ enum Command {
     Stats(inspect::StatsOptions),
     /// Show the tables, their columns and their indexes
     Schema(inspect::SchemaOptions),
+    /// Make a table's autoincrement columns go on from the greatest number in its rows
+    ResetCounters(counters::Options),
     /// Show or change who may do what
     Acl(acl::Options),
 }
@@ -69,6 +72,7 @@ fn main() -> ExitCode {
         Command::Check(source) => inspect::check(&source),
         Command::Stats(options) => inspect::stats(&options),
         Command::Schema(options) => inspect::schema(&options),
+        Command::ResetCounters(options) => counters::run(&options),
         Command::Acl(options) => acl::run(&options),
     };
     let is_closed_pipe = |error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe;

@@ -2,16 +2,19 @@
 
 use anyhow::{Result, bail};
 use cannery::{
-    Client, ColumnChanges, DbmsError, IndexSnapshot, MigrationError, MigrationOp, MigrationPolicy,
+    CallError, Client, ColumnChanges, DbmsError, Headway, IndexSnapshot, MigrationError,
+    MigrationOp, MigrationPolicy,
 };
 
-use crate::connect::Target;
+use crate::connect::{Remote, Target};
 use crate::inspect::describe_column;
 use crate::terminal::{self, say};
 
+const HOW_TO_MEND: &str = "Until it is done, an admin can read and mend rows with `cannery sql` and `cannery export`, under their stored names";
+
 #[derive(clap::Args)]
 pub(crate) struct Options {
-    /// Show the plan and stop
+    /// Show the plan and the rows that would stop it, and change nothing
     #[arg(long)]
     dry_run: bool,
     /// Drop tables and columns without asking
@@ -31,7 +34,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         say(format!("{number}. {}", in_words(step)))?;
     }
     if options.dry_run {
-        return Ok(());
+        return check_rows(&remote);
     }
     let allow_destructive = plan.iter().any(MigrationOp::is_destructive);
     if allow_destructive && !options.allow_destructive {
@@ -44,21 +47,64 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         }
     }
     let bar = terminal::progress("migrating", 1);
+    let mut headway = Headway::default();
     while let Err(error) = remote.wait(
         remote
             .client
             .migrate_step(MigrationPolicy { allow_destructive }),
     ) {
-        let Some(DbmsError::Migration(MigrationError::InProgress { done, total })) =
-            error.downcast_ref()
-        else {
-            return Err(error);
+        let (done, total) = match error.downcast_ref() {
+            Some(DbmsError::Migration(MigrationError::InProgress { done, total })) => (done, total),
+            Some(DbmsError::Migration(problem)) if is_about_a_row(problem) => {
+                return Err(error.context(format!(
+                    "a row stops the migration; --dry-run lists them all. {HOW_TO_MEND}"
+                )));
+            }
+            _ => return Err(error),
         };
+        headway.advance(*done, *total)?;
         bar.set_length(*total);
         bar.set_position(*done);
     }
     drop(bar);
     say("Migrated.")
+}
+
+fn is_about_a_row(problem: &MigrationError) -> bool {
+    matches!(
+        problem,
+        MigrationError::ConstraintViolation { .. }
+            | MigrationError::ForeignKeyViolation { .. }
+            | MigrationError::TransformAborted { .. }
+            | MigrationError::TransformReturnedNone { .. }
+    )
+}
+
+fn check_rows(remote: &Remote) -> Result<()> {
+    let check = match remote.wait(remote.client.check_migration()) {
+        Ok(check) => check,
+        Err(error) if is_unavailable(&error) => {
+            terminal::note(format!("warning: the rows were not checked: {error:#}"));
+            return Ok(());
+        }
+        Err(error) => return Err(error),
+    };
+    if check.problems.is_empty() {
+        return say("No row would stop it.");
+    }
+    for problem in &check.problems {
+        say(problem.to_string())?;
+    }
+    bail!("these rows would stop the migration. {HOW_TO_MEND}")
+}
+
+/// An earlier release has no dry run, and a migration that is under way allows none.
+fn is_unavailable(error: &anyhow::Error) -> bool {
+    let is_under_way = matches!(
+        error.downcast_ref(),
+        Some(DbmsError::Migration(MigrationError::InProgress { .. }))
+    );
+    is_under_way || error.downcast_ref::<CallError>().is_some()
 }
 
 fn in_words(step: &MigrationOp) -> String {
@@ -101,6 +147,14 @@ fn in_words(step: &MigrationOp) -> String {
             new_type,
         } => {
             format!("Widen {table}.{column} from {old_type} to {new_type}.")
+        }
+        MigrationOp::TransformColumn {
+            table,
+            column,
+            old_type,
+            new_type,
+        } if old_type == new_type => {
+            format!("Bring each value of {table}.{column} to its changed Rust type.")
         }
         MigrationOp::TransformColumn {
             table,

@@ -25,6 +25,11 @@ pub(crate) trait Store {
         aggregates: Vec<AggregateFunction>,
         tx: Tx,
     ) -> Result<String>;
+    /// The anonymous principal can have no transaction and no idempotency key.
+    fn is_anonymous(&self) -> bool {
+        false
+    }
+
     fn begin(&self) -> Result<TransactionId>;
     fn commit(&self, tx: TransactionId) -> Result<()>;
     fn rollback(&self, tx: TransactionId) -> Result<()>;

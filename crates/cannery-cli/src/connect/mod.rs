@@ -86,7 +86,7 @@ impl Source {
     pub(crate) fn open(&self) -> Result<Box<dyn Store>> {
         Ok(match &self.db {
             Some(path) => Box::new(DatabaseFile::open(path)?),
-            None => Box::new(self.target.connect()?),
+            None => Box::new(self.target.connect()?.for_mending()),
         })
     }
 }

@@ -7,8 +7,8 @@ use anyhow::{Context, Result, anyhow};
 use candid::Principal;
 use cannery::{
     AggregateFunction, Batch, CallError, CallKind, CallResult, Client, DatabaseStats, DbmsError,
-    DbmsResult, IcDbmsAgentClient, IntegrityReport, Outcome, Query, TableSchemaSnapshot,
-    TransactionId, Transport,
+    DbmsResult, IcDbmsAgentClient, IntegrityReport, MigrationError, Outcome, Query,
+    TableSchemaSnapshot, TransactionId, Transport,
 };
 use ic_agent::export::reqwest;
 use ic_agent::{Agent, Identity};
@@ -17,6 +17,7 @@ use url::Url;
 
 use super::network::{RootKey, is_loopback};
 use crate::store::{Store, Tx};
+use crate::terminal;
 
 const TIMEOUT: Duration = Duration::from_secs(360);
 /// A query call cannot tell the canister that a transaction is still in use, so an update does that this often.
@@ -27,6 +28,9 @@ pub(crate) struct Remote {
     caller: Principal,
     runtime: Runtime,
     kept_alive: Cell<Instant>,
+    may_mend: bool,
+    /// Whether a migration was found stuck, so that batches go to the stored schema.
+    is_mending: Cell<bool>,
 }
 
 impl Remote {
@@ -70,7 +74,17 @@ impl Remote {
             caller,
             runtime,
             kept_alive,
+            may_mend: false,
+            is_mending: Cell::new(false),
         })
+    }
+
+    /// Lets an admin go on while a migration is stuck.
+    pub(super) fn for_mending(self) -> Self {
+        Self {
+            may_mend: true,
+            ..self
+        }
     }
 
     /// Waits for a call of [`client`](Self::client).
@@ -93,13 +107,17 @@ impl Remote {
 
     fn keep_alive(&self, tx: Tx) -> Result<()> {
         if tx.is_some() && self.kept_alive.get().elapsed() > KEEP_ALIVE {
-            let nothing = candid::encode_args((Batch::default(), tx))?;
+            let nothing = candid::encode_args((Batch::default().on_stored_schema(), tx))?;
             self.runtime
                 .block_on(self.client.call(CallKind::Update, "batch", nothing))?;
             self.kept_alive.set(Instant::now());
         }
         Ok(())
     }
+}
+
+fn is_drift(error: &anyhow::Error) -> bool {
+    error.downcast_ref() == Some(&DbmsError::Migration(MigrationError::SchemaDrift))
 }
 
 impl Store for Remote {
@@ -117,7 +135,22 @@ impl Store for Remote {
 
     fn batch(&self, batch: Batch, tx: Tx) -> Result<Vec<Outcome>> {
         self.keep_alive(tx)?;
-        self.wait(self.client.batch(batch, tx))
+        if self.is_mending.get() {
+            return self.wait(self.client.batch(batch.on_stored_schema(), tx));
+        }
+        let again = self.may_mend.then(|| batch.clone().on_stored_schema());
+        let answer = self.wait(self.client.batch(batch, tx));
+        let Some(again) = again.filter(|_| answer.as_ref().is_err_and(is_drift)) else {
+            return answer;
+        };
+        let answer = self.wait(self.client.batch(again, tx));
+        if !answer.as_ref().is_err_and(is_drift) {
+            terminal::note(
+                "note: a migration has failed, so this runs under the stored schema, without validators or sanitizers",
+            );
+            self.is_mending.set(true);
+        }
+        answer
     }
 
     fn explain(
@@ -130,13 +163,25 @@ impl Store for Remote {
         self.wait(self.client.explain(table, query, aggregates, tx))
     }
 
+    fn is_anonymous(&self) -> bool {
+        self.caller == Principal::anonymous()
+    }
+
     fn begin(&self) -> Result<TransactionId> {
         self.kept_alive.set(Instant::now());
         self.wait(self.client.try_begin_transaction())
     }
 
     fn commit(&self, tx: TransactionId) -> Result<()> {
-        self.wait(self.client.commit(tx))
+        let answer = self.wait(self.client.commit(tx));
+        let is_lost = |error: &anyhow::Error| {
+            matches!(error.downcast_ref(), Some(CallError::OutcomeUnknown(_)))
+        };
+        // Asked again, the database says that it has applied, if it has.
+        if answer.as_ref().is_err_and(is_lost) && self.wait(self.client.commit(tx)).is_ok() {
+            return Ok(());
+        }
+        answer
     }
 
     fn rollback(&self, tx: TransactionId) -> Result<()> {

@@ -198,24 +198,31 @@ impl<'s> Sender<'s> {
         Ok(())
     }
 
+    fn send(&self, batch: Batch) -> Result<()> {
+        if self.store.is_anonymous() {
+            return self.store.batch(batch, None).map(drop);
+        }
+        // With a key, a batch whose answer was lost can be sent again.
+        let batch = batch.idempotency_key(Uuid::new_v4().as_bytes());
+        let Err(error) = self.store.batch(batch.clone(), None) else {
+            return Ok(());
+        };
+        match error.downcast_ref() {
+            Some(CallError::OutcomeUnknown(_)) => {
+                self.store.batch(batch, None).map(drop).map_err(|_| error)
+            }
+            _ => Err(error),
+        }
+    }
+
     fn flush(&mut self) -> Result<()> {
         let (operations, lines): (Vec<_>, Vec<_>) =
             std::mem::take(&mut self.steps).into_iter().unzip();
         if operations.is_empty() {
             return Ok(());
         }
-        // With a key, a batch whose answer was lost can be sent again.
-        let batch = Batch::new(operations).idempotency_key(Uuid::new_v4().as_bytes());
-        let result =
-            self.store
-                .batch(batch.clone(), None)
-                .or_else(|error| match error.downcast_ref() {
-                    Some(CallError::OutcomeUnknown(_)) => {
-                        self.store.batch(batch, None).map_err(|_| error)
-                    }
-                    _ => Err(error),
-                });
-        result.map_err(|error| locate(error, &lines))?;
+        self.send(Batch::new(operations))
+            .map_err(|error| locate(error, &lines))?;
         self.stored += self.rows as u64;
         (self.rows, self.bytes) = (0, 0);
         Ok(())
