@@ -90,7 +90,8 @@ fn check_rows(remote: &Remote) -> Result<()> {
         Err(error) => return Err(error),
     };
     if check.problems.is_empty() {
-        return say("No row would stop it.");
+        terminal::note("No row would stop it.");
+        return Ok(());
     }
     for problem in &check.problems {
         say(problem.to_string())?;

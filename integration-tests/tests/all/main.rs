@@ -12,5 +12,7 @@ mod lifecycle;
 mod limits;
 mod migrations;
 mod mistakes;
+mod other_schemas;
+mod strangers;
 mod subtypes;
 mod wire;

@@ -46,6 +46,62 @@ fn data_outlives_the_server_and_is_migrated() {
 }
 
 #[test]
+fn rows_that_stop_a_migration_are_listed_exported_and_mended() {
+    let mut db = Folder::serving("example");
+    let posts = "INSERT INTO posts (author, title) VALUES (1, 'Hi'), (2, 'Hi'), (2, 'Hi')";
+    db.ok(&["sql", &format!("{TWO_USERS}; {posts}")]);
+    db.serve("example-v2");
+
+    let dry_run = db.command(&["migrate", "--dry-run"]).output().unwrap();
+    let listed = String::from_utf8(dry_run.stdout).unwrap();
+    assert!(!dry_run.status.success());
+    assert!(
+        listed.contains("id = 2 has") && listed.contains("id = 3 has"),
+        "{listed}"
+    );
+    db.fails(&["migrate"], &["id = 2", "cannery sql"]);
+    assert_eq!(db.ok(&["export", "posts"]).lines().count(), 4);
+    db.ok(&[
+        "sql",
+        "BEGIN; UPDATE posts SET title = 'Ho' WHERE id = 2; DELETE FROM posts WHERE id = 3; COMMIT",
+    ]);
+    db.ok(&["migrate"]);
+    assert_eq!(db.rows("SELECT headline FROM posts"), "Hi\nHo");
+}
+
+#[test]
+fn a_counter_that_is_used_up_is_reset() {
+    let db = Folder::serving("example");
+    let last =
+        "INSERT INTO users (id, name, email, age) VALUES (4294967295, 'a', 'a@example.com', 1)";
+    db.ok(&["sql", &format!("{last}; DELETE FROM users")]);
+    db.fails(&["sql", TWO_USERS], &["used up"]);
+    db.ok(&["reset-counters", "users"]);
+    db.ok(&["sql", TWO_USERS]);
+    assert_eq!(db.rows("SELECT id FROM users"), "1\n2");
+    db.fails(&["reset-counters", "wallets"], &["no autoincrement"]);
+}
+
+#[test]
+fn the_anonymous_principal_imports_and_exports() {
+    let db = Folder::serving("example");
+    db.ok(&[
+        "acl",
+        "grant",
+        "2vxsx-fae",
+        "read,insert",
+        "--table",
+        "users",
+    ]);
+    db.write("users.csv", "name,email,age\nAda,ada@example.com,36\n");
+    db.ok(&["import", "users.csv", "--identity", "anonymous"]);
+    assert!(
+        db.ok(&["export", "users", "--identity", "anonymous"])
+            .contains("1,Ada,")
+    );
+}
+
+#[test]
 fn a_backup_reads_as_its_canister_does_and_restores() {
     let db = Folder::serving("example");
     db.ok(&["sql", TWO_USERS]);
