@@ -17,6 +17,7 @@ pages! {
     getting_started "docs/getting-started.md"
     host "docs/host.md"
     migrations "docs/migrations.md"
+    older_callers "docs/older-callers.md"
     querying "docs/querying.md"
     schema "docs/schema.md"
     sql "docs/sql.md"
