@@ -5,18 +5,15 @@
 //! is opened, unless it has the catalog's seal, which such a release breaks with its first write.
 
 use cannery_storage::Pager;
-use cannery_types::__private::{Document, Rounding};
 use cannery_types::{MemoryError, Value};
 
 use crate::budget::{Budget, Meter};
 use crate::catalog::{self, StoredTable};
+use crate::codec::rounding::{EXACT_KEYS_FORMAT, rounded_key};
 use crate::codec::{Cell, key};
 use crate::fault::Res;
 use crate::session::Session;
 use crate::table::{Path, Table, Tables};
-
-/// The first format whose JSON keys are exact.
-const EXACT_KEYS_FORMAT: u32 = 2;
 
 fn needs_seal(pager: &mut Pager, tables: &[StoredTable]) -> Res<bool> {
     let has_json_keys = tables
@@ -58,35 +55,6 @@ pub(crate) fn make_exact(pager: &mut Pager, stored: &[StoredTable]) -> Res<()> {
     // Without the seal, the rows are only gone through again next time.
     pager.commit().ok();
     Ok(())
-}
-
-/// Call it for each row that is given keys.
-pub(crate) fn require_format_for(
-    session: &mut Session<'_, '_>,
-    table: &Table,
-    row: &[Value],
-) -> Res<()> {
-    for column in &table.json_key_columns {
-        // Its keys are made a few times for each path.
-        for _ in 0..3 * table.paths.len() {
-            session.spend(Cell::of(&row[*column]).key_cost())?;
-        }
-        if rounded_key(&row[*column]).is_some() {
-            session.pager.require_format(EXACT_KEYS_FORMAT)?;
-        }
-    }
-    Ok(())
-}
-
-/// The order key that format 1 has for a document, if that is not its exact one.
-fn rounded_key(value: &Value) -> Option<Vec<u8>> {
-    let text = value.as_json()?.as_str();
-    if !Document::may_be_rounded(text) {
-        return None;
-    }
-    let document = Document::parse(text)?;
-    let rounded = document.root().order_key(Rounding::ToFloat);
-    (rounded != document.root().order_key(Rounding::Exact)).then_some(rounded)
 }
 
 fn rounded_key_in(path: &Path, row: &[Value]) -> Vec<u8> {

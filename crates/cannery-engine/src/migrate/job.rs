@@ -4,8 +4,9 @@ use cannery_storage::{Pager, Tree};
 use cannery_types::__private::Schema;
 use cannery_types::{DbmsError, MigrationError, Value};
 
-use super::diff::{Diff, NO_TREE, Origin, diff};
+use super::diff::{Diff, diff};
 use super::rows::{Conversion, check_references};
+use super::target::{NO_TREE, Origin};
 use crate::catalog::{self, Progress, StoredTable};
 use crate::fault::{Res, corrupt};
 use crate::json_keys;

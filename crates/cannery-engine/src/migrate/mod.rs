@@ -13,6 +13,7 @@ mod pairing;
 mod retype;
 mod rows;
 mod run;
+mod target;
 
 pub(crate) use check::check_schema;
 pub(crate) use diff::without_drift;

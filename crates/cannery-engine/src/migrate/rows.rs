@@ -2,12 +2,11 @@
 
 use cannery_types::{DbmsError, Generated, MemoryError, MigrationError, QueryError, Uuid, Value};
 
-use super::diff::{Origin, Target};
 use super::retype::Retyping;
+use super::target::{Origin, Target};
 use crate::catalog::StoredColumn;
 use crate::codec::{Cell, key};
 use crate::fault::{Fault, Res, excerpt};
-use crate::json_keys;
 use crate::session::{Session, reply_size};
 use crate::table::{Path, Table};
 use crate::write::{Filler, convert};
@@ -55,7 +54,7 @@ impl Conversion<'_> {
             stored.map_err(|fault| carried.blame(self.new.key_columns(), fault))?;
         }
         session.writes.counters.advance(self.new, &row);
-        json_keys::require_format_for(session, self.new, &row)?;
+        session.require_format_for(self.new, &row)?;
         for path in &self.new.paths[1..] {
             let indexed = carried.index(session, path, &key, &row);
             indexed.map_err(|fault| carried.blame(path.own_columns(), fault))?;

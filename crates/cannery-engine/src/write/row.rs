@@ -2,11 +2,14 @@
 
 use cannery_types::{DbmsError, QueryError, Value};
 
+use crate::codec::rounding::{EXACT_KEYS_FORMAT, rounded_key};
 use crate::codec::{Cell, Layout, key};
 use crate::fault::{Fault, Res, corrupt};
-use crate::json_keys;
 use crate::session::{LOOKUP_COST, Session};
 use crate::table::{Link, Table};
+
+/// A write makes a row's key in each path about this often.
+const KEYS_MADE_PER_PATH: usize = 3;
 
 pub(super) struct Check {
     row_number: Option<u64>,
@@ -38,6 +41,19 @@ pub(super) fn in_row(number: Option<u64>, fault: Fault) -> Fault {
 }
 
 impl Session<'_, '_> {
+    /// Call it for each row that is given keys.
+    pub(crate) fn require_format_for(&mut self, table: &Table, row: &[Value]) -> Res<()> {
+        for column in &table.json_key_columns {
+            for _ in 0..KEYS_MADE_PER_PATH * table.paths.len() {
+                self.spend(Cell::of(&row[*column]).key_cost())?;
+            }
+            if rounded_key(&row[*column]).is_some() {
+                self.pager.require_format(EXACT_KEYS_FORMAT)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Inserts, changes or deletes the row with this key. `old` is what is stored now.
     pub(crate) fn replace_row(
         &mut self,
@@ -49,7 +65,7 @@ impl Session<'_, '_> {
         if !table.json_key_columns.is_empty()
             && let Some(row) = new.or(old)
         {
-            json_keys::require_format_for(self, table, row)?;
+            self.require_format_for(table, row)?;
         }
         match new {
             Some(values) => self.store_row(table, (key, values), old.is_some())?,

@@ -1,0 +1,223 @@
+//! Compares the stored tables with the compiled ones. It reads and writes no page.
+
+mod columns;
+mod indexes;
+mod steps;
+
+use cannery_types::__private::{Schema, TableDef};
+use cannery_types::{ColumnDef, MigrationOp};
+
+use self::columns::{KeptColumn, add_column, alter_column};
+use self::indexes::{alter_indexes, alter_primary_key};
+use self::steps::{Phase, Steps};
+use super::pairing::{Compiled, Stored, pair_up};
+use super::target::Target;
+use crate::catalog::StoredTable;
+use crate::fault::Res;
+
+pub(super) struct Diff {
+    /// In the order they apply.
+    pub(super) ops: Vec<MigrationOp>,
+    /// One for each compiled table.
+    pub(super) targets: Vec<Target>,
+    /// Whether any value comes from one of the tables' `Migrate` hooks.
+    pub(super) uses_hooks: bool,
+}
+
+/// The stored tables in the compiled ones' order and words, if no migration lies between them.
+pub(crate) fn without_drift(stored: &[StoredTable], schema: &Schema) -> Option<Vec<StoredTable>> {
+    let diff = diff(stored, schema)
+        .ok()
+        .filter(|diff| diff.ops.is_empty())?;
+    Some(
+        diff.targets
+            .into_iter()
+            .map(|target| target.table)
+            .collect(),
+    )
+}
+
+fn pair_tables(stored: &[StoredTable], schema: &Schema) -> Res<Vec<Option<usize>>> {
+    let mut old = Vec::new();
+    for table in stored {
+        let former = table.former_names.as_ref();
+        old.push(Stored {
+            name: &table.name,
+            former,
+        });
+    }
+    let mut new = Vec::new();
+    for table in schema.0.iter() {
+        let former = &table.renamed_from;
+        new.push(Compiled {
+            name: &table.name,
+            former,
+        });
+    }
+    pair_up("tables", &old, &new)
+}
+
+fn pair_columns(stored: &StoredTable, def: &TableDef) -> Res<Vec<Option<usize>>> {
+    let mut old = Vec::new();
+    for column in &stored.columns {
+        let former = column.notes.as_ref().map(|notes| &notes.former_names);
+        old.push(Stored {
+            name: &column.def.name,
+            former,
+        });
+    }
+    let mut new = Vec::new();
+    for column in &def.columns {
+        let former = &column.renamed_from;
+        new.push(Compiled {
+            name: &column.name,
+            former,
+        });
+    }
+    pair_up(&format!("columns of '{}'", def.name), &old, &new)
+}
+
+pub(super) fn diff(stored: &[StoredTable], schema: &Schema) -> Res<Diff> {
+    let pairs = Pairs::new(stored, schema)?;
+    let mut steps = Steps::default();
+    let mut targets = Vec::new();
+    let mut last_id = stored.iter().map(|table| table.id).max().unwrap_or(0);
+    for (position, def) in schema.0.iter().enumerate() {
+        if let Some(source) = pairs.tables[position] {
+            targets.push(alter_table(&mut steps, &pairs, position, source)?);
+            continue;
+        }
+        let create = MigrationOp::CreateTable {
+            name: def.name.clone(),
+            schema: def.snapshot(),
+        };
+        steps.add(Phase::CreateTable, create);
+        last_id = last_id.wrapping_add(1);
+        targets.push(Target::created(def, last_id));
+    }
+    for (position, table) in stored.iter().enumerate() {
+        if !pairs.tables.contains(&Some(position)) {
+            let name = table.name.clone();
+            steps.add(Phase::DropTable, MigrationOp::DropTable { name });
+        }
+    }
+    recheck_children(schema, &mut targets);
+    Ok(Diff {
+        uses_hooks: steps.uses_hooks,
+        ops: steps.in_order(),
+        targets,
+    })
+}
+
+/// What each compiled table and column goes on from, by its place among the stored ones.
+struct Pairs<'p> {
+    stored: &'p [StoredTable],
+    schema: &'p Schema,
+    tables: Vec<Option<usize>>,
+    columns: Vec<Vec<Option<usize>>>,
+}
+
+impl<'p> Pairs<'p> {
+    fn new(stored: &'p [StoredTable], schema: &'p Schema) -> Res<Self> {
+        let tables = pair_tables(stored, schema)?;
+        let mut columns = Vec::new();
+        for (def, source) in schema.0.iter().zip(&tables) {
+            columns.push(match source {
+                Some(source) => pair_columns(&stored[*source], def)?,
+                None => Vec::new(),
+            });
+        }
+        Ok(Self {
+            stored,
+            schema,
+            tables,
+            columns,
+        })
+    }
+
+    /// The stored names of the table and column that a compiled foreign key refers to.
+    fn stored_parent(&self, column: &ColumnDef) -> Option<(&str, &str)> {
+        let (table, column) = parent_of(self.schema, column)?;
+        let stored = &self.stored[self.tables[table]?];
+        let stored_column = &stored.columns[self.columns[table][column]?];
+        Some((&stored.name, &stored_column.def.name))
+    }
+
+    fn is_same_reference(&self, old: &ColumnDef, new: &ColumnDef) -> bool {
+        match &old.foreign_key {
+            Some(parent) => self.stored_parent(new) == Some((&parent.table, &parent.column)),
+            None => new.foreign_key.is_none(),
+        }
+    }
+}
+
+/// The compiled table and column that a compiled foreign key refers to.
+fn parent_of(schema: &Schema, column: &ColumnDef) -> Option<(usize, usize)> {
+    let parent = column.foreign_key.as_ref()?;
+    let table = schema.0.iter().position(|def| def.name == parent.table)?;
+    let columns = &schema.0[table].columns;
+    let column = columns.iter().position(|def| def.name == parent.column)?;
+    Some((table, column))
+}
+
+fn alter_table(
+    steps: &mut Steps,
+    pairs: &Pairs<'_>,
+    position: usize,
+    source: usize,
+) -> Res<Target> {
+    let def = &pairs.schema.0[position];
+    let old = &pairs.stored[source];
+    let column_sources = &pairs.columns[position];
+    if old.name != def.name {
+        let rename = MigrationOp::RenameTable {
+            old: old.name.clone(),
+            new: def.name.clone(),
+        };
+        steps.add(Phase::RenameTable, rename);
+    }
+
+    let before = old.definition().snapshot();
+    let after = def.snapshot();
+    let mut target = Target::continuing(def, old, source);
+    for (column, column_source) in column_sources.iter().enumerate() {
+        let Some(old_position) = *column_source else {
+            add_column(steps, &mut target, def, &after.columns[column])?;
+            continue;
+        };
+        let old_column = &old.columns[old_position];
+        let kept = KeptColumn {
+            old: old_column,
+            old_position,
+            before: &before.columns[old_position],
+            after: &after.columns[column],
+            is_same_reference: pairs.is_same_reference(&old_column.def, &def.columns[column]),
+        };
+        alter_column(steps, &mut target, def, &kept)?;
+    }
+    for (old_position, column) in old.columns.iter().enumerate() {
+        if !column_sources.contains(&Some(old_position)) {
+            steps.drop_column(&def.name, column.def.name.clone());
+        }
+    }
+
+    alter_indexes(steps, &mut target, old, def);
+    alter_primary_key(steps, &mut target, old, def);
+    target.settle_layouts();
+    Ok(target)
+}
+
+/// Transforming a parent's column may leave its children behind.
+fn recheck_children(schema: &Schema, targets: &mut [Target]) {
+    for (child, def) in schema.0.iter().enumerate() {
+        for (position, column) in def.columns.iter().enumerate() {
+            let Some((parent, parent_column)) = parent_of(schema, column) else {
+                continue;
+            };
+            let may_be_orphaned = targets[parent].may_change(parent_column);
+            if may_be_orphaned && !targets[child].references.contains(&position) {
+                targets[child].references.push(position);
+            }
+        }
+    }
+}
