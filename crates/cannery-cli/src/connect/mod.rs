@@ -1,16 +1,20 @@
 //! The options that say which database a command works on.
 
+mod dfx;
+mod icp;
 mod identity;
 mod network;
+mod place;
 mod project;
 mod remote;
+mod settings;
 
 use std::path::PathBuf;
 
 use anyhow::Result;
 use ic_agent::Identity;
 pub(crate) use identity::from_pem_file;
-use project::Project;
+use project::{Located, Project};
 pub(crate) use remote::Remote;
 
 use crate::store::{DatabaseFile, Store};
@@ -27,7 +31,7 @@ pub(crate) struct Target {
         help_heading = "Database"
     )]
     canister: Option<String>,
-    /// local, ic, a network or environment of icp.yaml or dfx.json, or a URL
+    /// local, ic, a network or environment of icp-cli or dfx, or a URL
     #[arg(
         short,
         long,
@@ -62,23 +66,21 @@ pub(crate) struct Source {
 
 impl Target {
     pub(crate) fn connect(&self) -> Result<Remote> {
-        let place = Project::find()?.locate(&self.network)?;
-        let canister = place.canister(self.canister.as_deref())?;
+        let wanted = self.canister.as_deref();
+        let Located { place, owner } = Project::find()?.locate(&self.network, wanted)?;
+        let canister = place.canister(wanted)?;
         let root_key = network::root_key(
             &place.url,
             self.root_key.as_deref().or(place.root_key.as_deref()),
         )?;
-        let identity = identity::choose(self.identity.as_deref(), place.identity.as_deref())?;
+        let identity = identity::choose(self.identity.as_deref(), &owner)?;
         Remote::connect(&place.url, root_key, identity, canister)
     }
 
     /// The identity alone, which needs no canister.
     pub(crate) fn identity(&self) -> Result<Box<dyn Identity>> {
-        let place = Project::find()?.locate(&self.network).ok();
-        identity::choose(
-            self.identity.as_deref(),
-            place.and_then(|place| place.identity).as_deref(),
-        )
+        let owner = Project::find()?.owner(&self.network, self.canister.as_deref())?;
+        identity::choose(self.identity.as_deref(), &owner)
     }
 }
 

@@ -1,192 +1,167 @@
-//! Networks and canister names, from the files that `cannery dev`, icp-cli and dfx keep in a project.
+//! Which of `cannery dev`, icp-cli and dfx speaks for a project. That one gives the address, the names and the identity.
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
-use std::{env, fs, io};
+use std::env;
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use candid::Principal;
-use serde_json::Value;
-use url::Url;
 
+use super::identity::Owner;
+use super::place::{Ids, LOCAL, MAINNET, MAINNET_URL, Place};
+use super::{dfx, icp};
 use crate::dev;
+use crate::terminal::note;
 
-const MAINNET_URL: &str = "https://icp-api.io";
-const ICP_LOCAL_PORT: u64 = 8000;
-const DFX_LOCAL_ADDRESS: &str = "127.0.0.1:4943";
+const ICP_MARKS: [&str; 2] = [icp::MANIFEST, icp::STATE];
+const DFX_MARKS: [&str; 3] = [dfx::MANIFEST, dfx::STATE, dfx::IDS];
 
 pub(super) struct Project(PathBuf);
 
-/// A network, and the project's canisters on it.
-pub(super) struct Place {
-    pub url: Url,
-    pub root_key: Option<String>,
-    /// The PEM file of the identity that `cannery dev` installs with.
-    pub identity: Option<PathBuf>,
-    canisters: BTreeMap<String, String>,
-}
-
-/// A JSON or YAML file. One that is not there is `null`.
-pub(super) fn read_settings(path: &Path) -> Result<Value> {
-    let read = || -> Result<Value> {
-        match fs::read_to_string(path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Value::Null),
-            text if path
-                .extension()
-                .is_some_and(|extension| extension == "yaml") =>
-            {
-                Ok(serde_yaml_ng::from_str(
-                    text?.trim_start_matches('\u{feff}'),
-                )?)
-            }
-            text => Ok(serde_json::from_str(text?.trim_start_matches('\u{feff}'))?),
-        }
-    };
-    read().with_context(|| format!("cannot read {}", path.display()))
-}
-
-fn entry_named<'v>(list: &'v Value, name: &str) -> &'v Value {
-    let found = list
-        .as_array()
-        .into_iter()
-        .flatten()
-        .find(|entry| entry["name"] == name);
-    found.unwrap_or(&Value::Null)
+/// A place, and whose identities are used there.
+pub(super) struct Located {
+    pub place: Place,
+    pub owner: Owner,
 }
 
 impl Project {
     /// The nearest folder that has a project's files, or else this one.
     pub(super) fn find() -> Result<Self> {
         let here = env::current_dir().context("cannot read the current folder")?;
-        let marks = [dev::FOLDER, "icp.yaml", "dfx.json", "canister_ids.json"];
+        let marks = [dev::FOLDER, icp::MANIFEST, dfx::MANIFEST, dfx::IDS];
         let root = here
             .ancestors()
             .find(|folder| marks.iter().any(|mark| folder.join(mark).exists()));
         Ok(Self(root.unwrap_or(&here).into()))
     }
 
-    fn read(&self, path: &str) -> Result<Value> {
-        read_settings(&self.0.join(path))
+    pub(super) fn locate(&self, network: &str, canister: Option<&str>) -> Result<Located> {
+        match self.search(network, canister)? {
+            Some(located) => Ok(located),
+            None => bail!(
+                "nothing is running locally for this folder: start `cannery dev`, `icp network start` or `dfx start`, \
+                 or pass --network or --db"
+            ),
+        }
     }
 
-    pub(super) fn locate(&self, network: &str) -> Result<Place> {
-        let place = |url: &str, canisters| -> Result<Place> {
-            let parsed = Url::parse(url)
-                .ok()
-                .filter(|url| matches!(url.scheme(), "http" | "https"));
-            let url = parsed.with_context(|| format!("{url:?} is not an http or https URL"))?;
-            Ok(Place {
-                url,
-                root_key: None,
-                identity: None,
-                canisters,
-            })
-        };
-        if network.contains("://") {
-            return place(network, BTreeMap::new());
+    /// Whose identities would be used. The network need not be running.
+    pub(super) fn owner(&self, network: &str, canister: Option<&str>) -> Result<Owner> {
+        match self.search(network, canister) {
+            Ok(Some(located)) => Ok(located.owner),
+            Ok(None) => Ok(self.usual_owner()),
+            Err(error) if error.is::<icp::NotRunning>() => Ok(Owner::Icp),
+            Err(error) => Err(error),
         }
-        if network == "local"
+    }
+
+    /// Gives nothing if the network is `local`, and no tool has one.
+    fn search(&self, network: &str, canister: Option<&str>) -> Result<Option<Located>> {
+        if network.contains("://") {
+            return self.at(network).map(Some);
+        }
+        if network == LOCAL
             && let Some(served) = dev::running(&self.0)?
         {
-            let identity = Some(dev::identity_file(&self.0));
-            return Ok(Place {
-                identity,
-                ..place(&served.url, served.canisters)?
-            });
+            let place = Place::new(&served.url, served.canisters)?;
+            let owner = Owner::Dev(dev::identity_file(&self.0));
+            return Ok(Some(Located { place, owner }));
         }
 
-        let (icp, dfx) = (self.read("icp.yaml")?, self.read("dfx.json")?);
-        let (icp_ids, dfx_ids) = (self.icp_ids(network)?, self.dfx_ids(network)?);
-        let environment = entry_named(&icp["environments"], network);
-        let implied = if environment.is_null() {
-            network
-        } else {
-            "local"
+        let of_dfx = self.ask_dfx(network, canister)?;
+        let of_icp = match self.ask_icp(network) {
+            Err(error)
+                if error.is::<icp::NotRunning>() && (network == LOCAL || of_dfx.is_some()) =>
+            {
+                None
+            }
+            answer => answer?,
         };
-        let name = environment["network"].as_str().unwrap_or(implied);
-        let (in_icp, in_dfx) = (entry_named(&icp["networks"], name), &dfx["networks"][name]);
-        let url = if name == "ic" {
-            MAINNET_URL.into()
-        } else if let Some(url) = in_icp["url"].as_str().or(in_icp["api-url"].as_str()) {
-            url.into()
-        } else if !icp_ids.is_empty() {
-            let started = self.read(&format!(".icp/cache/networks/{name}/descriptor.json"))?;
-            let port = started["gateway"]["port"]
-                .as_u64()
-                .or(in_icp["gateway"]["port"].as_u64());
-            format!("http://127.0.0.1:{}", port.unwrap_or(ICP_LOCAL_PORT))
-        } else if let Some(url) = in_dfx["providers"][0].as_str() {
-            url.into()
-        } else if name == "local" && dfx_ids.is_empty() {
-            bail!(
-                "nothing is running locally for this folder: start `cannery dev`, or pass --network or --db"
-            );
-        } else if name == "local" || in_dfx["bind"].is_string() {
-            format!(
-                "http://{}",
-                in_dfx["bind"].as_str().unwrap_or(DFX_LOCAL_ADDRESS)
-            )
-        } else {
-            bail!(
-                "there is no network {name:?}: use local, ic, a URL, or a name from icp.yaml or dfx.json"
-            );
+        match (of_icp, of_dfx) {
+            (Some(of_icp), Some(of_dfx)) => Ok(Some(self.choose(of_icp, of_dfx, canister))),
+            (Some(place), None) => Ok(Some(Located {
+                place,
+                owner: Owner::Icp,
+            })),
+            (None, Some(place)) => Ok(Some(Located {
+                place,
+                owner: Owner::Dfx,
+            })),
+            (None, None) if network == MAINNET => self.at(MAINNET_URL).map(Some),
+            (None, None) if network == LOCAL => Ok(None),
+            (None, None) => bail!(
+                "there is no network {network:?}: use local, ic, a URL, or a name from icp.yaml, dfx.json or dfx's networks.json"
+            ),
+        }
+    }
+
+    fn ask_icp(&self, network: &str) -> Result<Option<Place>> {
+        if !self.has_any(&ICP_MARKS) {
+            return Ok(None);
+        }
+        icp::locate(&self.0, network)
+    }
+
+    fn ask_dfx(&self, network: &str, canister: Option<&str>) -> Result<Option<Place>> {
+        // The user's own networks are dfx's outside a project too.
+        let is_built_in = network == LOCAL || network == MAINNET;
+        if !self.has_any(&DFX_MARKS) && (is_built_in || self.has_any(&ICP_MARKS)) {
+            return Ok(None);
+        }
+        let Some(place) = dfx::locate(&self.0, network)? else {
+            return Ok(None);
         };
-        let root_key = in_icp["root-key"].as_str().map(String::from);
-        Ok(Place {
-            root_key,
-            ..place(&url, dfx_ids.into_iter().chain(icp_ids).collect())?
+        // dfx always has a `local`, whether or not the project has ever used it.
+        let is_id = canister.is_some_and(|canister| Principal::from_text(canister).is_ok());
+        if network == LOCAL && !place.has(None) && !is_id {
+            return Ok(None);
+        }
+        Ok(Some(place))
+    }
+
+    /// A project may have the files of both tools. The one that has deployed the canister decides.
+    fn choose(&self, of_icp: Place, of_dfx: Place, canister: Option<&str>) -> Located {
+        let owner = match (of_icp.has(canister), of_dfx.has(canister)) {
+            (true, true) => {
+                note("Both icp-cli and dfx have deployed to this network; following icp-cli.");
+                Owner::Icp
+            }
+            (true, false) => Owner::Icp,
+            (false, true) => Owner::Dfx,
+            (false, false) if of_icp.has(None) => Owner::Icp,
+            (false, false) if of_dfx.has(None) => Owner::Dfx,
+            (false, false) => self.usual_owner(),
+        };
+        let place = if owner == Owner::Dfx { of_dfx } else { of_icp };
+        Located { place, owner }
+    }
+
+    fn at(&self, url: &str) -> Result<Located> {
+        Ok(Located {
+            place: Place::new(url, Ids::new())?,
+            owner: self.usual_owner(),
         })
     }
 
-    fn icp_ids(&self, environment: &str) -> Result<BTreeMap<String, String>> {
-        let files =
-            ["data", "cache"].map(|kind| format!(".icp/{kind}/mappings/{environment}.ids.json"));
-        self.ids(files, |entry| entry.as_str())
-    }
-
-    fn dfx_ids(&self, network: &str) -> Result<BTreeMap<String, String>> {
-        let files = [
-            "canister_ids.json".into(),
-            format!(".dfx/{network}/canister_ids.json"),
-        ];
-        self.ids(files, |entry| entry[network].as_str())
-    }
-
-    fn ids(
-        &self,
-        files: [String; 2],
-        id_of: impl Fn(&Value) -> Option<&str>,
-    ) -> Result<BTreeMap<String, String>> {
-        let mut ids = BTreeMap::new();
-        for file in files {
-            let entries = self.read(&file)?;
-            // dfx lists its own canisters too, as `__Candid_UI`.
-            let own = entries
-                .as_object()
-                .into_iter()
-                .flatten()
-                .filter(|(name, _)| !name.starts_with("__"));
-            ids.extend(own.filter_map(|(name, entry)| Some((name.clone(), id_of(entry)?.into()))));
+    /// The only tool that the project has a manifest for, or else the only one that has worked in it.
+    fn usual_owner(&self) -> Owner {
+        let has_worked = (
+            self.has_any(&[icp::STATE]),
+            self.has_any(&[dfx::STATE, dfx::IDS]),
+        );
+        let has_manifest = (
+            self.has_any(&[icp::MANIFEST]),
+            self.has_any(&[dfx::MANIFEST]),
+        );
+        match (has_manifest, has_worked) {
+            ((true, false), _) => Owner::Icp,
+            ((false, true), _) => Owner::Dfx,
+            (_, (true, false)) => Owner::Icp,
+            (_, (false, true)) => Owner::Dfx,
+            _ => Owner::Either,
         }
-        Ok(ids)
     }
-}
 
-impl Place {
-    pub(super) fn canister(&self, wanted: Option<&str>) -> Result<Principal> {
-        let names = self.canisters.keys().cloned().collect::<Vec<_>>();
-        let known = match names.as_slice() {
-            [] => "the project has none on this network".into(),
-            names => format!("the project has {}", names.join(", ")),
-        };
-        let name = match (wanted, names.as_slice()) {
-            (Some(name), _) => name,
-            (None, [only]) => only,
-            (None, _) => bail!("say which canister with --canister NAME_OR_ID: {known}"),
-        };
-        let id = self.canisters.get(name).map_or(name, String::as_str);
-        Principal::from_text(id)
-            .ok()
-            .with_context(|| format!("{name:?} is not a canister's id or name: {known}"))
+    fn has_any(&self, files: &[&str]) -> bool {
+        files.iter().any(|file| self.0.join(file).exists())
     }
 }

@@ -93,11 +93,22 @@ impl Folder {
             .args(arguments)
             .current_dir(self.root.path())
             .stdin(Stdio::null());
-        for name in ["CANNERY_NETWORK", "CANNERY_CANISTER", "CANNERY_IDENTITY"] {
+        for name in [
+            "CANNERY_NETWORK",
+            "CANNERY_CANISTER",
+            "CANNERY_IDENTITY",
+            "DFX_IDENTITY",
+        ] {
             command.env_remove(name);
         }
         command.envs(
-            ["ICP_HOME", "DFX_CONFIG_ROOT", "XDG_STATE_HOME"].map(|name| (name, self.path("home"))),
+            [
+                "ICP_HOME",
+                "DFX_CONFIG_ROOT",
+                "XDG_STATE_HOME",
+                "XDG_DATA_HOME",
+            ]
+            .map(|name| (name, self.path("home"))),
         );
         command
     }
