@@ -13,6 +13,7 @@ mod limits;
 mod migrations;
 mod mistakes;
 mod other_schemas;
+mod release;
 mod strangers;
 mod subtypes;
 mod wire;

@@ -1,0 +1,135 @@
+//! Rows with a value of every type: the low ends, the high ends, and the empty ones.
+
+use cannery::prelude::*;
+use test_stored_schema::*;
+
+use crate::history::json;
+
+pub fn samples() -> [Sample; 3] {
+    let low = Sample {
+        id: 1,
+        int8: i8::MIN,
+        int16: i16::MIN,
+        int32: i32::MIN,
+        int64: i64::MIN,
+        uint8: 1,
+        uint16: 256,
+        uint32: Some(65_536),
+        uint64: 1 << 32,
+        float32: -0.1,
+        float64: f64::NEG_INFINITY,
+        decimal: "-12345.6700".parse().unwrap(),
+        boolean: false,
+        date: Date::new(1, 1, 1),
+        time: "1969-12-31T23:59:59.000007-03:30".parse().unwrap(),
+        uuid: Uuid::from_bytes([1; 16]),
+        text: Some("\0\u{1}日本".into()),
+        blob: vec![0, 1, 2, 255],
+        json: json(r#"{"b": [1, -2.50, null, true], "a": "é"}"#),
+        owner: Principal::anonymous(),
+        priority: Priority::Low,
+        size: Size {
+            width: 1,
+            unit: "mm".into(),
+        },
+        place: Place {
+            city: "Lima".into(),
+            floor: Some(-1),
+        },
+        state: State::Blocked {
+            reason: "rain".into(),
+        },
+        counts: vec![1, 2],
+        tags: vec!["a".into(), "é\"".into()],
+        ratios: vec![1.4, -0.1],
+        prices: vec!["1.50".parse().unwrap()],
+        style: AsJson(Style {
+            color: "red".into(),
+            weight: Some(1),
+        }),
+        large: vec![7],
+    };
+    let high = Sample {
+        id: 2,
+        int8: i8::MAX,
+        int16: i16::MAX,
+        int32: i32::MAX,
+        int64: i64::MAX,
+        uint8: u8::MAX,
+        uint16: u16::MAX,
+        uint32: Some(u32::MAX),
+        uint64: u64::MAX,
+        float32: f32::MAX,
+        float64: 1e300,
+        decimal: "79228162514264337593543950335".parse().unwrap(),
+        boolean: true,
+        date: Date::new(2024, 2, 29),
+        time: "2038-01-19T03:14:08+14:00".parse().unwrap(),
+        uuid: Uuid::from_bytes([255; 16]),
+        text: Some("z".repeat(900)),
+        blob: vec![0; 400],
+        json: json("[0.12345678901234567890123, 100000000000000000001]"),
+        owner: Principal::from_slice(&[255; 29]),
+        priority: Priority::Due(Date::new(2030, 12, 31)),
+        size: Size {
+            width: u16::MAX,
+            unit: "furlong".into(),
+        },
+        place: Place {
+            city: "Zürich".into(),
+            floor: Some(127),
+        },
+        state: State::Done(Date::new(2025, 6, 30)),
+        counts: vec![u64::MAX],
+        tags: vec![String::new()],
+        ratios: vec![f32::MAX],
+        prices: vec!["0.1234567890123456789012345678".parse().unwrap()],
+        style: AsJson(Style {
+            color: "blue".into(),
+            weight: Some(u64::MAX),
+        }),
+        large: (0..10_000_u32).map(|position| position as u8).collect(),
+    };
+    let empty = Sample {
+        id: 3,
+        int8: 0,
+        int16: 0,
+        int32: 0,
+        int64: 0,
+        uint8: 0,
+        uint16: 0,
+        uint32: None,
+        uint64: 0,
+        float32: -0.0,
+        float64: f64::NAN,
+        decimal: "0.00".parse().unwrap(),
+        boolean: false,
+        date: Date::new(1970, 1, 1),
+        time: "1970-01-01T00:00:00Z".parse().unwrap(),
+        uuid: Uuid::from_bytes([0; 16]),
+        text: None,
+        blob: Vec::new(),
+        json: json("null"),
+        owner: Principal::management_canister(),
+        priority: Priority::High,
+        size: Size {
+            width: 0,
+            unit: String::new(),
+        },
+        place: Place {
+            city: String::new(),
+            floor: None,
+        },
+        state: State::Open,
+        counts: Vec::new(),
+        tags: Vec::new(),
+        ratios: Vec::new(),
+        prices: Vec::new(),
+        style: AsJson(Style {
+            color: String::new(),
+            weight: None,
+        }),
+        large: Vec::new(),
+    };
+    [low, high, empty]
+}
