@@ -7,6 +7,7 @@ mod endpoints;
 mod import;
 mod new;
 mod operate;
+mod sakila;
 mod spellings;
 mod sql;
 mod support;
