@@ -64,7 +64,7 @@ fn assert_indexed(db: &Opened, table: &str, columns: &[&str]) {
 
 fn assert_all_indexed(db: &Opened) {
     let columns = "id int8 int16 int32 int64 uint8 uint16 uint32 uint64 float32 float64 decimal boolean date time uuid \
-        text blob json owner priority size place_city place_floor state counts tags ratios prices style";
+        text blob json owner priority size place_city place_floor state counts tags ratios style";
     assert_indexed(
         db,
         "samples",
@@ -105,6 +105,12 @@ fn a_file_can_be_read_without_its_structs_or_the_right_to_write() {
 #[test]
 fn every_index_finds_its_rows() {
     in_every_place(|db| assert_all_indexed(&db));
+}
+
+/// Its items are stored as text and compare as numbers, so it takes another path than other lists.
+#[test]
+fn the_index_on_a_list_of_decimals_finds_its_rows() {
+    in_every_place(|db| assert_indexed(&db, "samples", &["prices"]));
 }
 
 #[test]
@@ -232,7 +238,7 @@ fn made_up_values_stay_and_counters_go_on() {
                 .unwrap();
             let moved = db.run(Ticket::get(ticket.id)).unwrap().unwrap();
             assert_same(
-                &[moved.clone()],
+                std::slice::from_ref(&moved),
                 &[Ticket {
                     seat: ticket.seat + 10,
                     version: 2,
