@@ -3,17 +3,19 @@
 //! Most documents have the same key either way, so a database stays in format 1 until it holds one that does not. As
 //! long as it does, an older release may write to it, with rounded keys. So the rows are gone through when the database
 //! is opened, unless it has the catalog's seal, which such a release breaks with its first write.
+//!
+//! A row whose exact key is too long, or is another row's, keeps its rounded keys. Equality looks under both.
 
-use cannery_storage::Pager;
-use cannery_types::{MemoryError, Value};
+use cannery_storage::{MAX_KEY_BYTES, Pager};
+use cannery_types::Value;
 
 use crate::budget::{Budget, Meter};
 use crate::catalog::{self, StoredTable};
-use crate::codec::rounding::{EXACT_KEYS_FORMAT, rounded_key};
-use crate::codec::{Cell, key};
+use crate::codec::key;
+use crate::codec::rounding::{EXACT_KEYS_FORMAT, rounded_key, rounded_key_in};
 use crate::fault::Res;
 use crate::session::Session;
-use crate::table::{Path, Table, Tables};
+use crate::table::{Table, Tables};
 
 fn needs_seal(pager: &mut Pager, tables: &[StoredTable]) -> Res<bool> {
     let has_json_keys = tables
@@ -57,17 +59,6 @@ pub(crate) fn make_exact(pager: &mut Pager, stored: &[StoredTable]) -> Res<()> {
     Ok(())
 }
 
-fn rounded_key_in(path: &Path, row: &[Value]) -> Vec<u8> {
-    let mut entry = Vec::new();
-    for column in &path.columns {
-        match rounded_key(&row[*column]) {
-            Some(rounded) => key::write(Cell::Bytes(&rounded), &mut entry),
-            None => key::write(Cell::of(&row[*column]), &mut entry),
-        }
-    }
-    entry
-}
-
 fn rekey(session: &mut Session<'_, '_>, table: &Table) -> Res<()> {
     let mut rows = Vec::new();
     let mut next = Some(Vec::new());
@@ -86,30 +77,47 @@ fn rekey(session: &mut Session<'_, '_>, table: &Table) -> Res<()> {
     // All go out before any comes back, since one's new key may be another's old one.
     for row in &rows {
         for path in &table.paths {
-            path.tree
-                .remove(session.pager, &rounded_key_in(path, row))?;
+            let entry = rounded_key_in(&path.columns, row);
+            path.tree.remove(session.pager, &entry)?;
         }
     }
-    for row in &rows {
-        put_back(session, table, row).map_err(|fault| {
-            let key = table.describe_key(&table.key_in(&table.paths[0], row));
-            MemoryError::ConstraintViolation(format!(
-                "the row of '{}' with {key} cannot be kept once JSON numbers compare exactly ({}); change it under \
-                the release that wrote it",
-                table.name(),
-                fault.0
-            ))
-        })?;
+    // A row whose primary key is the same either way has nowhere else to go, so it comes back first.
+    for is_moving in [false, true] {
+        for row in &rows {
+            let exact = table.key_in(&table.paths[0], row);
+            let rounded = rounded_key_in(table.key_columns(), row);
+            if (exact != rounded) == is_moving {
+                put_back(session, table, row)?;
+            }
+        }
     }
     Ok(())
 }
 
-fn put_back(session: &mut Session<'_, '_>, table: &Table, row: &[Value]) -> Res<()> {
-    let row_key = table.key_in(&table.paths[0], row);
-    session.store_row(table, (&row_key, row), false)?;
+/// The row's key in each path: first its primary key, then its index entries.
+fn exact_keys(table: &Table, row: &[Value]) -> Vec<Vec<u8>> {
+    let mut keys = vec![table.key_in(&table.paths[0], row)];
     for path in &table.paths[1..] {
-        let entry = key::join(&table.key_in(path, row), &row_key);
-        path.tree.insert(session.pager, &entry, &[])?;
+        keys.push(key::join(&table.key_in(path, row), &keys[0]));
+    }
+    keys
+}
+
+fn put_back(session: &mut Session<'_, '_>, table: &Table, row: &[Value]) -> Res<()> {
+    let mut keys = exact_keys(table, row);
+    let is_too_long = keys.iter().any(|key| key.len() > MAX_KEY_BYTES)
+        || table
+            .check_key_size(&table.paths[0], row, &keys[0])
+            .is_err();
+    if is_too_long || session.load_row(table, &keys[0])?.is_some() {
+        keys.clear();
+        for path in &table.paths {
+            keys.push(rounded_key_in(&path.columns, row));
+        }
+    }
+    session.store_row(table, (&keys[0], row), false)?;
+    for (path, entry) in table.paths.iter().zip(&keys).skip(1) {
+        path.tree.insert(session.pager, entry, &[])?;
     }
     session.pager.require_format(EXACT_KEYS_FORMAT)?;
     Ok(())

@@ -9,6 +9,7 @@ use cannery_types::{IntegrityReport, Value};
 use crate::budget::{Budget, Meter};
 use crate::catalog::{self, ACCESS, SYSTEM_TREES, StoredTable};
 use crate::codec::key;
+use crate::codec::rounding::rounded_key_in;
 use crate::engine::Engine;
 use crate::fault::{Res, corrupt};
 use crate::migrate::without_drift;
@@ -105,8 +106,16 @@ fn flaw_in_row(
             table.columns()[column].name
         ));
     }
+    let keeps_rounded_keys = || {
+        let what = "has a JSON key whose exact form is too long, or is another row's";
+        Some(Flaw::Allowed(what.into()))
+    };
+    let mut allowed = None;
     if table.key_in(&table.paths[0], row) != key {
-        return damage("is under the wrong key");
+        if rounded_key_in(table.key_columns(), row) != key {
+            return damage("is under the wrong key");
+        }
+        allowed = keeps_rounded_keys();
     }
     if table
         .counters
@@ -115,11 +124,14 @@ fn flaw_in_row(
     {
         return damage("is ahead of its autoincrement counter");
     }
-    let mut allowed = None;
     for path in &table.paths[1..] {
         let own = table.key_in(path, row);
         if session.count_prefixed(path.tree, &key::join(&own, key), 1)? == 0 {
-            return damage("is missing from an index");
+            let rounded = key::join(&rounded_key_in(path.own_columns(), row), key);
+            if session.count_prefixed(path.tree, &rounded, 1)? == 0 {
+                return damage("is missing from an index");
+            }
+            allowed = keeps_rounded_keys();
         }
         if path.must_be_unique(row) && session.count_prefixed(path.tree, &own, 2)? > 1 {
             // Format 1 was written without telling apart the values of an enum with fields, or long JSON numbers.

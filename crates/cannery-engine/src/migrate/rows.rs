@@ -45,7 +45,11 @@ impl Conversion<'_> {
             old_key,
         };
         let row = carried.new_row(session, old)?;
-        let key = self.new.key_in(&self.new.paths[0], &row);
+        let key = if self.target.is_rebuilt {
+            self.new.key_in(&self.new.paths[0], &row)
+        } else {
+            old_key.to_vec()
+        };
         if let Some(column) = self.new.misfit_in(&row) {
             return Err(carried.violation(&[column], "does not fit its Rust type"));
         }

@@ -155,11 +155,11 @@ impl<'t> Binder<'_, '_, 't> {
         if value.is_null() {
             return Ok(NEVER);
         }
-        if let (Comparison::Equal, Value::Json(list)) = (comparison, value)
-            && let Some(test) = JsonTest::bind_equal_list(definition, list, self.session)?
+        if comparison == Comparison::Equal
+            && let Some(predicate) =
+                self.equal_json(column, std::slice::from_ref(value), expected)?
         {
-            let test = Box::new(test);
-            return Ok(Predicate::Column(column, Test::Json { test, expected }));
+            return Ok(predicate);
         }
         let Literal { key, is_exact } = Literal::bind(self.session, definition, value)?;
         if comparison != Comparison::Equal
@@ -226,9 +226,25 @@ impl<'t> Binder<'_, '_, 't> {
         ))
     }
 
+    fn equal_json(
+        &mut self,
+        column: ColumnRef,
+        literals: &[Value],
+        expected: bool,
+    ) -> Res<Option<Predicate<'t>>> {
+        let definition = self.names.definition(column);
+        if Kind::of(&definition.data_type) != Kind::Json {
+            return Ok(None);
+        }
+        super::json_equality::bind(self.session, (column, definition), literals, expected)
+    }
+
     fn list(&mut self, name: &str, values: &[Value], expected: bool) -> Res<Predicate<'t>> {
         let (column, mut keys) = (self.names.resolve(name)?, Vec::new());
         check_list_length(values.len())?;
+        if let Some(predicate) = self.equal_json(column, values, expected)? {
+            return Ok(predicate);
+        }
         for value in values.iter().filter(|value| !value.is_null()) {
             let literal = Literal::bind(self.session, self.names.definition(column), value)?;
             keys.extend(literal.is_exact.then_some(literal.key));

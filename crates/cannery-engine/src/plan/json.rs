@@ -32,6 +32,8 @@ enum Check {
         keys: Vec<Option<Vec<u8>>>,
         is_whole: bool,
     },
+    /// The document's order key.
+    Equal(Vec<u8>),
     Exists,
     IsNull(bool),
     /// The order keys of the values that are not NULL, and whether one was.
@@ -49,20 +51,19 @@ pub(crate) struct JsonTest {
 }
 
 impl JsonTest {
-    /// For a list that can equal `list` without being spelled like it, which its key would not show.
-    pub(super) fn bind_equal_list(
+    /// Equality of the whole column, with no help from its key.
+    pub(super) fn bind_equal(
         column: &ColumnDef,
-        list: &Json,
+        literal: &Json,
         session: &mut Session<'_, '_>,
-    ) -> Res<Option<Self>> {
-        if column.list_item() != Some("Decimal") {
-            return Ok(None);
-        }
-        let check = items_check(column, parse(list, session)?.root(), true);
-        Ok(check.map(|check| Self {
+    ) -> Res<Self> {
+        let document = parse(literal, session)?;
+        let by_items = items_check(column, document.root(), true);
+        let check = by_items.unwrap_or_else(|| Check::Equal(key_of(document.root())));
+        Ok(Self {
             path: Vec::new(),
             check,
-        }))
+        })
     }
 
     pub(super) fn bind(
@@ -119,6 +120,7 @@ impl JsonTest {
                 let items = item_keys(document.root(), data_type).unwrap_or_default();
                 Some(has_items(&items, keys, *is_whole, session)?)
             }
+            Check::Equal(key) => Some(key_of(document.root()) == *key),
             Check::Exists => Some(found.is_some()),
             Check::IsNull(wanted) => Some(value.is_none() == *wanted),
             Check::Among {

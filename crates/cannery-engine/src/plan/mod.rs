@@ -7,6 +7,7 @@ mod access;
 mod bind;
 mod explain;
 mod json;
+mod json_equality;
 mod key_set;
 mod like;
 mod order;

@@ -2,7 +2,7 @@
 
 use cannery_types::{DbmsError, QueryError, Value};
 
-use crate::codec::rounding::{EXACT_KEYS_FORMAT, rounded_key};
+use crate::codec::rounding::{EXACT_KEYS_FORMAT, rounded_key, rounded_key_in};
 use crate::codec::{Cell, Layout, key};
 use crate::fault::{Fault, Res, corrupt};
 use crate::session::{LOOKUP_COST, Session};
@@ -149,7 +149,10 @@ impl Session<'_, '_> {
             let mut entry = table.key_in(path, old);
             entry.extend_from_slice(key);
             if !path.tree.remove(self.pager, &entry)? {
-                return Err(corrupt("an index lacks a row's entry"));
+                let rounded = key::join(&rounded_key_in(path.own_columns(), old), key);
+                if !path.tree.remove(self.pager, &rounded)? {
+                    return Err(corrupt("an index lacks a row's entry"));
+                }
             }
         }
         if let Some(new) = new {

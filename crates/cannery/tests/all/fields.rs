@@ -284,9 +284,38 @@ struct Edges {
     #[default(vec![1.4_f32])]
     floats: Vec<f32>,
     #[default(vec!["1.50".parse::<Decimal>().unwrap()])]
+    #[index]
     prices: Vec<Decimal>,
     price: Option<Decimal>,
     inner: Option<AsJson<Inner>>,
+}
+
+#[test]
+fn an_indexed_list_of_decimals_is_found_at_any_scale() {
+    database!(db, Edges = "t");
+    let texts = [
+        "0", "0.00", "5", "5.0", "5.05", "50", "-5.00", "1.1", "1.100", "1.101", "1.11",
+    ];
+    let decimals = texts.map(|text| text.parse::<Decimal>().unwrap());
+    let mut lists = vec![Vec::new()];
+    for first in decimals {
+        lists.push(vec![first]);
+        lists.extend(decimals[..4].iter().map(|second| vec![first, *second]));
+    }
+    for list in &lists {
+        db.run(Edges::create().prices(list.clone())).unwrap();
+    }
+    let prices = Edges::FIELDS.prices();
+    let count = |condition| db.run(Edges::filter(condition).count()).unwrap() as usize;
+    for (list, other) in lists.iter().zip(lists.iter().rev()) {
+        let equal = lists.iter().filter(|own| *own == list).count();
+        assert_eq!(count(prices.eq(list.clone())), equal, "{list:?}");
+        assert_eq!(count(prices.ne(list.clone())), lists.len() - equal);
+
+        let either = lists.iter().filter(|own| [list, other].contains(own));
+        let among = prices.in_list([list.clone(), other.clone()]);
+        assert_eq!(count(among), either.count());
+    }
 }
 
 #[test]

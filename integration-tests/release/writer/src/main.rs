@@ -95,12 +95,14 @@ fn write_file() -> Written {
     Ok(())
 }
 
-/// Two spellings of one number, which the release took for different keys.
+/// Keys that the release told apart, or kept short, only by rounding them.
 fn write_twins() -> Written {
     let context = DbmsContext::new(FileMemoryProvider::new("twins.db")?);
     Stored::register_tables(&context)?;
     let db = WasmDbmsDatabase::oneshot(&context, Stored);
-    for (number, text) in [(1, "12345678901234567000"), (2, "1.2345678901234567e19")] {
+    let long = format!("0.{}", "1".repeat(2500));
+    let texts = ["12345678901234567000", "1.2345678901234567e19", &long];
+    for (number, text) in (1..).zip(texts) {
         db.insert::<Document>(
             Document {
                 key: json(text),

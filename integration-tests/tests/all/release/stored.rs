@@ -161,24 +161,47 @@ fn numbers_that_the_release_rounded_are_compared_exactly() {
     });
 }
 
-/// `12345678901234567000` and `1.2345678901234567e19` were two keys.
+/// The first two spell one number, and the third has more digits than a key has room for.
 #[test]
-fn two_keys_that_spell_one_number_both_stay() {
+fn keys_that_only_rounding_made_possible_all_stay() {
+    let long = format!("0.{}", "1".repeat(2500));
+    let texts = ["12345678901234567000", "1.2345678901234567e19", &long];
     let db = Opened::file("twins.db");
+    let numbers = |db: &Opened, condition| {
+        let found = Document::filter(condition).select(Document::FIELDS.number());
+        let mut numbers: Vec<u32> = db.run(found).unwrap();
+        numbers.sort();
+        numbers
+    };
     assert!(!db.has_drift());
     let mut documents = db.run(Document::all()).unwrap();
     documents.sort_by_key(|document| document.number);
-    let keys: Vec<&str> = documents
-        .iter()
-        .map(|document| document.key.as_str())
-        .collect();
-    assert_eq!(keys, ["12345678901234567000", "1.2345678901234567e19"]);
-    assert_eq!(db.check_integrity(), 2);
+    let keys: Vec<&str> = documents.iter().map(|row| row.key.as_str()).collect();
+    assert_eq!(keys, texts);
+    assert_eq!(db.check_integrity(), 3);
 
-    let second = Document::filter(Document::FIELDS.number().eq(2));
-    assert_eq!(db.run(second.delete(DeleteBehavior::Restrict)), Ok(1));
-    assert_rows(&db, &documents[..1]);
-    assert_eq!(db.check_integrity(), 1);
+    let fields = Document::FIELDS;
+    for column in [fields.key(), fields.alias(), fields.body()] {
+        assert_eq!(numbers(&db, column.eq(json(texts[1]))), [1, 2]);
+        assert_eq!(numbers(&db, column.eq(json(texts[2]))), [3]);
+        assert!(numbers(&db, column.eq(json(&format!("{long}1")))).is_empty());
+    }
+
+    for number in 1..=3 {
+        let row = Document::filter(fields.number().eq(number));
+        let changes = [
+            fields.number().increase(10),
+            fields.body().set(json("null")),
+        ];
+        assert_eq!(db.run(row.update(changes)), Ok(1));
+    }
+    let db = db.reopen();
+    assert_eq!(numbers(&db, fields.body().eq(json("null"))), [11, 12, 13]);
+    for (left, number) in [(2, 12), (1, 13), (0, 11)] {
+        let row = Document::filter(fields.number().eq(number));
+        assert_eq!(db.run(row.delete(DeleteBehavior::Restrict)), Ok(1));
+        assert_eq!(db.check_integrity(), left);
+    }
 }
 
 #[test]
