@@ -11,6 +11,7 @@ mod batches;
 mod derives;
 mod fields;
 mod golden;
+mod interleavings;
 mod isolation;
 mod layouts;
 mod mappings;

@@ -363,3 +363,32 @@ macro_rules! database {
         let $db = WasmDbmsDatabase::oneshot(&context, Tables);
     };
 }
+
+/// Counts the cases that a random test has met, so that it cannot pass by missing them.
+#[derive(Default)]
+pub struct Tally(RefCell<std::collections::BTreeMap<&'static str, u64>>);
+
+impl Tally {
+    pub fn note(&self, case: &'static str) {
+        *self.0.borrow_mut().entry(case).or_default() += 1;
+    }
+
+    pub fn note_if(&self, has_occurred: bool, case: &'static str) {
+        if has_occurred {
+            self.note(case);
+        }
+    }
+
+    /// One replayed seed need not meet them all.
+    #[track_caller]
+    pub fn assert_met(&self, cases: &[&str]) {
+        let met = self.0.borrow();
+        println!("{met:#?}");
+        if std::env::var("CANNERY_SEED").is_ok() {
+            return;
+        }
+        for case in cases {
+            assert!(met.contains_key(case), "never met: {case}");
+        }
+    }
+}

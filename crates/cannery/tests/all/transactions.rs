@@ -5,79 +5,48 @@ use cannery::prelude::*;
 use cannery_engine::__private::Call;
 use rand::prelude::*;
 
-use crate::model::{Model, Touched, is_violation};
+use crate::model::{Model, Touched};
 use crate::support::*;
 
-struct Open<'d> {
-    handle: Handle<'d>,
-    view: Model,
-    written: Touched,
-    /// What others have committed since it began.
-    missed: Touched,
-}
-
-/// `live` with the rows that a transaction wrote as it left them.
-fn merged(live: &Model, open: &Open<'_>) -> Option<Model> {
-    let mut next = live.clone();
-    for (table, rows) in next.rows.iter_mut().enumerate() {
-        let is_written = |row: &Row| open.written.contains(&(table, live.key(table, row)));
-        rows.retain(|row| !is_written(row));
-        rows.extend(
-            open.view.rows[table]
-                .iter()
-                .filter(|row| is_written(row))
-                .cloned(),
-        );
-    }
-    next.checked()
-}
-
+/// Any schema, and one transaction at a time. `interleavings.rs` has several, on one schema.
 #[test]
-fn random_interleavings_agree_with_the_model() {
-    for_seeds(25, |rng| {
+fn a_transaction_keeps_its_own_view_and_applies_whole_or_not_at_all() {
+    let tally = Tally::default();
+    for_seeds(15, |rng| {
         let mut live = Model::random(rng);
         let db = Db::open(Memory::default(), &live.tables);
-        let mut all: Vec<Open<'_>> = Vec::new();
-        for _ in 0..200 {
-            let (which, mut committed) = (rng.random_range(0..all.len().max(1)), Touched::new());
-            match rng.random_range(0..20) {
-                0..3 if all.len() < 4 => all.push(Open {
-                    handle: db.begin(),
-                    view: live.clone(),
-                    written: Touched::new(),
-                    missed: Touched::new(),
-                }),
-                action if action < 8 || all.is_empty() => committed = live.write(rng, &db),
-                8 => all.remove(which).handle.rollback().unwrap(),
-                9 | 10 => {
-                    let open = all.remove(which);
-                    match (
-                        open.handle.commit(),
-                        open.written
-                            .is_disjoint(&open.missed)
-                            .then(|| merged(&live, &open)),
-                    ) {
-                        (Err(DbmsError::Transaction(TransactionError::Conflict { .. })), None) => {}
-                        (Err(error), Some(None)) if is_violation(&error) => {}
-                        (Ok(()), Some(Some(next))) => (live, committed) = (next, open.written),
-                        (result, expected) => {
-                            panic!("{result:?}, not {:?}", expected.map(|next| next.is_some()))
-                        }
-                    }
-                    live.assert_matches(&db);
-                }
-                11 | 12 => all[which].view.assert_matches(&all[which].handle),
-                _ => {
-                    let open = &mut all[which];
-                    open.written.extend(open.view.write(rng, &open.handle));
+        for _ in 0..25 {
+            let transaction = db.begin();
+            let mut view = live.clone();
+            let mut written = Touched::new();
+            let mut missed = Touched::new();
+            for _ in 0..8 {
+                if rng.random_ratio(1, 4) {
+                    missed.extend(live.write(rng, &db));
+                } else {
+                    written.extend(view.write(rng, &transaction));
                 }
             }
-            all.iter_mut()
-                .for_each(|open| open.missed.extend(committed.clone()));
+            view.assert_matches(&transaction);
+            if missed.is_empty() {
+                transaction.commit().unwrap();
+                tally.note_if(!written.is_empty(), "a commit");
+                live = view;
+            } else if written.is_disjoint(&missed) {
+                transaction.rollback().unwrap();
+                tally.note_if(!written.is_empty(), "a rollback");
+            } else {
+                assert_fails!(
+                    transaction.commit(),
+                    Transaction(TransactionError::Conflict { .. })
+                );
+                tally.note("a conflict");
+            }
+            live.assert_matches(&db);
         }
-        live.assert_matches(&db);
         db.check_integrity();
     });
+    tally.assert_met(&["a commit", "a rollback", "a conflict"]);
 }
 
 fn bank() -> Db {
