@@ -12,6 +12,7 @@ mod derives;
 mod field_values;
 mod fields;
 mod golden;
+mod greed;
 mod interleavings;
 mod isolation;
 mod json_numbers;
