@@ -2,6 +2,7 @@
 mod support;
 
 mod access;
+mod callers;
 mod chinook;
 mod clients;
 mod contract;
