@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use candid::Principal;
 
+use crate::lag::History;
 use crate::outcome::Bill;
 use crate::run::{Effects, Entry, Instance, Message, Mode, Stable, System};
 use crate::wasm::{EXPORT_PREFIX, Program};
@@ -30,6 +31,9 @@ pub(crate) struct Canister {
     pub instance: Option<Instance>,
     /// The management canister's chunk store, by hash.
     pub chunks: HashMap<Vec<u8>, Vec<u8>>,
+    pub history: History,
+    /// The instructions of its last install that rounds have yet to pay for.
+    pub install_debit: u64,
 }
 
 impl Canister {
@@ -97,16 +101,30 @@ impl Canister {
         let Some(instance) = &mut self.instance else {
             return Err(self.empty());
         };
-        let (mode, registers) = (message.mode, self.system.registers.clone());
-        let result = instance.run(&mut self.system, entry, message, bill);
+        let mode = message.mode;
+        let registers = self.system.registers.clone();
+        let version = self.system.version;
+        let rewound = match mode {
+            Mode::Query | Mode::CompositeQuery => self.history.rewind(instance, &mut self.system),
+            _ => Ok(()),
+        };
+        let result = rewound.and_then(|()| instance.run(&mut self.system, entry, message, bill));
         if result.is_ok() && mode.keeps_changes() {
+            self.history.record(instance, &self.system, &registers);
             instance.commit();
             self.system.stable.commit();
             self.system.version += 1;
         } else {
             self.system.registers = registers;
+            self.system.version = version;
             self.system.stable.roll_back();
             instance.roll_back()?;
+        }
+        // It changes nothing, but the IC counts it.
+        if result.is_ok() && mode == Mode::ReplicatedQuery {
+            self.history
+                .record(instance, &self.system, &self.system.registers);
+            self.system.version += 1;
         }
         if let Ok(effects) = &result {
             self.add_cycles(effects.accepted_cycles);
@@ -157,6 +175,7 @@ impl Canister {
         new.commit();
         self.system.stable.commit();
         self.instance = Some(new);
+        self.history.clear();
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! What can be chosen about a host. The defaults are the IC's.
+//! What can be chosen about a host. The default limits are the IC's.
 
 use std::env;
 use std::path::PathBuf;
@@ -17,6 +17,11 @@ pub struct Config {
     /// Fills in [`Outcome::profile`](crate::Outcome::profile). Runs slower, with the same
     /// instruction counts.
     pub profile: bool,
+    /// Answers query calls as a node that lags does: from before the canister's latest this many replicated
+    /// executions. An install or an upgrade lets it catch up.
+    pub query_lag: usize,
+    /// Refuses to install code in a canister until enough rounds have passed to pay for its last install.
+    pub install_rate_limit: bool,
     /// Copies `debug_print` and trap messages to standard error.
     pub echo_log: bool,
     /// Where compiled modules are kept between runs. The folder holds machine code that the host
@@ -37,6 +42,8 @@ impl Default for Config {
             limits: Limits::default(),
             heap_regions: false,
             profile: false,
+            query_lag: 0,
+            install_rate_limit: false,
             echo_log: true,
             cache_dir: cache.map(|cache| cache.join("cannery/modules")),
         }
@@ -59,8 +66,9 @@ pub enum Metering {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Limits {
-    /// For an update, a callback, a timer, or a query method in a replicated call.
+    /// For an update, a callback or a timer.
     pub update_instructions: u64,
+    /// For a query method, also in a replicated call.
     pub query_instructions: u64,
     /// For all the hooks of an install or upgrade together.
     pub install_instructions: u64,

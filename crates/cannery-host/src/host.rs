@@ -6,6 +6,7 @@ use std::time::Duration;
 use candid::Principal;
 
 use crate::canister::Canister;
+use crate::lag::History;
 use crate::outcome::Bill;
 use crate::run::{Entry, Instance, Message, Mode, Stable, System};
 use crate::scheduler::{Scheduler, did_not_reply};
@@ -14,6 +15,8 @@ use crate::{Config, Cost, ErrorCode, InstallMode, Limits, Metadata, Outcome, Rej
 /// 2026-01-01T00:00:00Z. A fixed start keeps runs repeatable.
 const START_TIME: u64 = 1_767_225_600_000_000_000;
 const START_CYCLES: u128 = 100_000_000_000_000;
+/// The IC charges 6,000 instructions to compile an opcode, and an opcode takes about two bytes.
+const INSTRUCTIONS_PER_CODE_BYTE: u64 = 3_000;
 
 /// A set of canisters that can call each other. Nothing runs between calls of its methods.
 pub struct Host {
@@ -75,12 +78,16 @@ impl Host {
             ..System::default()
         };
         system.registers.cycles = START_CYCLES;
+        let mut history = History::default();
+        history.lag = self.config.query_lag;
         self.canisters.insert(
             id,
             Canister {
                 system,
                 instance: None,
                 chunks: HashMap::new(),
+                history,
+                install_debit: 0,
             },
         );
         Ok(())
@@ -143,10 +150,22 @@ impl Host {
     ) -> Result<(), Reject> {
         self.canister(canister)?.check_controller(sender)?;
         self.check_ingress_size(arg)?;
+        if self.config.install_rate_limit && self.canister(canister)?.install_debit > 0 {
+            let message = format!(
+                "canister {canister} is rate limited: let some rounds pass before installing again"
+            );
+            return Err(Reject::new(
+                ErrorCode::CanisterInstallCodeRateLimited,
+                message,
+            ));
+        }
         let program = wasm::load(wasm, &self.config)?;
+        let compilation = program.outline.code_bytes * INSTRUCTIONS_PER_CODE_BYTE;
         let message = Message::new(Mode::Init, self.time, sender, arg.to_vec());
-        self.canister_mut(canister)?
-            .install(mode, program, message, bill)?;
+        let spent_before = bill.cost.instructions;
+        let target = self.canister_mut(canister)?;
+        target.install(mode, program, message, bill)?;
+        target.install_debit = compilation + bill.cost.instructions - spent_before;
         if mode == InstallMode::Reinstall {
             self.scheduler.abandon(canister);
         }
@@ -198,6 +217,15 @@ impl Host {
                 .unwrap_or_else(|| Err(did_not_reply(canister)))
         });
         bill.settle(result)
+    }
+
+    /// Changes [`Config::query_lag`]. A query can go back only as far as the lag that was set when those executions
+    /// ran, so switching between zero and that lag is like reaching now one node and now another.
+    pub fn set_query_lag(&mut self, executions: usize) {
+        self.config.query_lag = executions;
+        for canister in self.canisters.values_mut() {
+            canister.history.lag = executions;
+        }
     }
 
     /// Loses the response to the next bounded-wait call of `method` on `callee` from a canister:
@@ -265,7 +293,9 @@ impl Host {
     /// Replaces stable memory with `bytes`, padded with zeros to a multiple of 64 KiB. The heap
     /// stays, so follow this with an upgrade.
     pub fn set_stable_memory(&mut self, canister: Principal, bytes: &[u8]) -> Result<(), Reject> {
-        self.canister_mut(canister)?.system.stable = Stable::with_content(bytes);
+        let canister = self.canister_mut(canister)?;
+        canister.system.stable = Stable::with_content(bytes);
+        canister.history.clear();
         Ok(())
     }
 

@@ -22,6 +22,7 @@ mod config;
 mod host;
 #[cfg(feature = "http")]
 pub mod http;
+mod lag;
 mod management;
 mod outcome;
 mod reject;

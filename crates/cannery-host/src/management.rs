@@ -180,6 +180,7 @@ impl Host {
                     settings,
                 } = decode(arg)?;
                 self.apply(controlled(self, canister_id)?, settings)?;
+                self.canister_mut(canister_id)?.system.version += 1;
             }
             "start_canister" => self.set_stopped(target(self)?, false)?,
             "stop_canister" => self.set_stopped(target(self)?, true)?,
@@ -225,7 +226,7 @@ impl Host {
 
     fn apply(&mut self, id: Principal, settings: Settings) -> Result<(), Reject> {
         if let Some(controllers) = settings.controllers {
-            self.set_controllers(id, &controllers)?;
+            self.canister_mut(id)?.system.controllers = controllers;
         }
         if let Some(limit) = settings.wasm_memory_limit {
             // Zero means no limit.

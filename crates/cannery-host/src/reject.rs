@@ -46,6 +46,8 @@ pub enum RejectCode {
 pub enum ErrorCode {
     /// The call was still unanswered when the host gave up on it.
     IngressMessageTimeout = 202,
+    /// Only with [`Config::install_rate_limit`](crate::Config::install_rate_limit).
+    CanisterInstallCodeRateLimited = 209,
     CanisterNotFound = 301,
     InvalidManagementPayload = 402,
     /// The canister called `msg_reject`, or `inspect_message` did not accept the call.

@@ -36,6 +36,7 @@ struct InstanceConfig {
     initial_time: Option<InitialTime>,
     state_dir: Option<Value>,
     icp_features: Option<HashMap<String, Value>>,
+    icp_config: Option<HashMap<String, Value>>,
 }
 
 #[derive(Deserialize)]
@@ -93,8 +94,15 @@ impl Pocket {
             .subnet_config_set
             .get("nns")
             .is_some_and(|subnet| !subnet.is_null());
-        let instance =
-            Arc::new(Instance::new(self.config.clone(), has_nns).map_err(Failure::internal)?);
+        let mut host_config = self.config.clone();
+        let rate_limiting = config
+            .icp_config
+            .as_ref()
+            .and_then(|flags| flags.get("canister_execution_rate_limiting"));
+        if rate_limiting.is_some_and(|flag| flag == "Disabled") {
+            host_config.install_rate_limit = false;
+        }
+        let instance = Arc::new(Instance::new(host_config, has_nns).map_err(Failure::internal)?);
         match config.initial_time {
             Some(InitialTime::Timestamp { nanos_since_epoch }) => {
                 instance.node.host().set_time(nanos_since_epoch)

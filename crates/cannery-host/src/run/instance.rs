@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::mem;
+use std::ops::Range;
 use std::sync::Arc;
 
 use candid::Principal;
@@ -86,6 +87,12 @@ pub(crate) struct Instance {
     committed_globals: Vec<Val>,
     /// The heap regions written since the last commit.
     dirty: Vec<usize>,
+}
+
+/// What one execution replaced.
+pub(crate) struct HeapUndo {
+    regions: Vec<(usize, Vec<u8>)>,
+    globals: Vec<Val>,
 }
 
 struct Live {
@@ -321,13 +328,41 @@ impl Instance {
         copy_regions(self.dirty.drain(..), heap, &mut self.committed_heap);
     }
 
+    /// What the changes since the last commit replaced.
+    pub fn undo(&self) -> HeapUndo {
+        let size = self.live.heap.data_size(&self.live.store);
+        let committed = self.committed_heap.len();
+        let mut regions = Vec::new();
+        for &region in &self.dirty {
+            let range = bytes_of(region, size);
+            let kept = range.start.min(committed)..range.end.min(committed);
+            let mut bytes = self.committed_heap[kept].to_vec();
+            // What the execution grew into was zeros.
+            bytes.resize(range.len(), 0);
+            regions.push((region, bytes));
+        }
+        HeapUndo {
+            regions,
+            globals: self.committed_globals.clone(),
+        }
+    }
+
+    /// Goes back to an earlier state, until the next roll back. The heap keeps its size.
+    pub fn rewind(&mut self, undo: &HeapUndo) -> Result<(), Reject> {
+        let live = &mut self.live;
+        let heap = live.heap.data_mut(&mut live.store);
+        for (region, bytes) in &undo.regions {
+            heap[region * REGION..][..bytes.len()].copy_from_slice(bytes);
+            self.dirty.push(*region);
+        }
+        for (global, value) in live.globals.iter().zip(&undo.globals) {
+            global.set(&mut live.store, *value).map_err(not_restored)?;
+        }
+        Ok(())
+    }
+
     pub fn roll_back(&mut self) -> Result<(), Reject> {
-        self.restore().map_err(|cause| {
-            Reject::new(
-                ErrorCode::CanisterOutOfMemory,
-                format!("the host could not restore a heap: {cause:#}"),
-            )
-        })
+        self.restore().map_err(not_restored)
     }
 
     fn restore(&mut self) -> wasmtime::Result<()> {
@@ -358,10 +393,22 @@ impl Instance {
     }
 }
 
+fn not_restored(cause: wasmtime::Error) -> Reject {
+    Reject::new(
+        ErrorCode::CanisterOutOfMemory,
+        format!("the host could not restore a heap: {cause:#}"),
+    )
+}
+
+/// The bytes that a write marked in `region` may have changed.
+fn bytes_of(region: usize, heap_size: usize) -> Range<usize> {
+    region * REGION..((region + 1) * REGION + WIDEST_STORE).min(heap_size)
+}
+
 /// Copies regions between heaps of the same size.
 fn copy_regions(regions: impl Iterator<Item = usize>, from: &[u8], to: &mut [u8]) {
     for region in regions {
-        let range = region * REGION..((region + 1) * REGION + WIDEST_STORE).min(from.len());
+        let range = bytes_of(region, from.len());
         to[range.clone()].copy_from_slice(&from[range]);
     }
 }

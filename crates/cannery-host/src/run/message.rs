@@ -48,7 +48,7 @@ impl Mode {
                 limits.inspect_instructions,
                 limits.query_stable_access_bytes,
             ),
-            Self::Query | Self::CompositeQuery => {
+            Self::Query | Self::CompositeQuery | Self::ReplicatedQuery => {
                 (limits.query_instructions, limits.query_stable_access_bytes)
             }
             _ => (

@@ -7,6 +7,6 @@ mod stable;
 mod syscall;
 
 pub(crate) use ic0::link;
-pub(crate) use instance::{Entry, Env, Instance};
-pub(crate) use message::{Call, Callback, Closure, Effects, Message, Mode, System};
-pub(crate) use stable::{Stable, WASM_PAGE};
+pub(crate) use instance::{Entry, Env, HeapUndo, Instance};
+pub(crate) use message::{Call, Callback, Closure, Effects, Message, Mode, Registers, System};
+pub(crate) use stable::{Stable, StableUndo, WASM_PAGE};

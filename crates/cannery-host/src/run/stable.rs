@@ -24,6 +24,12 @@ pub(crate) struct Stable {
     changed: BTreeSet<u64>,
 }
 
+/// What one execution replaced.
+pub(crate) struct StableUndo {
+    pages: HashMap<u64, Option<Page>>,
+    size: u64,
+}
+
 impl Stable {
     /// A memory that starts with `bytes`, rounded up to whole Wasm pages.
     pub fn with_content(bytes: &[u8]) -> Self {
@@ -107,6 +113,26 @@ impl Stable {
         self.changed
             .extend(std::mem::take(&mut self.undo).into_keys());
         self.committed_size = self.size;
+    }
+
+    /// What the changes since the last commit replaced.
+    pub fn undo(&self) -> StableUndo {
+        StableUndo {
+            pages: self.undo.clone(),
+            size: self.committed_size,
+        }
+    }
+
+    /// Goes back to an earlier state, until the next roll back.
+    pub fn rewind(&mut self, undo: &StableUndo) {
+        for (&number, earlier) in &undo.pages {
+            let current = match earlier {
+                Some(page) => self.pages.insert(number, page.clone()),
+                None => self.pages.remove(&number),
+            };
+            self.undo.entry(number).or_insert(current);
+        }
+        self.size = undo.size;
     }
 
     pub fn roll_back(&mut self) {

@@ -16,6 +16,8 @@ use crate::{ErrorCode, Host, Outcome, Reject};
 
 /// A call that takes more rounds than this is taken for an endless one.
 const ROUNDS: usize = 100_000;
+/// How much of an install's instructions a round pays for.
+const INSTALL_INSTRUCTIONS_PER_ROUND: u64 = 2_000_000_000;
 
 /// Names a call that was [submitted](Host::submit).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -146,6 +148,11 @@ impl Host {
     /// Returns whether there was anything to run.
     pub fn tick(&mut self) -> bool {
         let time = self.time();
+        for canister in self.canisters.values_mut() {
+            canister.install_debit = canister
+                .install_debit
+                .saturating_sub(INSTALL_INSTRUCTIONS_PER_ROUND);
+        }
         let mut tasks = Vec::new();
         for (&id, canister) in self
             .canisters

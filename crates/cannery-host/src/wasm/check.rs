@@ -46,6 +46,7 @@ pub struct Metadata {
 pub(crate) struct Outline {
     pub imported_functions: u32,
     pub types: u32,
+    pub code_bytes: u64,
     /// The number of parameters of each function that the module defines.
     pub parameters: Vec<u32>,
     pub mutable_globals: Vec<u32>,
@@ -146,7 +147,8 @@ pub(super) fn check(wasm: &[u8]) -> Result<Outline> {
             }
             Payload::StartSection { func, .. } => outline.start = Some(func),
             Payload::CodeSectionStart { size, .. } => {
-                at_most(size as usize, CODE_BYTES, "bytes of code")?
+                at_most(size as usize, CODE_BYTES, "bytes of code")?;
+                outline.code_bytes = size.into();
             }
             Payload::CustomSection(section) => outline.read_custom(&section)?,
             _ => {}
