@@ -6,6 +6,7 @@ mod endpoints;
 mod lifecycle;
 mod memory;
 mod message;
+mod own_methods;
 mod wire;
 
 use cannery_engine::DbmsContext;
@@ -22,6 +23,7 @@ pub mod __private {
     pub use crate::allocator::SmallBlocks;
     pub use crate::lifecycle::{init, is_worth_running, post_upgrade};
     pub use crate::memory::use_memory;
+    pub use crate::own_methods::enter;
     pub use crate::wire::Reply;
 
     pub mod endpoints {

@@ -12,7 +12,8 @@ use cannery_types::{
 };
 
 use crate::DBMS_CONTEXT;
-use crate::message::{self, COMPILED, Compiled, OWN_METHOD, UPDATE};
+use crate::message::{self, COMPILED, Compiled, UPDATE};
+use crate::own_methods;
 use crate::wire::Fields;
 
 /// Anyone may call `my_perms`, which takes no argument, and the canister pays for each byte that comes in.
@@ -35,7 +36,7 @@ fn open(schema: &Schema) {
         })
     });
     DBMS_CONTEXT.with(|context| {
-        context.set_budget(OWN_METHOD);
+        context.set_budget(own_methods::standing_budget());
         or_trap("open the database", context.register(schema));
     });
 }

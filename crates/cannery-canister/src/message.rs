@@ -5,16 +5,16 @@ use std::rc::Rc;
 
 use candid::Principal;
 use cannery_engine::__private::{Budget, Call, Engine, Res, Session};
-use cannery_types::__private::Schema;
+use cannery_types::__private::{Schema, stamp};
 use cannery_types::{
     DbmsError, IdentityPerms, Limit, QueryError, RequiredPerm, TablePerms, TransactionId,
     table_fingerprint,
 };
 
 use crate::DBMS_CONTEXT;
+pub(crate) use crate::wire::MAX_REPLY_BYTES;
 use crate::wire::{self, Arguments, Fields};
 
-pub(crate) const MAX_REPLY_BYTES: usize = 2 << 20;
 const MAX_ARGUMENT_BYTES: usize = 4 << 20;
 const USUAL_ARGUMENT_BYTES: usize = 2048;
 
@@ -24,7 +24,7 @@ const UPDATE_INSTRUCTIONS: i64 = 34_000_000_000;
 
 /// For a query, which may touch 1 GiB of stable memory. The reply's limit leaves room for its type table.
 pub(crate) const QUERY: Budget = Budget {
-    instructions_left: Some(|| QUERY_INSTRUCTIONS - ic0::performance_counter(0) as i64),
+    instructions_left: Some(query_instructions_left),
     work: i64::MAX,
     heap_bytes: 512 << 20,
     reply_bytes: MAX_REPLY_BYTES - (32 << 10),
@@ -33,24 +33,18 @@ pub(crate) const QUERY: Budget = Budget {
 
 /// For an update, which may touch 2 GiB.
 pub(crate) const UPDATE: Budget = Budget {
-    instructions_left: Some(|| UPDATE_INSTRUCTIONS - ic0::performance_counter(0) as i64),
+    instructions_left: Some(update_instructions_left),
     pages: 460_000,
     ..QUERY
 };
 
-/// For the canister's own methods, whose replies are their own business.
-pub(crate) const OWN_METHOD: Budget = Budget {
-    instructions_left: Some(|| {
-        let limit = if ic0::in_replicated_execution() == 0 {
-            QUERY_INSTRUCTIONS
-        } else {
-            UPDATE_INSTRUCTIONS
-        };
-        limit - ic0::performance_counter(0) as i64
-    }),
-    reply_bytes: usize::MAX,
-    ..QUERY
-};
+pub(crate) fn query_instructions_left() -> i64 {
+    QUERY_INSTRUCTIONS - ic0::performance_counter(0) as i64
+}
+
+pub(crate) fn update_instructions_left() -> i64 {
+    UPDATE_INSTRUCTIONS - ic0::performance_counter(0) as i64
+}
 
 /// The compiled schema, and how each of its tables looks in Candid.
 pub(crate) struct Compiled {
@@ -62,6 +56,8 @@ thread_local! {
     pub(crate) static COMPILED: OnceCell<Rc<Compiled>> = const { OnceCell::new() };
     /// Kept between messages, since zeroing a new one costs an instruction a byte.
     static ARGUMENT_BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+    /// Whether this message's caller asked for a stamp, once its arguments have been copied.
+    static WANTS_STAMP: Cell<Option<bool>> = const { Cell::new(None) };
 }
 
 pub(crate) struct Message<'m> {
@@ -82,6 +78,7 @@ pub(crate) fn caller() -> Principal {
 }
 
 pub(crate) fn handle(budget: Budget, body: Body<'_>) -> Res<Vec<u8>> {
+    WANTS_STAMP.set(None);
     let compiled = COMPILED
         .with(|compiled| compiled.get().cloned())
         .ok_or_else(|| QueryError::Internal("the canister is not initialized".into()))?;
@@ -121,12 +118,27 @@ pub(crate) fn serve(budget: Budget, body: Body<'_>) {
 /// For an endpoint whose reply has no room for an error.
 pub(crate) fn reply_or_reject(result: Res<Vec<u8>>) {
     match result {
-        Ok(reply) => {
+        Ok(mut reply) => {
+            if wants_stamp() {
+                wire::add_stamp(&mut reply, ic0::canister_version());
+            }
             ic0::msg_reply_data_append(&reply);
             ic0::msg_reply();
         }
         Err(fault) => ic0::msg_reject(DbmsError::from(fault).to_string().as_bytes()),
     }
+}
+
+fn wants_stamp() -> bool {
+    if let Some(known) = WANTS_STAMP.get() {
+        return known;
+    }
+    let mut start = [0; stamp::MARK_BYTES];
+    if ic0::msg_arg_data_size() < start.len() {
+        return false;
+    }
+    ic0::msg_arg_data_copy(&mut start, 0);
+    stamp::is_marked(&start)
 }
 
 /// A query's heap is thrown away with it, so freeing a value there would only cost instructions.
@@ -160,6 +172,7 @@ fn copy_arguments() -> Res<(Vec<u8>, usize)> {
     };
     buffer.resize(size.max(USUAL_ARGUMENT_BYTES), 0);
     ic0::msg_arg_data_copy(&mut buffer[..size], 0);
+    WANTS_STAMP.set(Some(stamp::is_marked(&buffer[..size])));
     Ok((buffer, size))
 }
 

@@ -282,6 +282,12 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
             #(#exports)*
             #allocator
 
+            // `cannery build` has the entry points call this first.
+            #[cfg_attr(target_family = "wasm", unsafe(export_name = "cannery_enter"))]
+            extern "C" fn __cannery_enter(is_query: u32) {
+                ::cannery::__private::enter(is_query != 0)
+            }
+
             #[::cannery::__private::candid::candid_method(init)]
             fn __cannery_declare_init(args: ::cannery::IcDbmsCanisterArgs) {}
 

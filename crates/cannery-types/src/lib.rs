@@ -25,6 +25,7 @@ mod schema;
 mod serde_support;
 #[cfg(feature = "candid")]
 mod shape;
+mod stamp;
 mod structure;
 mod table;
 mod value;
@@ -97,6 +98,11 @@ pub mod __private {
     #[cfg(feature = "candid")]
     pub use crate::wire_insert::{Omissible, WireInsert};
     pub use serde;
+
+    pub mod stamp {
+        pub use crate::stamp::*;
+    }
+
     #[cfg(feature = "candid")]
     pub use {crate::shape::Shape, crate::shape::named_type, candid};
 }

@@ -2,4 +2,5 @@
 
 pub mod chinook;
 pub mod kitchen;
+pub mod narrow;
 pub mod suite;

@@ -55,6 +55,8 @@ pub struct Decoder<'a> {
     /// Each is its [`spread`] label above 16 bits of type, counted from [`PRINCIPAL`].
     fields: Vec<u64>,
     pub(super) arguments: Vec<Type>,
+    /// Where the message has the number of its arguments, and their types.
+    pub(super) argument_list: Range<usize>,
     /// Whether there is something here that the `candid` crate should check: a skipped value, or a reference type.
     pub(super) is_unusual: bool,
     pub(super) depth: usize,
@@ -258,8 +260,8 @@ impl<'a> Decoder<'a> {
             Vec::with_capacity((4 * types.count).min(256)),
         );
         let (after, is_unusual) = types.read_table(header.get(at..)?, &mut entries, &mut fields)?;
-        let at = header.len() - after.len();
-        let (count, mut at) = number_at(header, at)?;
+        let table_end = header.len() - after.len();
+        let (count, mut at) = number_at(header, table_end)?;
         let mut arguments = Vec::new();
         for _ in 0..count {
             let (ty, next) = types.type_at(header, at)?;
@@ -272,6 +274,7 @@ impl<'a> Decoder<'a> {
             entries,
             fields,
             arguments,
+            argument_list: table_end..at,
             is_unusual,
             depth: 0,
             is_too_deep: false,

@@ -10,6 +10,18 @@ pub(super) struct Encoder {
     out: Vec<u8>,
     /// Where each type starts.
     types: Vec<usize>,
+    /// How many values have been written, at every depth.
+    values: usize,
+}
+
+/// LEB128.
+#[inline]
+pub(super) fn push_number(out: &mut Vec<u8>, mut number: usize) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
 }
 
 /// The magic number, and a byte for the number of types.
@@ -22,6 +34,7 @@ impl Encoder {
         Self {
             out,
             types: Vec::with_capacity(16),
+            values: 0,
         }
     }
 
@@ -30,16 +43,13 @@ impl Encoder {
         Self {
             out: Vec::with_capacity(64),
             types: Vec::new(),
+            values: 0,
         }
     }
 
     #[inline]
-    pub(super) fn number(&mut self, mut number: usize) {
-        while number >= 0x80 {
-            self.out.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        self.out.push(number as u8);
+    fn number(&mut self, number: usize) {
+        push_number(&mut self.out, number);
     }
 
     #[inline]
@@ -47,9 +57,52 @@ impl Encoder {
         self.out.extend_from_slice(bytes);
     }
 
-    pub(super) fn bytes(&mut self, bytes: &[u8]) {
+    fn bytes(&mut self, bytes: &[u8]) {
         self.number(bytes.len());
         self.raw(bytes);
+    }
+
+    /// A `bool`, whether an `opt` is there, or which variant follows.
+    #[inline]
+    pub(super) fn tag(&mut self, tag: u8) {
+        self.values += 1;
+        self.out.push(tag);
+    }
+
+    /// A `null`, or the start of a record. Neither takes a byte.
+    #[inline]
+    pub(super) fn weightless(&mut self) {
+        self.values += 1;
+    }
+
+    /// The start of a `vec`.
+    #[inline]
+    pub(super) fn vector(&mut self, length: usize) {
+        self.values += 1;
+        self.number(length);
+    }
+
+    /// A `text` or a `blob`.
+    pub(super) fn string(&mut self, bytes: &[u8]) {
+        self.values += 1;
+        self.bytes(bytes);
+    }
+
+    pub(super) fn nat64(&mut self, number: u64) {
+        self.values += 1;
+        self.raw(&number.to_le_bytes());
+    }
+
+    /// A principal is stored as Candid has it: its length, then its bytes.
+    pub(super) fn principal(&mut self, stored: &[u8]) {
+        self.tag(1);
+        self.raw(stored);
+    }
+
+    #[inline]
+    pub(super) fn part(&mut self, part: &Self) {
+        self.values += part.values;
+        self.raw(&part.out);
     }
 
     fn type_reference(&mut self, ty: Type) {
@@ -91,6 +144,12 @@ impl Encoder {
         self.upcoming(0) - 1
     }
 
+    /// `opt inner`, which is declared only once.
+    pub(super) fn option(&mut self, inner: Type) -> Type {
+        let ty = self.wrapper(OPT, inner);
+        self.shared(ty)
+    }
+
     /// Drops the type just added if there is an equal one already, so that a wide table's do not pile up.
     pub(super) fn shared(&mut self, ty: Type) -> Type {
         let Some((start, earlier)) = self
@@ -123,7 +182,7 @@ impl Encoder {
     pub(super) fn start_ok(&mut self, ty: Type) {
         let ok = self.composite(VARIANT, &[(const { label("Ok") }, ty)]);
         self.start_values(&[ok]);
-        self.out.push(0);
+        self.tag(0);
     }
 
     /// Ends the types. What is written next is a value of each of these.
@@ -143,6 +202,14 @@ impl Encoder {
         }
     }
 
+    pub(super) fn reserve(&mut self, bytes: usize) {
+        self.out.reserve(bytes);
+    }
+
+    pub(super) fn values(&self) -> usize {
+        self.values
+    }
+
     pub(super) fn finish(self) -> Vec<u8> {
         self.out
     }
@@ -151,16 +218,7 @@ impl Encoder {
     pub(super) fn scalar_type(&mut self, kind: usize) -> Type {
         let fields = |encoder: &mut Self, fields: &[(u32, Type)]| encoder.composite(RECORD, fields);
         let ty = match SCALAR_TYPES[kind] {
-            _ if kind == DATE => fields(
-                self,
-                &const {
-                    [
-                        (label("day"), NAT8),
-                        (label("month"), NAT8),
-                        (label("year"), NAT16),
-                    ]
-                },
-            ),
+            _ if kind == DATE => fields(self, &DATE_FIELDS),
             _ if kind == DATE_TIME => fields(self, &DATE_TIME_FIELDS),
             _ if kind == CUSTOM => {
                 let blob = self.scalar_type(BLOB);
@@ -179,7 +237,33 @@ impl Encoder {
         self.shared(ty)
     }
 
+    /// An `opt` that has this value. Most of a select's reply is these, so the commonest take a short way.
+    #[inline(always)]
+    pub(super) fn some_scalar(&mut self, value: &Value) {
+        match value {
+            Value::Uint32(number) => self.some_fixed(number.0.to_le_bytes()),
+            Value::Uint64(number) => self.some_fixed(number.0.to_le_bytes()),
+            Value::Text(text) if text.0.len() < 0x80 => {
+                self.some_fixed([text.0.len() as u8]);
+                self.raw(text.0.as_bytes());
+            }
+            _ => {
+                self.tag(1);
+                self.scalar(value);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn some_fixed<const N: usize>(&mut self, bytes: [u8; N]) {
+        let mut some = [1; 1 + size_of::<u64>()];
+        some[1..=N].copy_from_slice(&bytes);
+        self.values += 2;
+        self.raw(&some[..=N]);
+    }
+
     pub(super) fn scalar(&mut self, value: &Value) {
+        self.values += 1;
         match value {
             Value::Uint32(n) => self.raw(&n.0.to_le_bytes()),
             Value::Uint64(n) => self.raw(&n.0.to_le_bytes()),
@@ -197,13 +281,13 @@ impl Encoder {
             Value::Decimal(decimal) => self.bytes(decimal.to_string().as_bytes()),
             Value::Blob(blob) => self.bytes(&blob.0),
             Value::Uuid(id) => self.bytes(id.as_bytes()),
-            Value::Date(date) => self.raw(&[
-                date.day,
-                date.month,
-                date.year as u8,
-                (date.year >> 8) as u8,
-            ]),
+            Value::Date(date) => {
+                let [low, high] = date.year.to_le_bytes();
+                self.values += DATE_FIELDS.len();
+                self.raw(&[date.day, date.month, low, high]);
+            }
             Value::DateTime(time) => {
+                self.values += DATE_TIME_FIELDS.len();
                 let ([m0, m1, m2, m3], [y0, y1], [o0, o1]) = (
                     time.microsecond.to_le_bytes(),
                     time.year.to_le_bytes(),
@@ -231,7 +315,7 @@ impl Encoder {
                 custom.type_tag.as_bytes(),
             ]
             .iter()
-            .for_each(|part| self.bytes(part)),
+            .for_each(|part| self.string(part)),
             _ => {}
         }
     }
@@ -246,13 +330,20 @@ impl Encoder {
     pub(super) fn cursor(&mut self, at: Option<&PageAt>) {
         match at {
             Some(PageAt::Cursor(cursor)) => {
-                self.raw(&[1, 0]);
-                self.bytes(&cursor.0);
+                self.tag(1);
+                self.tag(0);
+                self.string(&cursor.0);
             }
-            _ => self.raw(&[0]),
+            _ => self.tag(0),
         }
     }
 }
+
+const DATE_FIELDS: [(u32, Type); 3] = [
+    (label("day"), NAT8),
+    (label("month"), NAT8),
+    (label("year"), NAT16),
+];
 
 const DATE_TIME_FIELDS: [(u32, Type); 8] = [
     (label("day"), NAT8),
@@ -340,7 +431,7 @@ impl Variants {
     }
 
     pub(super) fn select(self, encoder: &mut Encoder, kind: usize) {
-        encoder.raw(&[(self.0 & ((1 << kind) - 1)).count_ones() as u8]);
+        encoder.tag((self.0 & ((1 << kind) - 1)).count_ones() as u8);
     }
 
     pub(super) fn value(self, encoder: &mut Encoder, value: &Value) {
@@ -349,12 +440,12 @@ impl Variants {
     }
 
     pub(super) fn values(self, encoder: &mut Encoder, values: &[Value]) {
-        encoder.number(values.len());
+        encoder.vector(values.len());
         values.iter().for_each(|value| self.value(encoder, value));
     }
 
     pub(super) fn rows(self, encoder: &mut Encoder, rows: &[Vec<Value>]) {
-        encoder.number(rows.len());
+        encoder.vector(rows.len());
         rows.iter().for_each(|row| self.values(encoder, row));
     }
 }

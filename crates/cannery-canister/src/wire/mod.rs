@@ -2,7 +2,7 @@
 //!
 //! The `candid` crate spends about two million instructions a call on these types, nearly all of it on type tables, and
 //! its decoders for them are 800 KB of Wasm. So arguments are read by a decoder of our own, which follows the caller's
-//! type table, and the usual replies are written with the smallest type that their values have. The crate checks any
+//! type table, and the usual replies are written with only the fields and variants that they use. The crate checks any
 //! message with something unusual in it, and reads and writes the rows that have a field with its own Candid type.
 
 mod conform;
@@ -14,6 +14,7 @@ mod reply;
 mod rows;
 mod skip;
 mod subtypes;
+mod trailer;
 mod typed_rows;
 
 use candid::ser::IDLBuilder;
@@ -31,6 +32,7 @@ pub(crate) use records::records;
 pub(crate) use reply::{bare_number, count, described, groups, outcomes, unit, value_rows, values};
 pub use rows::{Fields, Patch, Row};
 pub use subtypes::simplify;
+pub(crate) use trailer::{MAX_REPLY_BYTES, add_stamp};
 pub use typed_rows::{decode_patch, decode_row, decode_rows};
 
 pub(crate) type Transaction = Option<Strict<TransactionId>>;
@@ -153,9 +155,11 @@ pub fn decode_with_candid<A: CandidType + for<'a> ArgumentDecoder<'a>>(bytes: &[
 
 #[inline(never)]
 fn serialize(add: &dyn Fn(&mut IDLBuilder) -> candid::Result<&mut IDLBuilder>) -> Res<Vec<u8>> {
-    add(&mut IDLBuilder::new())
+    let mut reply = add(&mut IDLBuilder::new())
         .and_then(IDLBuilder::serialize_to_vec)
-        .map_err(unreadable)
+        .map_err(unreadable)?;
+    trailer::count_and_pad(&mut reply);
+    Ok(reply)
 }
 
 pub(crate) fn encode(value: &impl CandidType) -> Res<Vec<u8>> {

@@ -6,15 +6,19 @@ use cannery_types::Value;
 
 use super::decoder::*;
 use super::encoder::{CUSTOM, Encoder};
-use super::label;
 use super::rows::{Field, Fields, NULL_LABEL, VALUE_LABEL};
+use super::{label, trailer};
 
-/// One field of the records in a reply. Fields that were not selected are no part of its type, and the rest are not
-/// optional, which Candid lets a reader take for the `opt` that it expects.
+const USUAL_FIELD_BYTES: usize = 16;
+
+/// One field of the records in a reply. Fields that were not selected are no part of its type, and are read as
+/// null. The rest are real options: Candid would allow bare values there, but several libraries do not.
 struct Written<'r> {
     field: &'r Field,
     /// Its place in a row of the answer.
     place: usize,
+    /// Whether it is just a value: never NULL, and no parent or principal.
+    is_scalar: bool,
     /// For a foreign key: the parent's fields, and its rows if they were loaded. Otherwise the key is its one field.
     parent: Option<(Vec<Written<'r>>, Option<&'r Parents>)>,
 }
@@ -52,6 +56,7 @@ impl<'r> Layouts<'r> {
             Some(Written {
                 field,
                 place,
+                is_scalar: parent.is_none() && field.kind != CUSTOM && !is_nullable(field.form),
                 parent,
             })
         };
@@ -69,56 +74,55 @@ fn declare(encoder: &mut Encoder, plan: &[Written<'_>]) -> Type {
             None if field.kind == CUSTOM => PRINCIPAL,
             None => encoder.scalar_type(field.kind),
         };
-        let mut wrap = |wrap: &dyn Fn(&mut Encoder) -> Type| {
-            let ty = wrap(encoder);
-            encoder.shared(ty)
+        let selected = match field.form {
+            WireForm::InNullable => {
+                let ty = encoder.composite(VARIANT, &[(NULL_LABEL, NULL), (VALUE_LABEL, bare)]);
+                encoder.shared(ty)
+            }
+            WireForm::InOption => encoder.option(bare),
+            _ => bare,
         };
-        fields.push((
-            field.label,
-            match field.form {
-                WireForm::InNullable => wrap(&|encoder| {
-                    encoder.composite(VARIANT, &[(NULL_LABEL, NULL), (VALUE_LABEL, bare)])
-                }),
-                // With one `opt` only, NULL would read as "not selected".
-                WireForm::InOption => {
-                    let inner = wrap(&|encoder| encoder.wrapper(OPT, bare));
-                    wrap(&|encoder| encoder.wrapper(OPT, inner))
-                }
-                _ => bare,
-            },
-        ));
+        fields.push((field.label, encoder.option(selected)));
     }
     encoder.composite(RECORD, &fields)
 }
 
 fn write(encoder: &mut Encoder, plan: &[Written<'_>], row: &[Value]) {
-    for Written {
-        field,
-        place,
-        parent,
-    } in plan
-    {
-        let value = &row[*place];
-        match field.form {
-            WireForm::InNullable => encoder.raw(&[(!value.is_null()).into()]),
-            WireForm::InOption => encoder.raw(&[1, (!value.is_null()).into()]),
-            _ => {}
-        }
-        match (value, parent) {
-            (Value::Null, _) => {}
-            (_, Some((plan, Some(loaded)))) => loaded
-                .of(row)
-                .into_iter()
-                .for_each(|parent| write(encoder, plan, parent)),
-            (_, Some((plan, None))) => write(encoder, plan, std::slice::from_ref(value)),
-            // A principal is stored as Candid has it: its length, then its bytes.
-            (Value::Custom(principal), None) => {
-                encoder.raw(&[1]);
-                encoder.raw(&principal.encoded);
-            }
-            _ => encoder.scalar(value),
+    encoder.weightless();
+    for written in plan {
+        let value = &row[written.place];
+        if written.is_scalar {
+            encoder.some_scalar(value);
+        } else {
+            write_other(encoder, written, value, row);
         }
     }
+}
+
+#[inline(never)]
+fn write_other(encoder: &mut Encoder, written: &Written<'_>, value: &Value, row: &[Value]) {
+    let form = written.field.form;
+    // The field was selected.
+    encoder.tag(1);
+    if is_nullable(form) {
+        encoder.tag((!value.is_null()).into());
+    }
+    match (value, &written.parent) {
+        (Value::Null, _) if form == WireForm::InNullable => encoder.weightless(),
+        (Value::Null, _) => {}
+        (_, Some((plan, Some(loaded)))) => {
+            if let Some(parent) = loaded.of(row) {
+                write(encoder, plan, parent);
+            }
+        }
+        (_, Some((plan, None))) => write(encoder, plan, std::slice::from_ref(value)),
+        (Value::Custom(principal), None) => encoder.principal(&principal.encoded),
+        _ => encoder.scalar(value),
+    }
+}
+
+fn is_nullable(form: WireForm) -> bool {
+    matches!(form, WireForm::InNullable | WireForm::InOption)
 }
 
 /// A select's reply, or a page's.
@@ -147,15 +151,17 @@ pub(crate) fn records(
             ],
         );
         encoder.start_ok(page);
+        encoder.weightless();
         encoder.cursor(records.previous.as_ref());
         encoder.cursor(records.next.as_ref());
     } else {
         encoder.start_ok(items);
     }
-    encoder.number(records.rows.len());
+    encoder.reserve(records.rows.len() * plan.len() * USUAL_FIELD_BYTES);
+    encoder.vector(records.rows.len());
     records
         .rows
         .iter()
         .for_each(|row| write(&mut encoder, &plan, row));
-    encoder.finish()
+    trailer::finish(encoder)
 }

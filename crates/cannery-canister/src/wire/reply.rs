@@ -5,7 +5,7 @@ use cannery_types::{AggregatedRow, AggregatedValue, DataTypeKind, JoinColumnDef,
 
 use super::decoder::*;
 use super::encoder::{CUSTOM, Encoder, VALUE_NAMES, Variants, kind_of, kind_of_column};
-use super::label;
+use super::{label, trailer};
 
 /// `variant { Ok }`.
 pub(crate) fn unit() -> Vec<u8> {
@@ -32,7 +32,7 @@ pub(crate) fn values(values: &[Value]) -> Vec<u8> {
     let row = encoder.wrapper(VEC, value);
     encoder.start_ok(row);
     variants.values(&mut encoder, values);
-    encoder.finish()
+    trailer::finish(encoder)
 }
 
 fn declare_rows(encoder: &mut Encoder, cell: Type) -> Type {
@@ -47,7 +47,7 @@ pub(crate) fn value_rows(rows: &[Vec<Value>]) -> Vec<u8> {
     let ty = declare_rows(&mut encoder, value);
     encoder.start_ok(ty);
     variants.rows(&mut encoder, rows);
-    encoder.finish()
+    trailer::finish(encoder)
 }
 
 const AGGREGATE_NAMES: [u32; 5] = [
@@ -101,20 +101,28 @@ pub(crate) fn groups(groups: &[AggregatedRow]) -> Vec<u8> {
     let ty = encoder.wrapper(VEC, group);
     encoder.start_ok(ty);
 
-    encoder.number(groups.len());
+    encoder.vector(groups.len());
     for group in groups {
-        encoder.number(group.values.len());
+        encoder.weightless();
+        encoder.vector(group.values.len());
         for aggregate in &group.values {
             let (function, value) = parts_of(aggregate);
             functions.select(&mut encoder, function);
             match aggregate {
-                AggregatedValue::Count(count) => encoder.raw(&count.to_le_bytes()),
+                AggregatedValue::Count(count) => encoder.nat64(*count),
                 _ => variants.value(&mut encoder, value.unwrap_or(&Value::Null)),
             }
         }
         variants.values(&mut encoder, &group.group_keys);
     }
-    encoder.finish()
+    trailer::finish(encoder)
+}
+
+/// Which optional fields some column's description has. The others are left out of the type.
+#[derive(Clone, Copy)]
+struct OptionalFields {
+    has_table: bool,
+    has_foreign_key: bool,
 }
 
 pub(crate) fn described(Described { columns, rows }: &Described) -> Vec<u8> {
@@ -124,17 +132,16 @@ pub(crate) fn described(Described { columns, rows }: &Described) -> Vec<u8> {
     columns
         .iter()
         .for_each(|column| kinds.add(kind_of_column(&column.data_type)));
-    let has_references = columns.iter().any(|column| column.foreign_key.is_some());
+    let optional = OptionalFields {
+        has_table: columns.iter().any(|column| column.table.is_some()),
+        has_foreign_key: columns.iter().any(|column| column.foreign_key.is_some()),
+    };
 
-    // An optional field that no column has is left out, and one that all have is not optional.
     let mut fields = Vec::new();
-    fields.extend(
-        columns
-            .iter()
-            .any(|column| column.table.is_some())
-            .then_some((const { label("table") }, TEXT)),
-    );
-    if has_references {
+    if optional.has_table {
+        fields.push((const { label("table") }, encoder.wrapper(OPT, TEXT)));
+    }
+    if optional.has_foreign_key {
         let reference = encoder.composite(
             RECORD,
             &const {
@@ -171,42 +178,50 @@ pub(crate) fn described(Described { columns, rows }: &Described) -> Vec<u8> {
     let ty = declare_rows(&mut encoder, cell);
     encoder.start_ok(ty);
 
-    let descriptions: Vec<Vec<u8>> = columns
+    let descriptions: Vec<Encoder> = columns
         .iter()
-        .map(|column| description(column, has_references, kinds))
+        .map(|column| description(column, optional, kinds))
         .collect();
-    encoder.number(rows.len());
+    encoder.vector(rows.len());
     for row in rows {
-        encoder.number(row.len());
+        encoder.vector(row.len());
         for (description, value) in descriptions.iter().zip(row) {
-            encoder.raw(description);
+            encoder.part(description);
             variants.value(&mut encoder, value);
         }
     }
-    encoder.finish()
+    trailer::finish(encoder)
 }
 
-fn description(column: &JoinColumnDef, has_references: bool, kinds: Variants) -> Vec<u8> {
+/// The start of a cell's pair, and its first half.
+fn description(column: &JoinColumnDef, optional: OptionalFields, kinds: Variants) -> Encoder {
     let mut encoder = Encoder::for_part();
-    column
-        .table
-        .iter()
-        .for_each(|table| encoder.bytes(table.as_bytes()));
-    if has_references {
-        encoder.raw(&[column.foreign_key.is_some().into()]);
+    encoder.weightless();
+    encoder.weightless();
+    if optional.has_table {
+        encoder.tag(column.table.is_some().into());
+    }
+    if let Some(table) = &column.table {
+        encoder.string(table.as_bytes());
+    }
+    if optional.has_foreign_key {
+        encoder.tag(column.foreign_key.is_some().into());
     }
     if let Some(key) = &column.foreign_key {
-        [&key.local_column, &key.foreign_column, &key.foreign_table]
-            .iter()
-            .for_each(|name| encoder.bytes(name.as_bytes()));
+        encoder.weightless();
+        for name in [&key.local_column, &key.foreign_column, &key.foreign_table] {
+            encoder.string(name.as_bytes());
+        }
     }
-    encoder.raw(&[column.primary_key.into(), column.nullable.into()]);
-    encoder.bytes(column.name.as_bytes());
+    encoder.tag(column.primary_key.into());
+    encoder.tag(column.nullable.into());
+    encoder.string(column.name.as_bytes());
     kinds.select(&mut encoder, kind_of_column(&column.data_type));
-    if let DataTypeKind::Custom(tag) = &column.data_type {
-        encoder.bytes(tag.as_bytes());
+    match &column.data_type {
+        DataTypeKind::Custom(tag) => encoder.string(tag.as_bytes()),
+        _ => encoder.weightless(),
     }
-    encoder.finish()
+    encoder
 }
 
 pub(crate) fn outcomes(outcomes: &[Outcome]) -> Vec<u8> {
@@ -218,18 +233,19 @@ pub(crate) fn outcomes(outcomes: &[Outcome]) -> Vec<u8> {
     }
 
     fn write(encoder: &mut Encoder, variants: Variants, outcomes: &[Outcome]) {
-        encoder.number(outcomes.len());
+        encoder.vector(outcomes.len());
         for outcome in outcomes {
+            encoder.weightless();
             encoder.cursor(outcome.previous.as_ref());
             encoder.cursor(outcome.next.as_ref());
-            encoder.raw(&outcome.count.to_le_bytes());
+            encoder.nat64(outcome.count);
             variants.rows(encoder, &outcome.rows);
             write(encoder, variants, &outcome.related);
-            encoder.number(outcome.columns.len());
+            encoder.vector(outcome.columns.len());
             outcome
                 .columns
                 .iter()
-                .for_each(|name| encoder.bytes(name.as_bytes()));
+                .for_each(|name| encoder.string(name.as_bytes()));
         }
     }
 
@@ -261,5 +277,5 @@ pub(crate) fn outcomes(outcomes: &[Outcome]) -> Vec<u8> {
     encoder.wrapper(VEC, outcome);
     encoder.start_ok(list);
     write(&mut encoder, variants, outcomes);
-    encoder.finish()
+    trailer::finish(encoder)
 }

@@ -11,7 +11,7 @@ use flate2::write::GzEncoder;
 use ic_wasm::metadata::{Kind, add_metadata};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Built, Options};
+use super::{Built, Options, entry_points};
 
 pub(super) fn finish(
     name: &str,
@@ -36,6 +36,7 @@ pub(super) fn finish(
     }
 
     let mut module = ic_wasm::utils::parse_wasm(&input, options.keep_names)?;
+    entry_points::announce(&mut module);
     ic_wasm::shrink::shrink(&mut module);
     // The host is given the shrunk code, so that installing it later finds it compiled.
     let interface = match options.candid_extractor {

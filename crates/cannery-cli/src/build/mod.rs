@@ -1,6 +1,7 @@
 //! `cannery build`: from canister packages to modules that are ready to deploy.
 
 mod compile;
+mod entry_points;
 mod finish;
 mod typescript;
 
