@@ -9,10 +9,10 @@ use cannery_types::*;
 use futures_util::stream::{self, Stream};
 use serde::de::DeserializeOwned;
 
-use crate::CallKind::{Query as AsQuery, Update as AsUpdate};
+use crate::exchange::Access::{Read as AsQuery, ReadIn as AsQueryIn, Write as AsUpdate};
+use crate::exchange::call;
 use crate::headway::Headway;
 use crate::rows::{given_keys, name_unknown_field, read_key};
-use crate::transport::call;
 use crate::{CallError, CallResult, Replicated, Transport};
 
 /// The call's result around the database's.
@@ -30,10 +30,10 @@ macro_rules! answered {
 
 /// Methods that pass their arguments to the endpoint of their name.
 macro_rules! endpoints {
-    ($($(#[$doc:meta])* $kind:ident $name:ident($($argument:ident: $ty:ty),*) -> $reply:ty;)*) => {$(
+    ($($(#[$doc:meta])* $kind:ident $(($tx:ident))? $name:ident($($argument:ident: $ty:ty),*) -> $reply:ty;)*) => {$(
         $(#[$doc])*
         fn $name(&self, $($argument: $ty),*) -> impl Future<Output = CallResult<$reply>> {
-            call(self, $kind, stringify!($name).into(), ($($argument,)*))
+            call(self, $kind$(($tx))?, stringify!($name).into(), ($($argument,)*))
         }
     )*};
 }
@@ -136,7 +136,7 @@ pub trait Client: Transport {
         query: Query,
         tx: Option<TransactionId>,
     ) -> Answer<Vec<T::Record>> {
-        call(self, AsQuery, format!("select_{table}"), (query, tx)).await
+        call(self, AsQueryIn(tx), format!("select_{table}"), (query, tx)).await
     }
 
     /// One page of a select. The query's limit is the page's size.
@@ -147,7 +147,13 @@ pub trait Client: Transport {
         at: PageAt,
         tx: Option<TransactionId>,
     ) -> Answer<Page<T::Record>> {
-        call(self, AsQuery, format!("page_{table}"), (query, at, tx)).await
+        call(
+            self,
+            AsQueryIn(tx),
+            format!("page_{table}"),
+            (query, at, tx),
+        )
+        .await
     }
 
     /// Every page of a select, first to last. It ends after an error.
@@ -177,7 +183,7 @@ pub trait Client: Transport {
         query: Query,
         tx: Option<TransactionId>,
     ) -> Answer<Vec<Vec<(JoinColumnDef, Value)>>> {
-        call(self, AsQuery, "select".into(), (table, query, tx)).await
+        call(self, AsQueryIn(tx), "select".into(), (table, query, tx)).await
     }
 
     async fn aggregate<T: TableSchema>(
@@ -189,7 +195,7 @@ pub trait Client: Transport {
     ) -> Answer<Vec<AggregatedRow>> {
         call(
             self,
-            AsQuery,
+            AsQueryIn(tx),
             format!("aggregate_{table}"),
             (query, aggregates, tx),
         )
@@ -227,7 +233,7 @@ pub trait Client: Transport {
     /// Runs reads and writes across tables, all or nothing. One that only reads is a query call.
     async fn batch(&self, batch: Batch, tx: Option<TransactionId>) -> Answer<Vec<Outcome>> {
         let (kind, method) = if batch.is_read_only() {
-            (AsQuery, "batch_query")
+            (AsQueryIn(tx), "batch_query")
         } else {
             (AsUpdate, "batch")
         };
@@ -236,11 +242,11 @@ pub trait Client: Transport {
 
     endpoints! {
         /// The plan for a select, or for an aggregate if there are `aggregates` or groups.
-        AsQuery explain(table: &str, query: Query, aggregates: Vec<AggregateFunction>, tx: Option<TransactionId>) -> DbmsResult<String>;
+        AsQueryIn(tx) explain(table: &str, query: Query, aggregates: Vec<AggregateFunction>, tx: Option<TransactionId>) -> DbmsResult<String>;
         /// Runs SQL statements, all or nothing, and gives an outcome for each. The canister needs the feature `sql`.
         AsUpdate sql(text: &str, parameters: Vec<Value>, tx: Option<TransactionId>) -> DbmsResult<Vec<Outcome>>;
         /// [`sql`](Self::sql) for statements that only read, as a query call.
-        AsQuery sql_query(text: &str, parameters: Vec<Value>, tx: Option<TransactionId>) -> DbmsResult<Vec<Outcome>>;
+        AsQueryIn(tx) sql_query(text: &str, parameters: Vec<Value>, tx: Option<TransactionId>) -> DbmsResult<Vec<Outcome>>;
         /// A refusal is the outer error; [`try_begin_transaction`](Self::try_begin_transaction) gives it a type.
         AsUpdate begin_transaction() -> TransactionId;
         AsUpdate try_begin_transaction() -> DbmsResult<TransactionId>;
@@ -267,12 +273,23 @@ pub trait Client: Transport {
         AsQuery has_drift() -> DbmsResult<bool>;
         /// Takes the snapshot that the chunks come from. [`backup`](Self::backup) does all the steps.
         AsUpdate begin_backup() -> DbmsResult<BackupManifest>;
-        AsQuery backup_chunk(backup: u64, index: u64) -> DbmsResult<BackupChunk>;
         AsUpdate end_backup(backup: u64) -> DbmsResult<()>;
         /// [`restore`](Self::restore) does all the steps.
         AsUpdate begin_restore(manifest: BackupManifest) -> DbmsResult<()>;
         /// Gives true after the last chunk, when the data takes its place.
         AsUpdate restore_chunk(chunk: BackupChunk) -> DbmsResult<bool>;
+    }
+
+    /// One chunk of the snapshot that [`begin_backup`](Self::begin_backup) took.
+    async fn backup_chunk(&self, backup: u64, index: u64) -> Answer<BackupChunk> {
+        const METHOD: &str = "backup_chunk";
+        match call(self, AsQuery, METHOD.into(), (backup, index)).await? {
+            // The node may not have seen the backup begin.
+            Err(DbmsError::Backup(BackupError::NotFound)) => {
+                call(&self.replicated(), AsQuery, METHOD.into(), (backup, index)).await
+            }
+            answer => Ok(answer),
+        }
     }
 
     /// What [`migrate`](Self::migrate) would do, in order.

@@ -5,11 +5,13 @@
 mod agent;
 mod canister;
 mod client;
+mod exchange;
 mod headway;
 #[cfg(feature = "pocket-ic")]
 mod pocket;
 mod rows;
 mod transport;
+mod watermark;
 
 #[cfg(feature = "ic-agent")]
 pub use agent::IcDbmsAgentClient;
@@ -20,3 +22,4 @@ pub use headway::Headway;
 #[cfg(feature = "pocket-ic")]
 pub use pocket::IcDbmsPocketIcClient;
 pub use transport::{CallError, CallKind, CallResult, Replicated, Transport};
+pub use watermark::Watermark;

@@ -3,7 +3,7 @@
 use candid::Principal;
 use pocket_ic::{RejectResponse, nonblocking};
 
-use crate::{CallError, CallKind, CallResult, Transport};
+use crate::{CallError, CallKind, CallResult, Transport, Watermark};
 
 /// Calls a database in a PocketIC instance, as any caller.
 ///
@@ -14,6 +14,7 @@ pub struct IcDbmsPocketIcClient<'p, Instance = nonblocking::PocketIc> {
     canister: Principal,
     caller: Principal,
     instance: &'p Instance,
+    watermark: Watermark,
 }
 
 impl<'p, Instance> IcDbmsPocketIcClient<'p, Instance> {
@@ -22,6 +23,17 @@ impl<'p, Instance> IcDbmsPocketIcClient<'p, Instance> {
             canister,
             caller,
             instance,
+            watermark: Watermark::default(),
+        }
+    }
+}
+
+/// A derive would ask for an instance that can be cloned.
+impl<Instance> Clone for IcDbmsPocketIcClient<'_, Instance> {
+    fn clone(&self) -> Self {
+        Self {
+            watermark: self.watermark.clone(),
+            ..*self
         }
     }
 }
@@ -32,32 +44,44 @@ fn rejected(reject: RejectResponse) -> CallError {
 
 impl Transport for IcDbmsPocketIcClient<'_, nonblocking::PocketIc> {
     async fn call(&self, kind: CallKind, method: &str, arguments: Vec<u8>) -> CallResult<Vec<u8>> {
-        match kind {
-            CallKind::Query => self
+        if kind == CallKind::Query {
+            let query = self
                 .instance
-                .query_call(self.canister, self.caller, method, arguments)
-                .await
-                .map_err(rejected),
-            CallKind::Update => self
-                .instance
-                .update_call(self.canister, self.caller, method, arguments)
-                .await
-                .map_err(rejected),
+                .query_call(self.canister, self.caller, method, arguments);
+            return query.await.map_err(rejected);
         }
+        let send = |arguments| async move {
+            let update = self
+                .instance
+                .update_call(self.canister, self.caller, method, arguments);
+            update.await.map_err(rejected)
+        };
+        self.watermark.watch(arguments, send).await
+    }
+
+    fn watermark(&self) -> Option<&Watermark> {
+        Some(&self.watermark)
     }
 }
 
 impl Transport for IcDbmsPocketIcClient<'_, pocket_ic::PocketIc> {
     async fn call(&self, kind: CallKind, method: &str, arguments: Vec<u8>) -> CallResult<Vec<u8>> {
-        match kind {
-            CallKind::Query => self
+        if kind == CallKind::Query {
+            let answer = self
                 .instance
-                .query_call(self.canister, self.caller, method, arguments)
-                .map_err(rejected),
-            CallKind::Update => self
-                .instance
-                .update_call(self.canister, self.caller, method, arguments)
-                .map_err(rejected),
+                .query_call(self.canister, self.caller, method, arguments);
+            return answer.map_err(rejected);
         }
+        let send = |arguments| async move {
+            let answer = self
+                .instance
+                .update_call(self.canister, self.caller, method, arguments);
+            answer.map_err(rejected)
+        };
+        self.watermark.watch(arguments, send).await
+    }
+
+    fn watermark(&self) -> Option<&Watermark> {
+        Some(&self.watermark)
     }
 }

@@ -1,13 +1,11 @@
 //! What carries a call, and how a call can fail on the way.
 
-use candid::CandidType;
-use candid::utils::ArgumentEncoder;
-use serde::de::DeserializeOwned;
+use crate::Watermark;
 
 /// The outer result of a call. The inner one, where there is one, is the database's answer.
 pub type CallResult<T> = Result<T, CallError>;
 
-/// A call that brought no answer from the database. No client ever sends a call again by itself.
+/// A call that brought no answer from the database. No client ever sends a write again by itself.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum CallError {
@@ -58,6 +56,15 @@ pub trait Transport {
         method: &str,
         arguments: Vec<u8>,
     ) -> impl Future<Output = CallResult<Vec<u8>>>;
+
+    /// Where to remember the newest state that this transport has written or read.
+    ///
+    /// A query is answered by one node, which may lag. With a watermark, an older answer is never shown: the read is
+    /// sent again, in the end through consensus. Without one, reads in a transaction always go through consensus, and
+    /// other reads may miss the latest writes.
+    fn watermark(&self) -> Option<&Watermark> {
+        None
+    }
 }
 
 /// A client whose reads go through consensus; see [`Client::replicated`](crate::Client::replicated).
@@ -68,24 +75,8 @@ impl<T: Transport + ?Sized> Transport for Replicated<'_, T> {
     async fn call(&self, _: CallKind, method: &str, arguments: Vec<u8>) -> CallResult<Vec<u8>> {
         self.0.call(CallKind::Update, method, arguments).await
     }
-}
 
-/// Encodes before the future is made, so that the future holds bytes and not the arguments.
-pub(crate) fn call<T: Transport + ?Sized, A: ArgumentEncoder, R: CandidType + DeserializeOwned>(
-    transport: &T,
-    kind: CallKind,
-    method: String,
-    arguments: A,
-) -> impl Future<Output = CallResult<R>> + use<'_, T, A, R> {
-    let arguments =
-        candid::encode_args(arguments).map_err(|error| CallError::NotRun(error.to_string()));
-    async move {
-        let reply = transport.call(kind, &method, arguments?).await?;
-        let mut config = candid::DecoderConfig::new();
-        config
-            .set_skipping_quota(10_000 + 10 * reply.len())
-            .set_full_error_message(false);
-        candid::utils::decode_one_with_config(&reply, &config)
-            .map_err(|error| CallError::BadReply(error.to_string()))
+    fn watermark(&self) -> Option<&Watermark> {
+        self.0.watermark()
     }
 }

@@ -100,7 +100,9 @@ impl Remote {
             }
             Ok(Err(error)) => Err(error.into()),
             // The canister turns away, with no reason given, a caller who has no permission at all.
-            Err(error @ CallError::NotRun(_)) => Err(error).with_context(caller),
+            Err(error @ (CallError::NotRun(_) | CallError::OutcomeUnknown(_))) => {
+                Err(error).with_context(caller)
+            }
             Err(error) => Err(error.into()),
         }
     }
