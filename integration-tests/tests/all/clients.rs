@@ -49,12 +49,7 @@ async fn the_suite_passes_through_an_agent_that_checks_signatures() {
         .stop_canister(canisters[0], Some(ADMIN))
         .await
         .unwrap();
-    assert!(
-        db.insert::<User>("users", user(50), None)
-            .await
-            .unwrap_err()
-            .did_not_run()
-    );
+    assert_refused(async || db.insert::<User>("users", user(50), None).await).await;
     network.pic.stop_live().await;
 }
 

@@ -5,9 +5,11 @@ use std::cell::RefCell;
 use candid::utils::ArgumentEncoder;
 use candid::{CandidType, Deserialize};
 use cannery::prelude::*;
-use cannery_host::Host;
-use cannery_host::http::Server;
+use cannery_host::http::{FREE_PORT, Server};
+use cannery_host::{Config, Host};
 use example_demo::HostClient;
+use ic_agent::export::reqwest;
+use pocket_ic::common::rest::{IcpConfig, IcpConfigFlag};
 use pocket_ic::nonblocking::PocketIc;
 use pocket_ic::{PocketIcBuilder, RejectResponse};
 
@@ -33,15 +35,32 @@ pub struct Network {
 
 impl Network {
     pub async fn start() -> Self {
-        let server = std::env::var_os("POCKET_IC_BIN")
-            .is_none()
-            .then(|| Server::start().unwrap());
-        let builder = PocketIcBuilder::new()
+        match std::env::var_os("POCKET_IC_BIN") {
+            Some(_) => Self::on(None).await,
+            None => Self::lagging(0).await,
+        }
+    }
+
+    /// Always the embedded host, with queries this many executions behind.
+    pub async fn lagging(executions: usize) -> Self {
+        let mut config = Config::default();
+        config.query_lag = executions;
+        // As on a real server, so that the tests fail here too if they do not turn it off.
+        config.install_rate_limit = true;
+        Self::on(Some(Server::pocket_ic(FREE_PORT, config).unwrap())).await
+    }
+
+    async fn on(server: Option<Server>) -> Self {
+        let mut builder = PocketIcBuilder::new()
             .with_nns_subnet()
-            .with_application_subnet();
-        let builder = server.iter().fold(builder, |builder, server| {
-            builder.with_server_url(server.url().parse().unwrap())
-        });
+            .with_application_subnet()
+            .with_icp_config(IcpConfig {
+                canister_execution_rate_limiting: Some(IcpConfigFlag::Disabled),
+                ..IcpConfig::default()
+            });
+        if let Some(server) = &server {
+            builder = builder.with_server_url(server.url().parse().unwrap());
+        }
         Self {
             pic: builder.build_async().await,
             _server: server,
@@ -77,6 +96,29 @@ impl Network {
     }
 }
 
+/// A real server is shared, and keeps an instance until it is told to delete it.
+impl Drop for Network {
+    fn drop(&mut self) {
+        let path = format!("instances/{}", self.pic.instance_id);
+        let url = self.pic.get_server_url().join(&path).unwrap();
+        // The test's own runtime cannot be waited on from here.
+        let deleting = std::thread::spawn(move || {
+            let runtime = tokio::runtime::Builder::new_current_thread()
+                .enable_all()
+                .build();
+            let request = async {
+                reqwest::Client::new()
+                    .delete(url)
+                    .send()
+                    .await?
+                    .error_for_status()
+            };
+            runtime.unwrap().block_on(request).unwrap();
+        });
+        assert!(deleting.join().is_ok() || std::thread::panicking());
+    }
+}
+
 pub fn on_host<'h>(host: &'h RefCell<Host>, name: &str) -> HostClient<'h> {
     let canister = host.borrow_mut().create_canister(ADMIN);
     host.borrow_mut()
@@ -102,6 +144,18 @@ pub async fn call<R: CandidType + for<'a> Deserialize<'a>>(
             .unwrap(),
     )
     .unwrap()
+}
+
+/// An agent's client is sure of a refusal only when it comes too soon for the agent to have sent the update twice. A
+/// busy machine can be slower than that, so the update is tried until it is sure.
+pub async fn assert_refused<T: std::fmt::Debug>(update: impl AsyncFn() -> CallResult<T>) {
+    for _ in 0..50 {
+        match update().await.unwrap_err() {
+            CallError::NotRun(_) => return,
+            error => assert!(error.to_string().contains("it was refused"), "{error}"),
+        }
+    }
+    panic!("the client was never sure of the refusal");
 }
 
 pub fn denied(table: &str, needed: TablePerms) -> DbmsError {

@@ -5,6 +5,7 @@ mod chinook;
 mod connect;
 mod endpoints;
 mod import;
+mod lag;
 mod new;
 mod operate;
 mod sakila;
