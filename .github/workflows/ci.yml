@@ -8,6 +8,10 @@ on:
 permissions:
   contents: read
 
+env:
+  # The oldest that Cannery supports. Lints, compiler messages and instruction counts change with the version.
+  RUSTUP_TOOLCHAIN: "1.95.0"
+
 jobs:
   host:
     name: Everything, on the embedded host
@@ -17,7 +21,7 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: 20
-      - run: rustup update stable
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile default
       - uses: Swatinem/rust-cache@v2
       - run: bash .ci/run
 
@@ -28,7 +32,7 @@ jobs:
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0
-      - run: rustup update stable
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile default
       - run: scripts/try-new-project
 
   pocket-ic:
@@ -39,7 +43,7 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: 20
-      - run: rustup update stable
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile default
       - uses: Swatinem/rust-cache@v2
       # It sets POCKET_IC_BIN. The version is the one that the pocket-ic crate expects.
       - uses: dfinity/pocketic@main
