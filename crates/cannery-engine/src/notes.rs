@@ -18,12 +18,16 @@ pub(crate) struct FormerNames {
 #[derive(Clone, Default)]
 pub(crate) struct ColumnNotes {
     pub(crate) former_names: FormerNames,
+    /// In an embedded type: each name on the way to the column, outermost first.
+    pub(crate) levels: Vec<(String, FormerNames)>,
     /// For the variants of an embedded enum that have any.
     pub(crate) former_variant_names: Vec<(String, FormerNames)>,
     /// Of a serde or custom type; empty if it is not known.
     pub(crate) structure: String,
     /// Whether its default gives each row another value, so that the stored one is of no use.
     pub(crate) default_varies: bool,
+    /// Whether its serde type has gained members since its values were last all written.
+    pub(crate) may_lack_members: bool,
 }
 
 impl FormerNames {
@@ -67,18 +71,22 @@ impl ColumnNotes {
 
     pub(crate) fn write(&self, out: &mut Writer) {
         self.former_names.write(out);
-        out.list(&self.former_variant_names, |out, (variant, former)| {
-            former.write(out.text(variant))
-        });
-        out.text(&self.structure).flag(self.default_varies);
+        for named in [&self.levels, &self.former_variant_names] {
+            out.list(named, |out, (name, former)| former.write(out.text(name)));
+        }
+        out.text(&self.structure);
+        out.flag(self.default_varies).flag(self.may_lack_members);
     }
 
     pub(crate) fn read(from: &mut Reader<'_>) -> Res<Self> {
+        let named = |from: &mut Reader<'_>| Ok((from.text()?, FormerNames::read(from)?));
         Ok(Self {
             former_names: FormerNames::read(from)?,
-            former_variant_names: from.list(|from| Ok((from.text()?, FormerNames::read(from)?)))?,
+            levels: from.list(named)?,
+            former_variant_names: from.list(named)?,
             structure: from.text()?,
             default_varies: from.flag()?,
+            may_lack_members: from.flag()?,
         })
     }
 }

@@ -11,7 +11,7 @@ use crate::session::Session;
 const MAX_STRUCTURE_BYTES: usize = 256 << 10;
 const COST_OF_A_PAIR_OF_PARTS: usize = 200;
 
-/// Refuses a batch whose caller would misread a column, or write over parts of it that it does not know.
+/// Refuses a batch whose caller would misread a column, or write parts of it that only one side knows.
 pub(crate) fn check(session: &mut Session<'_, '_>, batch: &Batch) -> Res<()> {
     for FieldStructure {
         table,
@@ -46,11 +46,13 @@ pub(crate) fn check(session: &mut Session<'_, '_>, batch: &Batch) -> Res<()> {
             session.spend(parts * COST_OF_A_PAIR_OF_PARTS)?;
         }
         let clashes = if table.kinds[position] == Kind::Json {
-            let is_overwritten = batch
-                .steps
-                .iter()
-                .any(|step| overwrites(&step.operation, table.name(), column));
-            json_clashes(own, callers, is_overwritten)
+            let is_indexed = table.columns()[position].is_indexed();
+            json_clashes(
+                own,
+                callers,
+                use_of(batch, table.name(), column),
+                is_indexed,
+            )
         } else {
             compare_custom(own, callers).is_misread
         };
@@ -65,19 +67,45 @@ pub(crate) fn check(session: &mut Session<'_, '_>, batch: &Batch) -> Res<()> {
     Ok(())
 }
 
-fn json_clashes(own: &str, callers: &str, is_overwritten: bool) -> bool {
+/// The most that a batch does to a column.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Use {
+    Read,
+    Insert,
+    Overwrite,
+}
+
+fn json_clashes(own: &str, callers: &str, usage: Use, is_indexed: bool) -> bool {
     let to_caller = compare_json(own, callers);
     let caller_lacks_members = !to_caller.lost_members.is_empty();
     let caller_has_more = !compare_json(callers, own).lost_members.is_empty();
-    // With both, one may have been renamed, and would be read as absent.
-    to_caller.is_misread || caller_lacks_members && (caller_has_more || is_overwritten)
+    if to_caller.is_misread {
+        return true;
+    }
+    match usage {
+        // With both, one may have been renamed, and would be read as absent.
+        Use::Read => caller_lacks_members && caller_has_more,
+        Use::Insert => caller_has_more || caller_lacks_members && is_indexed,
+        Use::Overwrite => caller_has_more || caller_lacks_members,
+    }
 }
 
-fn overwrites(operation: &Operation, table: &str, column: &str) -> bool {
-    let names_column = match operation {
-        Operation::Update { changes, .. } => changes.iter().any(|(name, _)| name == column),
-        Operation::Upsert { columns, .. } => columns.iter().any(|name| name == column),
-        _ => false,
-    };
-    names_column && operation.table() == table
+fn use_of(batch: &Batch, table: &str, column: &str) -> Use {
+    let is_listed = |columns: &[String]| columns.iter().any(|name| name == column);
+    let mut most = Use::Read;
+    for step in batch
+        .steps
+        .iter()
+        .filter(|step| step.operation.table() == table)
+    {
+        most = most.max(match &step.operation {
+            Operation::Insert { columns, .. } if is_listed(columns) => Use::Insert,
+            Operation::Upsert { columns, .. } if is_listed(columns) => Use::Overwrite,
+            Operation::Update { changes, .. } if changes.iter().any(|(name, _)| name == column) => {
+                Use::Overwrite
+            }
+            _ => Use::Read,
+        });
+    }
+    most
 }

@@ -187,7 +187,11 @@ fn size_against_key_limit(value: &Value) -> usize {
 }
 
 impl Table {
-    pub(crate) fn new(def: TableDef, stored: &StoredTable) -> Self {
+    pub(crate) fn new(mut def: TableDef, stored: &StoredTable) -> Self {
+        for (column, stored) in def.columns.iter_mut().zip(&stored.columns) {
+            let notes = stored.notes.as_ref();
+            column.may_lack_members = notes.is_some_and(|notes| notes.may_lack_members);
+        }
         let key = def.primary_key();
         let mut paths = vec![Path::new(&def, stored.tree, &key, &[], true)];
         for index in &stored.indexes {

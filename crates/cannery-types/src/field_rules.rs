@@ -21,11 +21,17 @@ impl<'a> FieldRules<'a> {
         name: &str,
         describe: fn(&str, &mut Vec<ColumnDef>),
     ) -> Self {
-        let (name, start) = ([prefix, name].concat(), columns.len());
-        describe(&name, columns);
+        let whole_name = [prefix, name].concat();
+        let start = columns.len();
+        describe(&whole_name, columns);
+        for column in &mut columns[start..] {
+            if column.name != name {
+                column.levels.insert(0, (name.into(), Vec::new()));
+            }
+        }
         Self {
             prefix,
-            name,
+            name: whole_name,
             columns: &mut columns[start..],
         }
     }
@@ -82,14 +88,19 @@ impl<'a> FieldRules<'a> {
         self.had_other_start(self.name.len(), self.prefix, old_names)
     }
 
-    /// For the field of a renamed variant. The prefix was `outer` and then one of `old_ends`.
+    /// For the field of a variant. The prefix was `outer` and then one of `old_ends`.
     pub fn prefix_renamed_from(&mut self, outer: &str, old_ends: &[&str]) -> &mut Self {
+        let end = self.prefix.get(outer.len()..).unwrap_or_default();
+        self.each(&mut |column| column.levels.insert(0, (end.into(), Vec::new())));
         self.had_other_start(self.prefix.len(), outer, old_ends)
     }
 
     /// An embedded field's columns each carry its name, so each had another name before.
     fn had_other_start(&mut self, length: usize, outer: &str, old_ends: &[&str]) -> &mut Self {
         self.each(&mut |column| {
+            if let Some((_, former)) = column.levels.first_mut() {
+                former.extend(old_ends.iter().map(|old| old.to_string()));
+            }
             let mut names = vec![column.name.clone()];
             names.extend_from_slice(&column.renamed_from);
             for old_end in old_ends {

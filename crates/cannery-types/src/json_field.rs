@@ -54,6 +54,7 @@ impl<T: Serialize + DeserializeOwned> Scalar for AsJson<T> {
         ColumnDef {
             refinement: "serde".into(),
             structure: Some(of_serde_type::<T>),
+            respell: Some(|value| Some(to_json(&from_json::<T>(value)?))),
             ..ColumnDef::new(name, DataTypeSnapshot::Json)
         }
     }

@@ -202,6 +202,9 @@ pub struct ColumnDef {
     pub indexes: Vec<IndexMember>,
     #[doc(hidden)]
     pub renamed_from: Vec<String>,
+    /// In an embedded type: each name on the way to it, outermost first, with its former names.
+    #[doc(hidden)]
+    pub levels: Vec<(String, Vec<String>)>,
     /// What else the values must be, such as a list's item type or an enum's variants, separated by commas.
     /// When one of them goes, a migration checks every row.
     #[doc(hidden)]
@@ -212,6 +215,12 @@ pub struct ColumnDef {
     /// What a serde or custom type looks like inside the column.
     #[doc(hidden)]
     pub structure: Option<fn() -> String>,
+    /// Reads a value as its serde type, and writes it again.
+    #[doc(hidden)]
+    pub respell: Option<fn(&Value) -> Option<Value>>,
+    /// Set by the engine if the serde type has gained members that stored values may be without.
+    #[doc(hidden)]
+    pub may_lack_members: bool,
     /// If it is there, `default` is only one of its results.
     #[doc(hidden)]
     pub computed_default: Option<ComputedDefault>,
@@ -240,13 +249,22 @@ impl ColumnDef {
             renamed_from: Vec::new(),
             refinement: String::new(),
             renamed_variants: Vec::new(),
+            levels: Vec::new(),
             structure: None,
+            respell: None,
+            may_lack_members: false,
             computed_default: None,
             sanitizers: Vec::new(),
             validators: Vec::new(),
             custom: None,
             wire: WireForm::Opaque,
         }
+    }
+
+    /// Whether its values are in some key.
+    #[doc(hidden)]
+    pub fn is_indexed(&self) -> bool {
+        self.primary_key || !self.indexes.is_empty() || self.foreign_key.is_some()
     }
 
     /// The variants of the embedded enum that this column stands for. Other columns have none.

@@ -3,6 +3,7 @@
 mod cell;
 pub(crate) mod key;
 mod record;
+pub(crate) mod respelling;
 pub(crate) mod rounding;
 mod row;
 mod sieve;

@@ -9,6 +9,7 @@ mod check;
 mod diff;
 mod garbage;
 mod job;
+mod nesting;
 mod pairing;
 mod retype;
 mod rows;

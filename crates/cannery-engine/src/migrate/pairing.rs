@@ -20,6 +20,21 @@ pub(super) struct Compiled<'a> {
     pub(super) name: &'a str,
     /// The latest first.
     pub(super) former: &'a [String],
+    /// The stored one that it goes on from, if that is known already.
+    pub(super) source: Option<usize>,
+    /// Stored ones that it is known not to go on from.
+    pub(super) ruled_out: Vec<usize>,
+}
+
+impl<'a> Compiled<'a> {
+    pub(super) fn new(name: &'a str, former: &'a [String]) -> Self {
+        Self {
+            name,
+            former,
+            source: None,
+            ruled_out: Vec::new(),
+        }
+    }
 }
 
 impl Stored<'_> {
@@ -32,6 +47,12 @@ impl Stored<'_> {
             former.all().filter(|own| *own == name).count()
                 >= names.iter().filter(|other| *other == name).count()
         })
+    }
+
+    /// Whether its own former names are the last of these.
+    fn lists_only(&self, names: &[String]) -> bool {
+        self.former
+            .is_none_or(|former| names.ends_with(&former.listed))
     }
 
     fn lists(&self, name: &str) -> bool {
@@ -68,7 +89,14 @@ pub(super) fn pair_up(
         claims: Vec::new(),
     };
     for own in compiled {
-        pairing.claims.push(pairing.best_claim(own, 0)?);
+        let claim = match own.source {
+            Some(source) => Some(Claim {
+                stored: source,
+                renames: usize::from(stored[source].name != own.name),
+            }),
+            None => pairing.best_claim(own, 0)?,
+        };
+        pairing.claims.push(claim);
     }
     pairing.settle_disputes()?;
     for position in 0..compiled.len() {
@@ -82,8 +110,9 @@ pub(super) fn pair_up(
 }
 
 impl Pairing<'_> {
-    fn find(&self, name: &str) -> Option<usize> {
-        self.stored.iter().position(|stored| stored.name == name)
+    fn find(&self, own: &Compiled<'_>, name: &str) -> Option<usize> {
+        let position = self.stored.iter().position(|stored| stored.name == name);
+        position.filter(|position| !own.ruled_out.contains(position))
     }
 
     /// The latest name in its history under which something is stored that has the rest of that history.
@@ -92,7 +121,7 @@ impl Pairing<'_> {
         let mut candidates: Vec<Claim> = Vec::new();
         for (renames, name) in history.enumerate() {
             let is_given_up = least_renames > 0 && name == own.name;
-            let Some(stored) = self.find(name).filter(|_| !is_given_up) else {
+            let Some(stored) = self.find(own, name).filter(|_| !is_given_up) else {
                 continue;
             };
             if self.stored[stored].may_have_had(&own.former[renames..]) {
@@ -164,7 +193,7 @@ impl Pairing<'_> {
         let Some(claim) = self.claims[position] else {
             return Ok(());
         };
-        for listed in own.former.iter().filter_map(|name| self.find(name)) {
+        for listed in own.former.iter().filter_map(|name| self.find(own, name)) {
             let is_dropped = self
                 .claims
                 .iter()
@@ -173,6 +202,17 @@ impl Pairing<'_> {
             if is_dropped && !self.stored[claim.stored].lists(self.stored[listed].name) {
                 return Err(self.either_way(own, claim.stored, listed));
             }
+            // Dropping a name that was used again reads just like taking it over a second time.
+            let name = self.stored[listed].name;
+            let could_be_taken_over =
+                name == own.former[0] && self.stored[listed].lists_only(&own.former[1..]);
+            if is_dropped && claim.renames == 0 && could_be_taken_over {
+                return Err(refusal(format!(
+                    "of the {}, '{name}' could be dropped, or taken over by '{}' once more. To drop it, take it off \
+                    that one's #[renamed_from]; to take it over, list it there twice",
+                    self.what, own.name
+                )));
+            }
         }
         let mut current = position;
         for _ in self.compiled {
@@ -180,7 +220,7 @@ impl Pairing<'_> {
                 return Ok(());
             };
             if next == position {
-                let other = self.find(&own.former[0]).unwrap_or(claim.stored);
+                let other = self.find(own, &own.former[0]).unwrap_or(claim.stored);
                 return Err(self.either_way(own, claim.stored, other));
             }
             current = next;

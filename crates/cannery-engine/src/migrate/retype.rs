@@ -3,6 +3,7 @@
 use cannery_types::__private::{StructureChange, compare_custom, compare_json, watch_clock};
 use cannery_types::{ColumnDef, DataTypeSnapshot};
 
+use super::nesting::levels_to_note;
 use super::pairing::{Compiled, Stored, pair_up};
 use crate::catalog::StoredColumn;
 use crate::fault::Res;
@@ -14,6 +15,8 @@ pub(super) struct Retyping {
     pub(super) needs_hook: bool,
     /// The JSON members that the new type would not read.
     pub(super) lost_members: Vec<String>,
+    /// Whether each JSON value is written again, as the new type writes it.
+    pub(super) is_respelled: bool,
     /// The stored variants whose names no longer mean them, each with its new name unless it is gone.
     pub(super) renamed_variants: Vec<(String, Option<String>)>,
 }
@@ -48,7 +51,12 @@ pub(super) fn retyping(
         _ => StructureChange::default(),
     };
     let renamed_variants = renamed_variants(&old.def, new, variants);
+    // In a key, a member that is absent differs from one that is null.
+    let structure = notes.map_or("", |notes| &notes.structure);
+    let has_stale_keys = new.is_indexed() && may_lack_members(new, old.notes.as_ref(), structure);
+    let is_respelled = has_stale_keys || !inside.lost_members.is_empty();
     let is_kept = is_type_kept
+        && !is_respelled
         && inside == StructureChange::default()
         && renamed_variants.is_empty()
         && is_refinement_kept(&old.def, new);
@@ -58,8 +66,20 @@ pub(super) fn retyping(
     Some(Retyping {
         needs_hook: !is_type_kept || inside.is_misread,
         lost_members: inside.lost_members,
+        is_respelled,
         renamed_variants,
     })
+}
+
+fn may_lack_members(column: &ColumnDef, before: Option<&ColumnNotes>, structure: &str) -> bool {
+    let Some(before) = before.filter(|_| column.respell.is_some()) else {
+        return false;
+    };
+    let has_gained = before.structure != structure
+        && !compare_json(structure, &before.structure)
+            .lost_members
+            .is_empty();
+    before.may_lack_members || has_gained
 }
 
 /// Whether all that the old refinement allowed, the new one does.
@@ -91,7 +111,7 @@ pub(super) fn pair_variants(old: &StoredColumn, new: &ColumnDef) -> Res<Vec<Opti
     let mut compiled = Vec::new();
     for name in new.variants() {
         let former = former_names_of_variant(new, name);
-        compiled.push(Compiled { name, former });
+        compiled.push(Compiled::new(name, former));
     }
     let pairs = pair_up(&format!("variants in '{}'", new.name), &stored, &compiled)?;
     Ok(pairs
@@ -148,17 +168,18 @@ pub(super) fn notes_of(
             former_variant_names.push((variant.into(), former));
         }
     }
+    let former_names = before.map(|before| &before.former_names);
+    let structure = column
+        .structure
+        .map(|describe| describe())
+        .unwrap_or_default();
     ColumnNotes {
-        former_names: FormerNames::after(
-            before.map(|before| &before.former_names),
-            &column.renamed_from,
-        ),
+        former_names: FormerNames::after(former_names, &column.renamed_from),
+        levels: levels_to_note(column, before.map_or(&[], |before| &before.levels)),
         former_variant_names,
-        structure: column
-            .structure
-            .map(|structure| structure())
-            .unwrap_or_default(),
         default_varies: default_varies(column),
+        may_lack_members: !column.is_indexed() && may_lack_members(column, before, &structure),
+        structure,
     }
 }
 

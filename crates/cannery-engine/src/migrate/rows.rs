@@ -5,6 +5,7 @@ use cannery_types::{DbmsError, Generated, MemoryError, MigrationError, QueryErro
 use super::retype::Retyping;
 use super::target::{Origin, Target};
 use crate::catalog::StoredColumn;
+use crate::codec::respelling::{respelled, respelling_cost};
 use crate::codec::{Cell, key};
 use crate::fault::{Fault, Res, excerpt};
 use crate::session::{Session, reply_size};
@@ -166,7 +167,19 @@ impl Carried<'_> {
             Origin::Retyped(kept, retyping) => {
                 let mut value = std::mem::take(&mut old_row[*kept]);
                 Cell::describe(&mut value, &old.columns()[*kept]);
-                self.retype(session, position, value, retyping)
+                let value = self.retype(session, position, value, retyping)?;
+                if !retyping.is_respelled {
+                    return Ok(value);
+                }
+                session.spend(respelling_cost(&value))?;
+                // A member that is given up must not come back with a later one of its name.
+                let respelled = if new.def.transform.is_none() && !retyping.lost_members.is_empty()
+                {
+                    column.respell.and_then(|respell| respell(&value))
+                } else {
+                    respelled(column, &value)
+                };
+                convert(session, column, respelled.unwrap_or(value))
             }
         }
     }

@@ -6,6 +6,7 @@ use cannery_types::__private::{Document, Part, Rounding};
 use cannery_types::{ColumnDef, DataTypeSnapshot, Json, JsonCmp, JsonFilter, Value};
 
 use super::bind::check_list_length;
+use crate::codec::respelling::respelling_cost;
 use crate::codec::{Cell, key, parsing_cost};
 use crate::fault::{Res, corrupt, excerpt, invalid, refuse};
 use crate::session::Session;
@@ -32,8 +33,12 @@ enum Check {
         keys: Vec<Option<Vec<u8>>>,
         is_whole: bool,
     },
-    /// The document's order key.
-    Equal(Vec<u8>),
+    Equal {
+        document: Document,
+        key: Vec<u8>,
+        /// Gives a stored value the members that its type has gained since it was written.
+        respell: Option<fn(&Value) -> Option<Value>>,
+    },
     Exists,
     IsNull(bool),
     /// The order keys of the values that are not NULL, and whether one was.
@@ -59,7 +64,11 @@ impl JsonTest {
     ) -> Res<Self> {
         let document = parse(literal, session)?;
         let by_items = items_check(column, document.root(), true);
-        let check = by_items.unwrap_or_else(|| Check::Equal(key_of(document.root())));
+        let check = by_items.unwrap_or_else(|| Check::Equal {
+            key: key_of(document.root()),
+            respell: column.respell.filter(|_| column.may_lack_members),
+            document,
+        });
         Ok(Self {
             path: Vec::new(),
             check,
@@ -120,7 +129,21 @@ impl JsonTest {
                 let items = item_keys(document.root(), data_type).unwrap_or_default();
                 Some(has_items(&items, keys, *is_whole, session)?)
             }
-            Check::Equal(key) => Some(key_of(document.root()) == *key),
+            Check::Equal { key, .. } if key_of(document.root()) == *key => Some(true),
+            Check::Equal {
+                document: wanted,
+                key,
+                respell: Some(respell),
+            } if document.root().is_within(wanted.root()) => {
+                let stored = cell.to_value(&DataTypeSnapshot::Json)?;
+                session.spend(respelling_cost(&stored))?;
+                let respelled = respell(&stored).unwrap_or_default();
+                let respelled = respelled
+                    .as_json()
+                    .and_then(|json| Document::parse(json.as_str()));
+                Some(respelled.is_some_and(|respelled| key_of(respelled.root()) == *key))
+            }
+            Check::Equal { .. } => Some(false),
             Check::Exists => Some(found.is_some()),
             Check::IsNull(wanted) => Some(value.is_none() == *wanted),
             Check::Among {

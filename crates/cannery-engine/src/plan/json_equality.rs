@@ -1,7 +1,7 @@
 //! Equality on a JSON column, where an equal value may be stored under another key than the literal's own.
 //!
-//! A list of decimals keeps each item's scale, and a few rows keep the rounded keys of format 1. The keys that an equal
-//! value could have narrow the search, and each row found is then compared in full.
+//! A list of decimals keeps each item's scale, a serde type gains members, and a few rows keep the rounded keys of
+//! format 1. The keys that an equal value could have narrow the search, and each row found is then compared in full.
 
 use cannery_types::__private::Document;
 use cannery_types::{ColumnDef, Decimal, Json, Value};
@@ -9,12 +9,13 @@ use cannery_types::{ColumnDef, Decimal, Json, Value};
 use super::json::JsonTest;
 use super::predicate::{Predicate, Test};
 use super::{ColumnRef, KeySet};
+use crate::codec::respelling::{respelled, respelling_cost};
 use crate::codec::rounding::{rounded_key, write_rounded};
 use crate::codec::{Cell, key};
 use crate::fault::Res;
 use crate::session::Session;
 
-fn holds_decimals(definition: &ColumnDef) -> bool {
+pub(crate) fn holds_decimals(definition: &ColumnDef) -> bool {
     definition.list_item() == Some("Decimal")
 }
 
@@ -31,18 +32,24 @@ pub(super) fn bind<'t>(
     if literals.is_empty() || !are_documents {
         return Ok(None);
     }
-    let mut has_other_keys = holds_decimals(definition);
+    let mut has_other_keys = holds_decimals(definition) || definition.may_lack_members;
+    let mut respellings = Vec::new();
     for literal in literals {
         session.spend(Cell::of(literal).key_cost())?;
         has_other_keys |= rounded_key(literal).is_some();
+        if definition.respell.is_some() {
+            session.spend(respelling_cost(literal))?;
+            respellings.extend(respelled(definition, literal).filter(|other| other != literal));
+        }
     }
+    has_other_keys |= !respellings.is_empty();
     if !has_other_keys {
         return Ok(None);
     }
 
     let mut tests = Vec::new();
     let mut candidates = KeySet::default();
-    for literal in literals {
+    for literal in literals.iter().chain(&respellings) {
         let Some(json) = literal.as_json() else {
             continue;
         };
@@ -56,6 +63,9 @@ pub(super) fn bind<'t>(
     }
     if !expected {
         return Ok(Some(Predicate::And(tests)));
+    }
+    if definition.may_lack_members {
+        return Ok(Some(Predicate::Or(tests)));
     }
     let narrowed = Predicate::Column(column, Test::within(candidates));
     Ok(Some(Predicate::And(vec![narrowed, Predicate::Or(tests)])))

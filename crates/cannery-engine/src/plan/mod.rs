@@ -17,6 +17,7 @@ mod scope;
 
 pub(crate) use bind::bind_filter;
 pub(crate) use explain::{describe_order, describe_predicates};
+pub(crate) use json_equality::holds_decimals;
 pub(crate) use key_set::{KeyRange, KeySet, sort_keys};
 pub(crate) use order::{
     CompareBytes, Order, compare_column, comparison_of, sorted_positions, sorting_cost,

@@ -1,10 +1,11 @@
 //! Changing one row and its index entries, and the constraints that are checked afterwards.
 
-use cannery_types::{DbmsError, QueryError, Value};
+use cannery_types::{DbmsError, Filter, QueryError, Value};
 
 use crate::codec::rounding::{EXACT_KEYS_FORMAT, rounded_key, rounded_key_in};
 use crate::codec::{Cell, Layout, key};
 use crate::fault::{Fault, Res, corrupt};
+use crate::plan::holds_decimals;
 use crate::session::{LOOKUP_COST, Session};
 use crate::table::{Link, Table};
 
@@ -20,6 +21,8 @@ pub(super) struct Check {
 enum Rule {
     /// No two entries of this table's path start with the key.
     Unique { table: u32, path: usize },
+    /// No other row has values in this path that equal those of the row with the key, however they are spelled.
+    UniqueByValue { table: u32, path: usize },
     /// A child has taken the key as its foreign key, so a parent must have it.
     HasParent(Link),
     /// A parent has given up the key, so no child may have it.
@@ -66,6 +69,7 @@ impl Session<'_, '_> {
             && let Some(row) = new.or(old)
         {
             self.require_format_for(table, row)?;
+            self.check_spellings_later(table, key, old, new)?;
         }
         match new {
             Some(values) => self.store_row(table, (key, values), old.is_some())?,
@@ -177,6 +181,48 @@ impl Session<'_, '_> {
         Ok(())
     }
 
+    /// The keys of two equal lists of decimals may differ, so an index alone would let both in.
+    fn check_spellings_later(
+        &mut self,
+        table: &Table,
+        key: &[u8],
+        old: Option<&[Value]>,
+        new: Option<&[Value]>,
+    ) -> Res<()> {
+        let Some(new) = new else {
+            return Ok(());
+        };
+        for (position, path) in table.paths.iter().enumerate() {
+            let columns = path.own_columns();
+            let has_spellings = columns
+                .iter()
+                .any(|column| holds_decimals(&table.columns()[*column]));
+            let is_changed =
+                old.is_none_or(|old| columns.iter().any(|column| old[*column] != new[*column]));
+            if has_spellings && is_changed && path.must_be_unique(new) {
+                let rule = Rule::UniqueByValue {
+                    table: table.id,
+                    path: position,
+                };
+                self.check_later(key.to_vec(), rule)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn has_equal_row(&mut self, table: u32, path: usize, key: &[u8]) -> Res<bool> {
+        let table = self.tables.by_id(table)?;
+        let Some(row) = self.load_row(table, key)? else {
+            return Ok(false);
+        };
+        let mut filter = Filter::All;
+        for column in table.paths[path].own_columns() {
+            let name = &table.columns()[*column].name;
+            filter = filter.and(Filter::eq(name, row[*column].clone()));
+        }
+        Ok(self.find_rows(table, Some(&filter))?.len() > 1)
+    }
+
     fn check_later(&mut self, key: Vec<u8>, rule: Rule) -> Res<()> {
         self.meter.hold(64 + key.capacity())?;
         self.note_reference(&key, &rule)?;
@@ -237,6 +283,14 @@ impl Session<'_, '_> {
                 let field = || table.def.names(table.paths[*path].own_columns()).join(", ");
                 (self.count_prefixed(table.paths[*path].tree, key, 2)? > 1)
                     .then(|| QueryError::UniqueConstraintViolation { field: field() })
+            }
+            Rule::UniqueByValue { table, path } if self.has_equal_row(*table, *path, key)? => {
+                let table = tables.by_id(*table)?;
+                let field = table.def.names(table.paths[*path].own_columns()).join(", ");
+                Some(match path {
+                    0 => QueryError::PrimaryKeyConflict,
+                    _ => QueryError::UniqueConstraintViolation { field },
+                })
             }
             Rule::HasParent(link)
                 if !self.has_parent(link, key)? && self.has_child(link, key)? =>

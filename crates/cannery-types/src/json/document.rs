@@ -102,6 +102,24 @@ impl<'d> Part<'d> {
     }
 
     /// Whether both are numbers, both are strings, and so on.
+    /// Whether `other` is the same but for further members. A member that is null counts as absent here.
+    pub fn is_within(self, other: Part<'_>) -> bool {
+        if !self.is_same_kind(other) {
+            return false;
+        }
+        if let Some(mut members) = self.members() {
+            return members.all(|(name, own)| match other.member(name) {
+                Some(theirs) => own.is_within(theirs),
+                None => own.is_null(),
+            });
+        }
+        if let Some((items, others)) = self.items().zip(other.items()) {
+            let is_as_long = items.clone().count() == others.clone().count();
+            return is_as_long && items.zip(others).all(|(own, theirs)| own.is_within(theirs));
+        }
+        self.order_key(Rounding::Exact) == other.order_key(Rounding::Exact)
+    }
+
     pub fn is_same_kind(self, other: Part<'_>) -> bool {
         std::mem::discriminant(self.0) == std::mem::discriminant(other.0)
             && self.as_number().is_some() == other.as_number().is_some()

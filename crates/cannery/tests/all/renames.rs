@@ -36,12 +36,21 @@ fn a_name_that_is_taken_again_gets_a_new_column() {
     let v3 = "t: id Int32 key, name Text?, legal_name Text was=name";
     assert_eq!(row_after(&mut db, v3), row![1, Value::Null, "Augusta"]);
 
-    // The attribute has done its work, so it is the new column that goes.
+    // With the attribute left on, dropping the new column reads just like taking it over.
     db.apply(set("t", "name", "Ada", Filter::All)).unwrap();
-    assert_eq!(
-        row_after(&mut db, "t: id Int32 key, legal_name Text was=name"),
-        row![1, "Augusta"]
-    );
+    let unclear = tables("t: id Int32 key, legal_name Text was=name");
+    let refusal = migrate_to(&mut db, &unclear, DESTRUCTIVE);
+    assert_fails!(refusal, Table(TableError::InvalidSchema(_)));
+    let dropped = "t: id Int32 key, legal_name Text";
+    assert_eq!(row_after(&mut db, dropped), row![1, "Augusta"]);
+}
+
+#[test]
+fn a_name_is_taken_over_a_second_time_by_listing_it_twice() {
+    let stored = "t: id Int32 key, body Text was=body_v2, body_v2 Text";
+    let mut db = holding(stored, row![1, "stale", "current"]);
+    let new = "t: id Int32 key, body Text was=body_v2 was=body_v2";
+    assert_eq!(row_after(&mut db, new), row![1, "current"]);
 }
 
 #[test]

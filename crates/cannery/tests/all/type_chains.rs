@@ -177,7 +177,8 @@ fn random_point(rng: &mut StdRng) -> Meaning {
     })
 }
 
-/// In the order of their release, since each lists the names of those before it.
+/// In the order of their release, since each lists the names of those before it. `Wire` is there from the first, as
+/// nothing could tell a database that never had it that its `Gift` is not the later one.
 fn embedded_versions() -> Vec<Version> {
     vec![
         version!(pay: First, [],
@@ -187,6 +188,7 @@ fn embedded_versions() -> Vec<Version> {
                 #[serde(rename = "two")] Cash { n: Option<u8> },
                 #[serde(rename = "three")] Gift,
                 #[serde(rename = "four")] Post(Place),
+                #[serde(rename = "five")] Wire,
             }
             #[derive(Embed)]
             struct Place { #[serde(rename = "x")] lat: u8, #[serde(rename = "y")] lon: u8 }),
@@ -403,7 +405,7 @@ impl<'t> Chain<'t> {
     }
 
     fn migrate(&self, allow_destructive: bool) -> DbmsResult<()> {
-        self.db.limit_work(150_000);
+        self.db.limit_work(400_000);
         for _ in 0..100 {
             let result = self
                 .db

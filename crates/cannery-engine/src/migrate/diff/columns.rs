@@ -51,7 +51,9 @@ pub(super) fn alter_column(
     let mut are_values_kept = true;
     if let Some(retyping) = &retyping {
         transform(steps, def, &old.def, new, retyping)?;
-        are_values_kept = def.transform.is_none() && retyping.renamed_variants.is_empty();
+        are_values_kept = def.transform.is_none()
+            && retyping.renamed_variants.is_empty()
+            && !retyping.is_respelled;
         target.is_rebuilt |= !are_values_kept;
         target.is_scanned = true;
     } else if is_widening(&kept.before.data_type, &kept.after.data_type) {

@@ -4,12 +4,13 @@ mod columns;
 mod indexes;
 mod steps;
 
-use cannery_types::__private::{Schema, TableDef};
+use cannery_types::__private::Schema;
 use cannery_types::{ColumnDef, MigrationOp};
 
 use self::columns::{KeptColumn, add_column, alter_column};
 use self::indexes::{alter_indexes, alter_primary_key};
 use self::steps::{Phase, Steps};
+use super::nesting::pair_columns;
 use super::pairing::{Compiled, Stored, pair_up};
 use super::target::Target;
 use crate::catalog::StoredTable;
@@ -48,33 +49,9 @@ fn pair_tables(stored: &[StoredTable], schema: &Schema) -> Res<Vec<Option<usize>
     }
     let mut new = Vec::new();
     for table in schema.0.iter() {
-        let former = &table.renamed_from;
-        new.push(Compiled {
-            name: &table.name,
-            former,
-        });
+        new.push(Compiled::new(&table.name, &table.renamed_from));
     }
     pair_up("tables", &old, &new)
-}
-
-fn pair_columns(stored: &StoredTable, def: &TableDef) -> Res<Vec<Option<usize>>> {
-    let mut old = Vec::new();
-    for column in &stored.columns {
-        let former = column.notes.as_ref().map(|notes| &notes.former_names);
-        old.push(Stored {
-            name: &column.def.name,
-            former,
-        });
-    }
-    let mut new = Vec::new();
-    for column in &def.columns {
-        let former = &column.renamed_from;
-        new.push(Compiled {
-            name: &column.name,
-            former,
-        });
-    }
-    pair_up(&format!("columns of '{}'", def.name), &old, &new)
 }
 
 pub(super) fn diff(stored: &[StoredTable], schema: &Schema) -> Res<Diff> {

@@ -1,0 +1,20 @@
+//! A JSON value as its column's serde type would write it today, with the members that the type has gained since.
+
+use cannery_types::__private::Document;
+use cannery_types::{ColumnDef, Value};
+
+use super::parsing_cost;
+
+/// The value is parsed three times, and written once.
+pub(crate) fn respelling_cost(value: &Value) -> usize {
+    let length = value.as_json().map_or(0, |json| json.as_str().len());
+    parsing_cost(length).saturating_mul(4)
+}
+
+/// `None` if the column has no serde type, or that type would lose something of the value.
+pub(crate) fn respelled(column: &ColumnDef, value: &Value) -> Option<Value> {
+    let respelled = column.respell?(value)?;
+    let before = Document::parse(value.as_json()?.as_str())?;
+    let after = Document::parse(respelled.as_json()?.as_str())?;
+    before.root().is_within(after.root()).then_some(respelled)
+}
