@@ -191,11 +191,17 @@ fn has_unknowable(before: &[Item], after: &[Item]) -> bool {
     after.iter().any(|item| is_unknowable(item, before, after))
 }
 
-/// From `a` and `b<a` to `b<a` alone: either of the two may be the one that went.
+/// From `a` and `b<a` to `b<a` alone: either of the two may be the one that went. So too with `b<a<c`, since a list
+/// may have been left as it was.
 fn has_two_readings(before: &[Item], after: &[Item]) -> bool {
-    after
-        .iter()
-        .any(|item| !dropped_doubles(item, before, after).is_empty())
+    let is_dropped = |name: &&str| {
+        let mut named = before.iter().filter(|old| old.names[0] == *name);
+        named.any(|old| find(after, old.identity).is_none())
+    };
+    after.iter().any(|item| {
+        !dropped_doubles(item, before, after).is_empty()
+            || item.names.get(1).is_some_and(is_dropped)
+    })
 }
 
 /// Whether the source reads as if another item were dropped, or none. So it does when `a` takes over from `b<a`, as
