@@ -111,11 +111,10 @@ async fn read<T: Transport + ?Sized>(
         other => return other,
     };
     // Consensus turns away a caller who has no permission, and only a query says why. A canister's `inspect` hook may
-    // turn away every read, and then an answer that is not known to be old is the best there is.
-    let is_known_old =
-        |reply: &[u8]| stamp::version_of(reply).is_some_and(|found| found < before.version);
+    // turn away every read, and then an answer that is as new as any seen is the best there is.
+    let is_recent = |reply: &[u8]| stamp::version_of(reply) >= Some(before.version);
     match transport.call(CallKind::Query, method, arguments).await {
-        Ok(reply) if is_denial(&reply) || is_refused && !is_known_old(&reply) => Ok(reply),
+        Ok(reply) if is_denial(&reply) || is_refused && is_recent(&reply) => Ok(reply),
         // A read changes nothing, whatever became of it.
         _ => Err(CallError::NotRun(reason)),
     }

@@ -56,6 +56,8 @@ enum Fault {
     NoStamps,
     LostReplies,
     HangingReplies,
+    /// As an `inspect` hook that lists the methods it lets in.
+    ReadsAreTurnedAway,
 }
 
 /// A user's own transport, which keeps a watermark and notes its calls.
@@ -95,6 +97,10 @@ impl Transport for Own<'_> {
         if self.fault.get() == Some(Fault::NoStamps) {
             // The same number of types, in three bytes instead of the four that ask for a stamp.
             assert_eq!(arguments.remove(6), 0x80);
+        }
+        let is_update = matches!(kind, AsUpdate);
+        if self.fault.get() == Some(Fault::ReadsAreTurnedAway) && is_update {
+            return Err(CallError::NotRun("turned away".into()));
         }
         let answer = self.inner.call(kind, method, arguments).await;
         match self.fault.get() {
@@ -170,6 +176,21 @@ async fn a_caller_who_gave_up_its_access_is_shown_no_rows() {
     host.borrow_mut().set_query_lag(0);
     let error = error!(db.run(User::all().count()));
     assert!(matches!(error, DbmsError::AccessDenied { .. }));
+}
+
+#[tokio::test]
+async fn where_consensus_takes_no_reads_only_a_recent_answer_is_shown() {
+    let host = lagging_host(1);
+    let db = Own::new(on_host(&host, "test-kitchen"));
+    ok!(db.insert::<User>("users", user(1), None));
+    db.fault.set(Some(Fault::ReadsAreTurnedAway));
+    assert!(db.run(User::all().count()).await.unwrap_err().did_not_run());
+
+    host.borrow_mut().set_query_lag(0);
+    db.fault.set(Some(Fault::LostReplies));
+    assert!(db.insert::<User>("users", user(2), None).await.is_err());
+    db.fault.set(Some(Fault::ReadsAreTurnedAway));
+    assert_eq!(ok!(db.run(User::all().count())), 2);
 }
 
 #[tokio::test]
