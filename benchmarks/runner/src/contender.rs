@@ -17,17 +17,17 @@ use crate::workload::{Loaded, ROWS, Samples};
 
 /// Each peer's module and name.
 const PEERS: [(&str, &str); 3] = [
-    ("sqlite", SQLITE),
+    ("sqlite", "ic-sqlite-vfs"),
     ("stable-structures", "ic-stable-structures"),
     ("ic-dbms", "ic-dbms"),
 ];
-pub const SQLITE: &str = "ic-sqlite-vfs";
 
 #[derive(Serialize, Deserialize)]
 pub struct Contender {
     pub name: String,
     pub module_bytes: u64,
     pub shrunk_bytes: Option<u64>,
+    pub gzipped_bytes: Option<u64>,
     pub fuel: Run,
     pub weighted: Option<Run>,
 }
@@ -94,6 +94,7 @@ impl Contender {
             name: "Cannery".into(),
             module_bytes: modules.size("cannery")?,
             shrunk_bytes: None,
+            gzipped_bytes: Some(modules.gzipped_size("cannery")?),
             fuel: Run::cannery(modules, with_regions())?,
             weighted: None,
         })
@@ -133,6 +134,7 @@ impl Contender {
             name: name.into(),
             module_bytes: modules.size(module)?,
             shrunk_bytes: Some(modules.shrunk_size(module)?),
+            gzipped_bytes: Some(modules.gzipped_size(module)?),
             fuel: fuel.with_context(|| name.to_owned())?,
             weighted: Some(weighted.with_context(|| name.to_owned())?),
         })

@@ -79,7 +79,7 @@ fn run(Options { root, built, task }: Options) -> Result<ExitCode> {
             cannery: &Contender::cannery_briefly(&modules)?,
             further_table_bytes: None,
         }
-        .write(&mut report)?,
+        .write(&mut report),
         Task::Large => {
             large::report(&modules, &mut report)?;
             report.write_into(&root.join(PAGE), "large")?;
@@ -116,7 +116,7 @@ fn write_manual(modules: &Modules, root: &Path, report: &mut Report) -> Result<(
         cannery: &Contender::cannery(modules)?,
         further_table_bytes: Some(larger.saturating_sub(modules.size("cannery")?)),
     };
-    comparison.write(report)?;
+    comparison.write(report);
     growth::report(modules, report)?;
     let chart = chart::svg(&comparison);
     fs::write(root.join(CHART), chart).with_context(|| format!("cannot write {CHART}"))?;

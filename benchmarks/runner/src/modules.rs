@@ -1,10 +1,13 @@
 //! The modules that `scripts/bench` built, and the hosts that run them.
 
 use std::fs;
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use cannery_host::{Config, Metering};
+use flate2::Compression;
+use flate2::write::GzEncoder;
 use wasmparser::{Chunk, Parser, Payload};
 
 pub struct Modules {
@@ -29,19 +32,31 @@ impl Modules {
         fs::read(&path).with_context(|| format!("cannot read {}", path.display()))
     }
 
-    /// The size as the compiler would write it with `strip = true`: without custom sections.
-    pub fn size(&self, name: &str) -> Result<u64> {
+    /// As the compiler would write it with `strip = true`: without custom sections.
+    fn stripped(&self, name: &str) -> Result<Vec<u8>> {
         let wasm = self.read(name)?;
-        let (mut parser, mut rest, mut size) = (Parser::new(0), &wasm[..], 0);
+        let mut parser = Parser::new(0);
+        let mut rest = &wasm[..];
+        let mut stripped = Vec::new();
         while let Chunk::Parsed { consumed, payload } = parser.parse(rest, true)? {
             match payload {
                 Payload::End(_) => break,
                 Payload::CustomSection(_) => {}
-                _ => size += consumed as u64,
+                _ => stripped.extend(&rest[..consumed]),
             }
             rest = &rest[consumed..];
         }
-        Ok(size)
+        Ok(stripped)
+    }
+
+    pub fn size(&self, name: &str) -> Result<u64> {
+        Ok(self.stripped(name)?.len() as u64)
+    }
+
+    pub fn gzipped_size(&self, name: &str) -> Result<u64> {
+        let mut encoder = GzEncoder::new(Vec::new(), Compression::best());
+        encoder.write_all(&self.stripped(name)?)?;
+        Ok(encoder.finish()?.len() as u64)
     }
 
     /// The size after `ic-wasm shrink`.

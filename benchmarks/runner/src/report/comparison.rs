@@ -1,14 +1,14 @@
 //! The tables that set Cannery beside its peers.
 
-use anyhow::{Context, Result};
-
 use super::{Report, Table, number, verdict};
 use crate::api::Encoding;
 use crate::canister::Sample;
 use crate::case::Case;
-use crate::contender::{Contender, Run, SQLITE, left_out};
+use crate::contender::{Contender, Run, left_out};
 
 const MOST_STABLE_BYTES: u64 = 2_500_000;
+/// Half of what one install message holds.
+const MOST_GZIPPED_BYTES: u64 = 1 << 20;
 const FURTHER_TABLE_BYTES: u64 = 40_000;
 
 pub struct Comparison<'a> {
@@ -19,7 +19,7 @@ pub struct Comparison<'a> {
 }
 
 impl Comparison<'_> {
-    pub fn write(&self, report: &mut Report) -> Result<()> {
+    pub fn write(&self, report: &mut Report) {
         let mut note = String::from(
             "For the whole message, at 10,000 rows a table. Cannery's figure is that of its dearest encoding. \
              The ratio is to the best peer, in bold.",
@@ -39,9 +39,8 @@ impl Comparison<'_> {
             report.section("Instructions with the IC's opcode weights", note, &table);
         }
         self.regions(report);
-        self.sizes(report)?;
+        self.sizes(report);
         self.encodings(report);
-        Ok(())
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Contender> {
@@ -85,9 +84,7 @@ impl Comparison<'_> {
         report.section("Memory regions", note, &table);
     }
 
-    fn sizes(&self, report: &mut Report) -> Result<()> {
-        let sqlite = self.peers.iter().find(|peer| peer.name == SQLITE);
-        let sqlite = sqlite.context("SQLite has not been measured")?;
+    fn sizes(&self, report: &mut Report) {
         let mut table = self.table("Bytes", &["Target", ""]);
         let mut row = |title: &str, of: fn(&Contender) -> Option<u64>, most: Option<u64>| {
             let Some(own) = of(self.cannery) else { return };
@@ -107,10 +104,11 @@ impl Comparison<'_> {
         );
         let in_use = |one: &Contender| Some(one.fuel.stable_bytes_in_use);
         row("stable memory that holds data", in_use, None);
+        row("module", |one| Some(one.module_bytes), None);
         row(
-            "module",
-            |one| Some(one.module_bytes),
-            Some(sqlite.module_bytes),
+            "module, gzipped",
+            |one| one.gzipped_bytes,
+            Some(MOST_GZIPPED_BYTES),
         );
         row(
             "module after `ic-wasm shrink`",
@@ -126,7 +124,6 @@ impl Comparison<'_> {
         }
         let note = "Stable memory is measured after the load. What holds data is its 4 KiB pages that are not all zero.";
         report.section("Sizes", note, &table);
-        Ok(())
     }
 
     fn encodings(&self, report: &mut Report) {
