@@ -45,14 +45,11 @@ pub(crate) fn check(session: &mut Session<'_, '_>, batch: &Batch) -> Res<()> {
         for _ in 0..parts {
             session.spend(parts * COST_OF_A_PAIR_OF_PARTS)?;
         }
-        let clashes = if table.kinds[position] == Kind::Json {
-            let is_indexed = table.columns()[position].is_indexed();
-            json_clashes(
-                own,
-                callers,
-                use_of(batch, table.name(), column),
-                is_indexed,
-            )
+        let variants = table.columns()[position].variants();
+        let clashes = if !variants.is_empty() {
+            has_renamed_first(callers, &variants)
+        } else if table.kinds[position] == Kind::Json {
+            json_clashes(own, callers, use_of(batch, table.name(), column))
         } else {
             compare_custom(own, callers).is_misread
         };
@@ -75,17 +72,26 @@ enum Use {
     Overwrite,
 }
 
-fn json_clashes(own: &str, callers: &str, usage: Use, is_indexed: bool) -> bool {
+/// Whether the caller knows one of these variants only by a later name. Its filters would take it for another.
+fn has_renamed_first(histories: &str, variants: &[&str]) -> bool {
+    histories.lines().any(|history| {
+        let mut is_known = history.split('\t').map(|name| variants.contains(&name));
+        is_known.next() == Some(false) && is_known.any(|is_known| is_known)
+    })
+}
+
+fn json_clashes(own: &str, callers: &str, usage: Use) -> bool {
     let to_caller = compare_json(own, callers);
-    let caller_lacks_members = !to_caller.lost_members.is_empty();
-    let caller_has_more = !compare_json(callers, own).lost_members.is_empty();
-    if to_caller.is_misread {
+    let to_database = compare_json(callers, own);
+    if to_caller.is_misread || to_caller.has_new_alias || to_database.has_new_alias {
         return true;
     }
+    let caller_lacks_members = !to_caller.lost_members.is_empty() || to_caller.may_lose;
+    let caller_has_more = !to_database.lost_members.is_empty() || to_database.may_lose;
     match usage {
         // With both, one may have been renamed, and would be read as absent.
         Use::Read => caller_lacks_members && caller_has_more,
-        Use::Insert => caller_has_more || caller_lacks_members && is_indexed,
+        Use::Insert => caller_has_more,
         Use::Overwrite => caller_has_more || caller_lacks_members,
     }
 }

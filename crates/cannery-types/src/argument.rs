@@ -74,7 +74,7 @@ impl Arg<Decimal> for i64 {
 #[diagnostic::do_not_recommend]
 impl Arg<Decimal> for f64 {
     fn into_field(self) -> Result<Decimal, Value> {
-        Decimal::from_float_without_loss(self).ok_or(self.into())
+        Decimal::from_float_in_range(self).ok_or(self.into())
     }
 }
 

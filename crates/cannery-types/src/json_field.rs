@@ -9,7 +9,7 @@ use crate::field::Scalar;
 use crate::json::to_text_without_loss;
 use crate::scalar::*;
 use crate::schema::LIST_OF;
-use crate::structure::of_serde_type;
+use crate::structure::{of_number_list, of_serde_type};
 use crate::{ColumnDef, DataTypeSnapshot, Value};
 
 /// Stores any serde type in a JSON column, where JSON filters can look inside it.
@@ -54,7 +54,7 @@ impl<T: Serialize + DeserializeOwned> Scalar for AsJson<T> {
         ColumnDef {
             refinement: "serde".into(),
             structure: Some(of_serde_type::<T>),
-            respell: Some(|value| Some(to_json(&from_json::<T>(value)?))),
+            respell: Some(respell::<T>),
             ..ColumnDef::new(name, DataTypeSnapshot::Json)
         }
     }
@@ -73,18 +73,32 @@ impl<T: Serialize + DeserializeOwned> Scalar for AsJson<T> {
     message = "a list column cannot hold `{Self}`",
     note = "wrap the list in `AsJson`"
 )]
-pub trait ListItem: Scalar + Serialize + DeserializeOwned {}
+pub trait ListItem: Scalar + Serialize + DeserializeOwned {
+    /// Of a list of these, if they are numbers that a float might round.
+    #[doc(hidden)]
+    const STRUCTURE: Option<fn() -> String> = None;
+}
 
 macro_rules! list_items {
     ($($name:ty),*) => {$(impl ListItem for $name {})*};
 }
 
+macro_rules! number_items {
+    ($($kind:ident $wrapper:ident),*) => {$(
+        impl ListItem for $kind {
+            const STRUCTURE: Option<fn() -> String> = Some(|| of_number_list(stringify!($kind)));
+        }
+
+        impl ListItem for $wrapper {
+            const STRUCTURE: Option<fn() -> String> = <$kind>::STRUCTURE;
+        }
+    )*};
+}
+
+number_items!(u32 Uint32, u64 Uint64, i32 Int32, i64 Int64, f32 Float32, f64 Float64);
 // Not `u8`: a list of those is a blob.
-list_items!(u16, u32, u64, i8, i16, i32, i64, f32, f64, bool, String);
-list_items!(
-    Uint8, Uint16, Uint32, Uint64, Int8, Int16, Int32, Int64, Float32, Float64, Text, Decimal,
-    Date, Uuid
-);
+list_items!(u16, i8, i16, bool, String);
+list_items!(Uint8, Uint16, Int8, Int16, Text, Decimal, Date, Uuid);
 #[cfg(feature = "candid")]
 list_items!(candid::Principal);
 
@@ -93,9 +107,12 @@ impl<T: ListItem> Scalar for Vec<T> {
     const REFINED: bool = true;
 
     fn column(name: &str) -> ColumnDef {
-        let refinement = format!("{LIST_OF}{}", T::column(name).data_type);
+        let item = T::column(name).data_type;
+        let is_float = matches!(item, DataTypeSnapshot::Float32 | DataTypeSnapshot::Float64);
         ColumnDef {
-            refinement,
+            refinement: format!("{LIST_OF}{item}"),
+            structure: T::STRUCTURE,
+            respell: is_float.then_some(respell::<Self>),
             ..ColumnDef::new(name, DataTypeSnapshot::Json)
         }
     }
@@ -107,6 +124,10 @@ impl<T: ListItem> Scalar for Vec<T> {
     fn from_value(value: Value) -> Option<Self> {
         from_json(&value)
     }
+}
+
+fn respell<T: Serialize + DeserializeOwned>(value: &Value) -> Option<Value> {
+    Some(to_json(&from_json::<T>(value)?))
 }
 
 fn to_json(value: &impl Serialize) -> Value {

@@ -262,6 +262,7 @@ impl Restore {
         crate::table::Tables::stored(pager, &tables)?;
         catalog::remove_all(pager, ACCESS, &[])?;
         put_all(pager, ACCESS, &access)?;
+        crate::replies::disown_commits_up_to(pager, last_id)?;
         let last_id = last_id.max(catalog::last_id(pager)?);
         catalog::set_last_id(pager, last_id)
     }

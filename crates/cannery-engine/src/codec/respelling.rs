@@ -14,6 +14,9 @@ pub(crate) fn respelling_cost(value: &Value) -> usize {
 /// `None` if the column has no serde type, or that type would lose something of the value.
 pub(crate) fn respelled(column: &ColumnDef, value: &Value) -> Option<Value> {
     let respelled = column.respell?(value)?;
+    if respelled.as_json()?.as_str() == value.as_json()?.as_str() {
+        return Some(respelled);
+    }
     let before = Document::parse(value.as_json()?.as_str())?;
     let after = Document::parse(respelled.as_json()?.as_str())?;
     before.root().is_within(after.root()).then_some(respelled)

@@ -6,6 +6,7 @@
 //! it no longer uses are freed.
 
 mod check;
+mod defaults;
 mod diff;
 mod garbage;
 mod job;

@@ -1,8 +1,9 @@
 //! What a change of a column's Rust type asks of the values that are stored.
 
-use cannery_types::__private::{StructureChange, compare_custom, compare_json, watch_clock};
+use cannery_types::__private::{StructureChange, compare_custom, compare_json};
 use cannery_types::{ColumnDef, DataTypeSnapshot};
 
+use super::defaults::default_varies;
 use super::nesting::levels_to_note;
 use super::pairing::{Compiled, Stored, pair_up};
 use crate::catalog::StoredColumn;
@@ -17,6 +18,10 @@ pub(super) struct Retyping {
     pub(super) lost_members: Vec<String>,
     /// Whether each JSON value is written again, as the new type writes it.
     pub(super) is_respelled: bool,
+    /// Whether a member or variant has gained an alias, under which stored values may have it.
+    pub(super) has_new_alias: bool,
+    /// Whether the new type may read a value and yet leave something of it out.
+    pub(super) may_lose: bool,
     /// The stored variants whose names no longer mean them, each with its new name unless it is gone.
     pub(super) renamed_variants: Vec<(String, Option<String>)>,
 }
@@ -54,9 +59,8 @@ pub(super) fn retyping(
     // In a key, a member that is absent differs from one that is null.
     let structure = notes.map_or("", |notes| &notes.structure);
     let has_stale_keys = new.is_indexed() && may_lack_members(new, old.notes.as_ref(), structure);
-    let is_respelled = has_stale_keys || !inside.lost_members.is_empty();
     let is_kept = is_type_kept
-        && !is_respelled
+        && !has_stale_keys
         && inside == StructureChange::default()
         && renamed_variants.is_empty()
         && is_refinement_kept(&old.def, new);
@@ -66,7 +70,9 @@ pub(super) fn retyping(
     Some(Retyping {
         needs_hook: !is_type_kept || inside.is_misread,
         lost_members: inside.lost_members,
-        is_respelled,
+        is_respelled: new.respell.is_some() && new.list_item().is_none(),
+        has_new_alias: inside.has_new_alias,
+        may_lose: inside.may_lose || old.def.own_refinement() != new.own_refinement(),
         renamed_variants,
     })
 }
@@ -181,13 +187,4 @@ pub(super) fn notes_of(
         may_lack_members: !column.is_indexed() && may_lack_members(column, before, &structure),
         structure,
     }
-}
-
-fn default_varies(column: &ColumnDef) -> bool {
-    let Some(default) = column.computed_default else {
-        return false;
-    };
-    // A canister's clock stands still during a message, so two results that agree prove nothing.
-    let (values, is_clock_read) = watch_clock(default.compute);
-    is_clock_read || values.get(default.part) != column.default.as_ref()
 }

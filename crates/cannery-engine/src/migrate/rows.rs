@@ -167,19 +167,7 @@ impl Carried<'_> {
             Origin::Retyped(kept, retyping) => {
                 let mut value = std::mem::take(&mut old_row[*kept]);
                 Cell::describe(&mut value, &old.columns()[*kept]);
-                let value = self.retype(session, position, value, retyping)?;
-                if !retyping.is_respelled {
-                    return Ok(value);
-                }
-                session.spend(respelling_cost(&value))?;
-                // A member that is given up must not come back with a later one of its name.
-                let respelled = if new.def.transform.is_none() && !retyping.lost_members.is_empty()
-                {
-                    column.respell.and_then(|respell| respell(&value))
-                } else {
-                    respelled(column, &value)
-                };
-                convert(session, column, respelled.unwrap_or(value))
+                self.retype(session, position, value, retyping)
             }
         }
     }
@@ -241,7 +229,33 @@ impl Carried<'_> {
             }
             None => old,
         };
+        let value = self.respell(session, position, value, retyping)?;
         convert(session, &self.conversion.new.columns()[position], value)
+    }
+
+    /// A value that the new type cannot read at all is left for the check of the whole row.
+    fn respell(
+        &self,
+        session: &mut Session<'_, '_>,
+        position: usize,
+        old: Value,
+        retyping: &Retyping,
+    ) -> Res<Value> {
+        let column = &self.conversion.new.columns()[position];
+        session.spend(respelling_cost(&old))?;
+        let Some(new) = column.respell.and_then(|respell| respell(&old)) else {
+            return Ok(old);
+        };
+        // A member that is given up must not come back with a later one of its name.
+        if retyping.has_new_alias || !retyping.lost_members.is_empty() {
+            return Ok(new);
+        }
+        if retyping.may_lose && respelled(column, &old).is_none() {
+            let why =
+                "has a value that its new type would read only in part; give it with a transform";
+            return Err(self.violation(&[position], why));
+        }
+        Ok(old)
     }
 
     fn index(

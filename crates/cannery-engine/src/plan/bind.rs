@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use cannery_types::__private::{MAX_FILTER_DEPTH, MAX_LIST_VALUES};
-use cannery_types::{ColumnDef, Filter, RelatedFilter, TablePerms, Value};
+use cannery_types::{ColumnDef, Decimal, Filter, RelatedFilter, TablePerms, Value};
 
 use super::json::JsonTest;
 use super::like::Pattern;
@@ -353,6 +353,15 @@ struct Literal {
 impl Literal {
     fn bind(session: &mut Session<'_, '_>, column: &ColumnDef, value: &Value) -> Res<Self> {
         let kind = Kind::of(&column.data_type);
+        if let (Kind::Decimal, Cell::Float(float)) = (kind, Cell::of(value))
+            && let Some(below) = decimal_below(float)
+        {
+            let key = key::of(&below.into());
+            return Ok(Self {
+                key,
+                is_exact: false,
+            });
+        }
         let is_same_family = Kind::of_value(value).is_some_and(|own| own.is_number_like(kind));
         if !is_same_family {
             check_value(session, column, value)?;
@@ -365,6 +374,18 @@ impl Literal {
         session.spend(500 + 10 * key.len())?;
         Ok(Self { key, is_exact })
     }
+}
+
+/// For a float that is too large or too small to be a decimal: the nearest one below it, or else the least.
+fn decimal_below(float: f64) -> Option<Decimal> {
+    const FINEST_SCALE: u32 = 28;
+    let nearest = Decimal::from(float).0;
+    if nearest.abs() == rust_decimal::Decimal::MAX {
+        return Some(Decimal(nearest));
+    }
+    let has_vanished = nearest.is_zero() && float.abs() > 0.0;
+    let below = rust_decimal::Decimal::new(-i64::from(float < 0.0), FINEST_SCALE);
+    has_vanished.then_some(Decimal(below))
 }
 
 /// A caller from before a variant was renamed would otherwise be told that no row has it.

@@ -37,7 +37,7 @@ pub(super) fn bind<'t>(
     for literal in literals {
         session.spend(Cell::of(literal).key_cost())?;
         has_other_keys |= rounded_key(literal).is_some();
-        if definition.respell.is_some() {
+        if definition.respell.is_some() && definition.list_item().is_none() {
             session.spend(respelling_cost(literal))?;
             respellings.extend(respelled(definition, literal).filter(|other| other != literal));
         }

@@ -36,6 +36,7 @@ const BY_AGE: u8 = 2;
 const USAGE: u8 = 3;
 const LARGE_ANSWER: u8 = 4;
 const COMMIT: u8 = 5;
+const LAST_ID_BEFORE_RESTORE: u8 = 6;
 
 /// A caller's idempotency key.
 #[derive(Clone, Copy)]
@@ -235,7 +236,24 @@ pub(crate) fn was_committed(
     caller: &[u8],
     transaction: TransactionId,
 ) -> Res<bool> {
-    Ok(REPLIES
-        .find(pager, &name_of_commit(caller, transaction))?
-        .is_some())
+    if transaction <= last_id_before_restore(pager)? {
+        return Ok(false);
+    }
+    let record = REPLIES.find(pager, &name_of_commit(caller, transaction))?;
+    Ok(record.is_some())
+}
+
+fn last_id_before_restore(pager: &mut Pager) -> Res<TransactionId> {
+    match REPLIES.get(pager, &[LAST_ID_BEFORE_RESTORE])? {
+        Some(record) => Reader(&record).number(),
+        None => Ok(0),
+    }
+}
+
+/// For a restore. The backup's commits with these ids were other transactions than this database's callers know.
+pub(crate) fn disown_commits_up_to(pager: &mut Pager, last_id: TransactionId) -> Res<()> {
+    let last_id = last_id.max(last_id_before_restore(pager)?);
+    let mut record = Writer::default();
+    record.number(last_id);
+    Ok(REPLIES.put(pager, &[LAST_ID_BEFORE_RESTORE], &record.0)?)
 }

@@ -5,6 +5,7 @@ use cannery_types::{
 };
 use rust_decimal::Decimal;
 
+use crate::codec::respelling::{respelled, respelling_cost};
 use crate::codec::{Cell, Kind, MAX_ROW_BYTES, parsing_cost};
 use crate::exec::add_exactly;
 use crate::fault::{Fault, Res, excerpt, invalid};
@@ -108,7 +109,8 @@ pub(crate) fn convert(
         return Ok(value);
     };
     if own == kind || !own.is_number_like(kind) {
-        return check_value(session, column, &value).map(|()| value);
+        check_value(session, column, &value)?;
+        return with_all_members(session, column, value);
     }
     let converted = match Cell::of(&value).as_kind(kind) {
         (Cell::Float(float), _)
@@ -209,4 +211,14 @@ pub(super) fn add(column: &ColumnDef, old: &Value, amount: &Value, negate: bool)
     };
     let (sum, is_exact) = sum.as_kind(Kind::of(&column.data_type));
     sum.to_value(&column.data_type).ok().filter(|_| is_exact)
+}
+
+/// Otherwise a value that leaves out an optional member would not equal the one that it is read as.
+fn with_all_members(session: &mut Session<'_, '_>, column: &ColumnDef, value: Value) -> Res<Value> {
+    if column.respell.is_none() || column.list_item().is_some() {
+        return Ok(value);
+    }
+    session.spend(respelling_cost(&value))?;
+    let complete = respelled(column, &value).filter(|complete| *complete != value);
+    Ok(complete.unwrap_or(value))
 }

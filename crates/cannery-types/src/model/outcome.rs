@@ -20,11 +20,19 @@ pub(super) type Structures = Vec<FieldStructure>;
 pub(super) fn structures_of(table: &TableDef) -> Structures {
     let mut structures = Vec::new();
     for column in &table.columns {
-        if let Some(structure) = column.structure {
+        let mut structure = column
+            .structure
+            .map(|describe| describe())
+            .unwrap_or_default();
+        // For an embedded enum, a line for each renamed variant: its name, and then its former ones.
+        for (variant, former) in &column.renamed_variants {
+            structure += &[variant, "\t", &former.join("\t"), "\n"].concat();
+        }
+        if !structure.is_empty() {
             structures.push(FieldStructure {
                 table: table.name.clone(),
                 column: column.name.clone(),
-                structure: structure(),
+                structure,
             });
         }
     }

@@ -144,6 +144,7 @@ pub struct Answer<T> {
 pub fn prepare<S: Statement>(statement: S) -> DbmsResult<(Batch, Answer<S::Output>)> {
     let mut plan = Plan::default();
     let reader = statement.plan(&mut plan);
+    plan.keys.dedup();
     if plan.keys.len() > 1 {
         return Err(DbmsError::invalid(
             "statements that run together share one idempotency key; give it to the whole, or run them apart",

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use rust_decimal::prelude::{FromPrimitive, ToPrimitive};
+use rust_decimal::prelude::FromPrimitive;
 
 use super::{displays_inner, wraps};
 use crate::DecodeError;
@@ -16,12 +16,11 @@ displays_inner!(Decimal);
 crate::serde_support::serde_as_text!(Decimal);
 
 impl Decimal {
-    /// `None` for a float that would lose more than the digits that it is itself unsure of.
-    pub(crate) fn from_float_without_loss(float: f64) -> Option<Self> {
-        const PRECISION: f64 = 1e-14;
+    /// `None` for a float that is too large, or so small that it would become zero.
+    pub(crate) fn from_float_in_range(float: f64) -> Option<Self> {
         let decimal = rust_decimal::Decimal::from_f64(float)?;
-        let lost = (decimal.to_f64()? - float).abs();
-        (lost <= float.abs() * PRECISION).then_some(Self(decimal))
+        let has_vanished = decimal.is_zero() && float != 0.0;
+        (!has_vanished).then_some(Self(decimal))
     }
 }
 

@@ -9,6 +9,10 @@ pub struct StructureChange {
     pub may_not_fit: bool,
     /// They may be readable, but as other values than they were.
     pub is_misread: bool,
+    /// Something of them may go unread. Only writing one again tells.
+    pub may_lose: bool,
+    /// A JSON member or variant has gained an alias, so it may be written under another name.
+    pub has_new_alias: bool,
     /// The JSON members that would go unread, each as `outer.inner`.
     pub lost_members: Vec<String>,
 }
@@ -62,6 +66,15 @@ impl<'s> Parts<'s> {
         self.0.iter().find(|part| part.path == path)
     }
 
+    /// In JSON: the parts that are one member or variant under all its names, if it has several.
+    fn aliases_of<'p>(&'p self, part: &'p Part<'s>) -> impl Iterator<Item = &'p Part<'s>> {
+        self.0.iter().filter(|other| {
+            !part.field_name.is_empty()
+                && other.field_name == part.field_name
+                && other.split().0 == part.split().0
+        })
+    }
+
     /// The parts that `other` lacks, though it has the same kind of thing around them.
     fn missing_from<'p>(&'p self, other: &'p Self) -> impl Iterator<Item = &'p Part<'s>> {
         self.0.iter().filter(|part| {
@@ -81,11 +94,17 @@ pub fn compare_json(old: &str, new: &str) -> StructureChange {
         if let Some(after) = new.find(before.path) {
             change.may_not_fit |= !holds_all_of(after.kind, before.kind);
             change.may_not_fit |= before.is_optional && !after.is_optional;
-            change.is_misread |= before.kind == "f64" && after.kind == "f32";
+            change.is_misread |= is_rounded(before.kind, after.kind);
+            change.may_lose |= after.kind == "struct" && before.kind != "struct";
         }
     }
     for gone in old.missing_from(&new) {
-        if gone.split().1.starts_with(MEMBER) {
+        if old
+            .aliases_of(gone)
+            .any(|alias| new.find(alias.path).is_some())
+        {
+            change.may_lose = true;
+        } else if gone.split().1.starts_with(MEMBER) {
             change.lost_members.push(gone.name_for_people());
         } else {
             change.may_not_fit = true;
@@ -93,8 +112,21 @@ pub fn compare_json(old: &str, new: &str) -> StructureChange {
     }
     for added in new.missing_from(&old) {
         change.may_not_fit |= !added.is_variant() && !added.is_optional;
+        change.has_new_alias |= new
+            .aliases_of(added)
+            .any(|alias| old.find(alias.path).is_some());
     }
     change
+}
+
+/// serde reads any number as a float, whatever that loses.
+fn is_rounded(written: &str, read: &str) -> bool {
+    let is_wide = matches!(written, "u64" | "i64" | "u128" | "i128");
+    match read {
+        "f64" => is_wide,
+        "f32" => is_wide || matches!(written, "u32" | "i32" | "f64"),
+        _ => false,
+    }
 }
 
 /// Number kinds are a letter and a width, as in Rust.

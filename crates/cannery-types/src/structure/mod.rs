@@ -4,7 +4,7 @@
 //! the other's values wrongly. It is text, with a line for each part:
 //!
 //! ```text
-//! path <tab> kind <tab> the field's name, in a custom type
+//! path <tab> kind <tab> in a custom type the field's name, and in JSON the first name of one with aliases
 //! ```
 //!
 //! A path has a step for each level: `/.member`, `/:Variant`, `/0` by position, or `/*` for every item. The kind of an
@@ -12,6 +12,7 @@
 
 mod compare;
 mod probe;
+mod sample;
 mod trace;
 
 pub use compare::{StructureChange, compare_custom, compare_json};
@@ -22,6 +23,14 @@ pub(crate) const UNKNOWN: &str = "any";
 const OPTIONAL: char = '?';
 const MEMBER: &str = "/.";
 const VARIANT: &str = "/:";
+
+/// What tracing such a list would give.
+pub(crate) fn of_number_list(kind: &str) -> String {
+    let mut structure = Structure::default();
+    structure.kind("list");
+    structure.inside("/", "*", &mut |item| item.kind(kind));
+    structure.text
+}
 
 /// A structure being written.
 #[derive(Default)]

@@ -4,12 +4,15 @@
 //! `Uuid` read from text. This one stops at the part in question, and makes up values only for what has to come before
 //! it: a map's key, or a tuple's earlier fields.
 
+use std::any::type_name;
 use std::cell::Cell;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 use serde::de::value::{BorrowedStrDeserializer, Error};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Error as _, Visitor};
 
 use super::UNKNOWN;
+use super::sample::{Sample, TEXTS};
 
 /// How deep a made-up value may be. A type can hold itself without end.
 const MAX_SAMPLE_DEPTH: usize = 8;
@@ -44,18 +47,51 @@ impl Expected {
     }
 }
 
-pub(super) fn expected_at<T: DeserializeOwned>(steps: &[Step]) -> Expected {
-    let found = Cell::new(Expected::Plain(UNKNOWN));
+/// What a type shows at the end of a path.
+#[derive(Clone, Copy)]
+pub(super) struct Finding {
+    pub(super) expected: Expected,
+    /// The same for the names of one member or variant, if the last step is by name and the type is derived.
+    pub(super) identity: Option<u64>,
+}
+
+struct Run {
+    text: &'static str,
+    expected: Cell<Option<Expected>>,
+    identity: Cell<Option<u64>>,
+}
+
+pub(super) fn find_at<T: DeserializeOwned>(steps: &[Step]) -> Finding {
     // It ends in an error by design.
-    T::deserialize(Probe::Following(steps, &found)).ok();
-    found.get()
+    find(steps, |probe| drop(T::deserialize(probe)))
+}
+
+#[inline(never)]
+fn find(steps: &[Step], deserialize: fn(Probe<'_>)) -> Finding {
+    for text in TEXTS {
+        let run = Run {
+            text,
+            expected: Cell::new(None),
+            identity: Cell::new(None),
+        };
+        deserialize(Probe::Following(steps, &run));
+        if let Some(expected) = run.expected.get() {
+            let identity = run.identity.get();
+            return Finding { expected, identity };
+        }
+    }
+    Finding {
+        expected: Expected::Plain(UNKNOWN),
+        identity: None,
+    }
 }
 
 #[derive(Clone, Copy)]
 enum Probe<'p> {
-    Following(&'p [Step], &'p Cell<Expected>),
-    /// Makes up a value of at most this depth.
-    Sampling(usize),
+    Following(&'p [Step], &'p Run),
+    /// Makes up a value of at most this depth. The text is the one to try for types inside it.
+    Sampling(usize, &'static str, Sample),
+    Spent,
 }
 
 fn stop() -> Error {
@@ -67,17 +103,46 @@ impl Probe<'_> {
     #[inline(never)]
     fn enter(self, expected: Expected) -> Result<(Option<Step>, Self), Error> {
         match self {
-            Self::Following([], found) => {
-                found.set(expected);
+            Self::Following([], run) => {
+                run.expected.set(Some(expected));
                 Err(stop())
             }
-            Self::Following([step, rest @ ..], found) => {
-                Ok((Some(*step), Self::Following(rest, found)))
+            Self::Following([step, rest @ ..], run) => {
+                Ok((Some(*step), Self::Following(rest, run)))
             }
-            Self::Sampling(0) => Err(stop()),
-            Self::Sampling(depth) => Ok((None, Self::Sampling(depth - 1))),
+            Self::Spent | Self::Sampling(0, ..) => Err(stop()),
+            Self::Sampling(depth, text, _) => {
+                Ok((None, Self::Sampling(depth - 1, text, Sample::for_any(text))))
+            }
         }
     }
+
+    fn text_for<Read>(self, kind: &'static str) -> Result<&'static str, Error> {
+        self.enter(Expected::Plain(kind))?;
+        let Self::Sampling(_, _, sample) = self else {
+            return Err(stop());
+        };
+        sample.text_read_as::<Read>().ok_or_else(stop)
+    }
+
+    /// serde's derive reads a name into an enum called `__Field`, where aliases share a variant.
+    fn note_identity<Name>(self, name: &Name) {
+        if let Self::Following([], run) = self
+            && type_name::<Name>().ends_with("::__Field")
+        {
+            let mut hasher = DefaultHasher::new();
+            std::mem::discriminant(name).hash(&mut hasher);
+            run.identity.set(Some(hasher.finish()));
+        }
+    }
+}
+
+macro_rules! texts {
+    ($($method:ident $kind:literal;)*) => {$(
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+            visitor.visit_str(self.text_for::<V::Value>($kind)?)
+        }
+    )*};
 }
 
 macro_rules! plain {
@@ -92,6 +157,8 @@ macro_rules! plain {
 impl<'de> Deserializer<'de> for Probe<'_> {
     type Error = Error;
 
+    texts! { deserialize_str "text"; deserialize_string "text"; deserialize_identifier "text"; }
+
     plain! {
         deserialize_bool "bool" visit_bool(false);
         deserialize_u8 "u8" visit_u64(1); deserialize_u16 "u16" visit_u64(1); deserialize_u32 "u32" visit_u64(1);
@@ -99,8 +166,7 @@ impl<'de> Deserializer<'de> for Probe<'_> {
         deserialize_i8 "i8" visit_i64(1); deserialize_i16 "i16" visit_i64(1); deserialize_i32 "i32" visit_i64(1);
         deserialize_i64 "i64" visit_i64(1); deserialize_i128 "i128" visit_i64(1);
         deserialize_f32 "f32" visit_f64(1.0); deserialize_f64 "f64" visit_f64(1.0);
-        deserialize_char "char" visit_str("1"); deserialize_str "text" visit_str("1");
-        deserialize_string "text" visit_str("1"); deserialize_identifier "text" visit_str("1");
+        deserialize_char "char" visit_str("1");
         deserialize_bytes "bytes" visit_bytes(&[]); deserialize_byte_buf "bytes" visit_bytes(&[]);
         deserialize_unit "unit" visit_unit();
         deserialize_any "any" visit_unit(); deserialize_ignored_any "any" visit_unit();
@@ -206,11 +272,13 @@ impl<'p> Parts<'p> {
         })
     }
 
-    fn sampler(&self) -> Probe<'p> {
-        match self.inner {
-            Probe::Following(..) => Probe::Sampling(MAX_SAMPLE_DEPTH),
-            sampling => sampling,
-        }
+    fn sampler<T>(&self) -> Probe<'p> {
+        let (depth, text) = match self.inner {
+            Probe::Following(_, run) => (MAX_SAMPLE_DEPTH, run.text),
+            Probe::Sampling(depth, text, _) => (depth, text),
+            Probe::Spent => return Probe::Spent,
+        };
+        Probe::Sampling(depth, text, Sample::for_type::<T>(text))
     }
 
     fn is_on_path(&self) -> bool {
@@ -227,10 +295,10 @@ impl<'de> de::SeqAccess<'de> for Parts<'_> {
     ) -> Result<Option<S::Value>, Error> {
         let probe = if self.samples_left > 0 {
             self.samples_left -= 1;
-            self.sampler()
+            self.sampler::<S::Value>()
         } else if self.is_on_path() {
             // A type that swallows the error must not be offered the part again.
-            std::mem::replace(&mut self.inner, Probe::Sampling(0))
+            std::mem::replace(&mut self.inner, Probe::Spent)
         } else {
             return Ok(None);
         };
@@ -248,16 +316,16 @@ impl<'de> de::MapAccess<'de> for Parts<'_> {
         if !self.is_on_path() {
             return Ok(None);
         }
-        match self.name {
-            Some(name) => seed
-                .deserialize(BorrowedStrDeserializer::new(name))
-                .map(Some),
-            None => seed.deserialize(self.sampler()).map(Some),
-        }
+        let Some(name) = self.name else {
+            return seed.deserialize(self.sampler::<S::Value>()).map(Some);
+        };
+        let member = seed.deserialize(BorrowedStrDeserializer::<Error>::new(name))?;
+        self.inner.note_identity(&member);
+        Ok(Some(member))
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Error> {
-        seed.deserialize(std::mem::replace(&mut self.inner, Probe::Sampling(0)))
+        seed.deserialize(std::mem::replace(&mut self.inner, Probe::Spent))
     }
 }
 
@@ -271,6 +339,7 @@ impl<'de, 'p> de::EnumAccess<'de> for Parts<'p> {
     ) -> Result<(S::Value, Probe<'p>), Error> {
         let name = self.name.ok_or_else(stop)?;
         let variant = seed.deserialize(BorrowedStrDeserializer::<Error>::new(name))?;
+        self.inner.note_identity(&variant);
         Ok((variant, self.inner))
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::de::DeserializeOwned;
 
-use super::probe::{Expected, Step, expected_at};
+use super::probe::{Expected, Finding, Step, find_at};
 use super::{MEMBER, OPTIONAL, Structure, UNKNOWN, VARIANT};
 
 const MAX_STEPS: usize = 32;
@@ -10,13 +10,13 @@ const MAX_STEPS: usize = 32;
 const MAX_PARTS: usize = 1000;
 
 pub(crate) fn of_serde_type<T: DeserializeOwned>() -> String {
-    trace(expected_at::<T>)
+    trace(find_at::<T>)
 }
 
 #[inline(never)]
-fn trace(expected_at: fn(&[Step]) -> Expected) -> String {
+fn trace(find_at: fn(&[Step]) -> Finding) -> String {
     let mut tracer = Tracer {
-        expected_at,
+        find_at,
         steps: Vec::new(),
         enclosing: Vec::new(),
     };
@@ -29,7 +29,7 @@ fn trace(expected_at: fn(&[Step]) -> Expected) -> String {
 }
 
 struct Tracer {
-    expected_at: fn(&[Step]) -> Expected,
+    find_at: fn(&[Step]) -> Finding,
     /// The way to the current part.
     steps: Vec<Step>,
     /// What was found along it, to notice a type that holds itself.
@@ -41,7 +41,7 @@ impl Tracer {
         if out.parts > MAX_PARTS {
             return;
         }
-        let mut expected = (self.expected_at)(&self.steps);
+        let mut expected = (self.find_at)(&self.steps).expected;
         if self.steps.len() > MAX_STEPS || expected.is_named() && self.enclosing.contains(&expected)
         {
             expected = Expected::Plain(UNKNOWN);
@@ -75,18 +75,31 @@ impl Tracer {
             }
             Expected::Struct(_, members) => {
                 say("struct");
-                for member in members {
-                    self.describe_part(out, MEMBER, member, Step::Name(member));
-                }
+                self.describe_named(out, MEMBER, members);
             }
             Expected::Enum(_, variants) => {
                 say("enum");
-                for variant in variants {
-                    self.describe_part(out, VARIANT, variant, Step::Name(variant));
-                }
+                self.describe_named(out, VARIANT, variants);
             }
         }
         self.enclosing.pop();
+    }
+
+    fn describe_named(&mut self, out: &mut Structure, kind_of_step: &str, names: &[&'static str]) {
+        let mut identities = Vec::new();
+        for name in names {
+            self.steps.push(Step::Name(name));
+            identities.push((self.find_at)(&self.steps).identity);
+            self.steps.pop();
+        }
+        for (name, identity) in names.iter().zip(&identities) {
+            let mut same = (0..names.len())
+                .filter(|other| identity.is_some() && identities[*other] == *identity);
+            if let (Some(first), Some(_)) = (same.next(), same.next()) {
+                out.field_name = names[first];
+            }
+            self.describe_part(out, kind_of_step, name, Step::Name(name));
+        }
     }
 
     fn describe_part(&mut self, out: &mut Structure, kind_of_step: &str, name: &str, step: Step) {

@@ -362,7 +362,10 @@ fn a_value_that_cannot_be_kept_is_refused_at_any_depth() {
             db.run(Edges::all().update([price.increase(float)]))
                 .is_err()
         );
-        assert!(db.run(Edges::filter(price.lt(float))).is_err());
+        assert_eq!(
+            db.run(Edges::filter(price.lt(float))).is_err(),
+            float.is_nan()
+        );
     }
     for inner in [
         Inner {

@@ -136,16 +136,23 @@ fn wallets() -> Db {
 fn a_second_idempotency_key_in_one_batch_is_refused() {
     let db = wallets();
     let pay = || Wallet::all().update([Wallet::FIELDS.balance().decrease(1)]);
-    for keys in [["a", "b"], ["a", "a"]] {
-        let both = Vec::from(keys.map(|key| pay().idempotency_key(key)));
-        assert_fails!(db.live().run(both), Query(QueryError::InvalidQuery(_)));
-    }
+    let both = |keys: [&str; 2]| Vec::from(keys.map(|key| pay().idempotency_key(key)));
+    assert_fails!(
+        db.live().run(both(["a", "b"])),
+        Query(QueryError::InvalidQuery(_))
+    );
     assert_fails!(
         db.live()
             .run(pay().idempotency_key("a").idempotency_key("b")),
         Query(QueryError::InvalidQuery(_))
     );
     assert_eq!(db.rows("wallets"), [row![37, 42, 37]]);
+
+    // One key on both is the batch's key.
+    for _ in 0..2 {
+        db.live().run(both(["a", "a"])).unwrap();
+        assert_eq!(db.rows("wallets"), [row![37, 40, 37]]);
+    }
 }
 
 #[test]

@@ -17,6 +17,7 @@ mod interleavings;
 mod isolation;
 mod json_numbers;
 mod layouts;
+mod lossy_changes;
 mod mappings;
 mod migration_chains;
 mod migrations;
