@@ -8,7 +8,7 @@ use cannery_engine::__private::Res;
 use cannery_types::__private::{Registry, Schema};
 use cannery_types::{
     DbmsError, DbmsResult, IcDbmsCanisterArgs, IcDbmsCanisterInitArgs, IdentityPerms,
-    MigrationError, MigrationPolicy,
+    MigrationError, MigrationPolicy, TablePerms,
 };
 
 use crate::DBMS_CONTEXT;
@@ -105,6 +105,11 @@ pub fn post_upgrade(schema: Schema, should_migrate: bool) {
     }
 }
 
+/// How the names start of the endpoints that a reader has a use for.
+const READS: [&str; 6] = ["select", "page_", "aggregate_", "explain", "batch", "sql"];
+/// A reader's other calls are let in up to this size, so that a mistake gets `AccessDenied` and not a reject.
+const MAX_DENIED_ARGUMENT_BYTES: usize = 16 << 10;
+
 /// Whether an ingress message should be run. It only saves cycles: each endpoint checks again for itself.
 pub fn is_worth_running(generated: &[&str]) -> bool {
     let mut method = vec![0; ic0::msg_method_name_size()];
@@ -116,9 +121,25 @@ pub fn is_worth_running(generated: &[&str]) -> bool {
         return ic0::msg_arg_data_size() <= MAX_UNUSED_ARGUMENT_BYTES;
     }
     let caller = message::caller();
+    let perms = DBMS_CONTEXT.with(|context| context.engine()?.identity(caller.as_slice()));
     // If the list cannot be read, the endpoint is the one to say why.
-    let has_none = DBMS_CONTEXT
-        .with(|context| context.engine()?.identity(caller.as_slice()))
-        .is_ok_and(|perms| perms.is_empty());
-    !has_none || method == b"grant_manage_acl" && ic0::is_controller(caller.as_slice()) != 0
+    let Ok(perms) = perms else {
+        return true;
+    };
+    if perms.is_empty() {
+        return method == b"grant_manage_acl" && ic0::is_controller(caller.as_slice()) != 0;
+    }
+    let is_read = READS
+        .iter()
+        .any(|start| method.starts_with(start.as_bytes()));
+    is_read || !may_only_read(&perms) || ic0::msg_arg_data_size() <= MAX_DENIED_ARGUMENT_BYTES
+}
+
+fn may_only_read(perms: &IdentityPerms) -> bool {
+    let has_role = perms.admin || perms.manage_acl || perms.migrate;
+    let mut on_tables = perms.all_tables;
+    for (_, on_table) in &perms.per_table {
+        on_tables |= *on_table;
+    }
+    !has_role && TablePerms::READ.contains(on_tables)
 }

@@ -105,7 +105,11 @@ fn is_unavailable(error: &anyhow::Error) -> bool {
         error.downcast_ref(),
         Some(DbmsError::Migration(MigrationError::InProgress { .. }))
     );
-    is_under_way || error.downcast_ref::<CallError>().is_some()
+    let has_no_dry_run = matches!(
+        error.downcast_ref(),
+        Some(CallError::NotRun(reason)) if reason.contains("has no update method")
+    );
+    is_under_way || has_no_dry_run
 }
 
 fn in_words(step: &MigrationOp) -> String {

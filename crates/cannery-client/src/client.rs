@@ -89,6 +89,24 @@ pub trait Client: Transport {
         Ok(name_unknown_field::<T::InsertRequest, _>(answer))
     }
 
+    /// A refusal is the outer error; [`try_begin_transaction`](Self::try_begin_transaction) gives it a type.
+    async fn begin_transaction(&self) -> CallResult<TransactionId> {
+        let id = call(self, AsUpdate, "begin_transaction".into(), ()).await?;
+        if let Some(watermark) = self.watermark() {
+            watermark.note_begun(id);
+        }
+        Ok(id)
+    }
+
+    async fn try_begin_transaction(&self) -> Answer<TransactionId> {
+        let begun: DbmsResult<TransactionId> =
+            call(self, AsUpdate, "try_begin_transaction".into(), ()).await?;
+        if let (Ok(id), Some(watermark)) = (&begun, self.watermark()) {
+            watermark.note_begun(*id);
+        }
+        Ok(begun)
+    }
+
     /// Inserts every row or none, and gives their keys. An error names its row.
     async fn insert_many<T: TableSchema<InsertRequest: CandidType>>(
         &self,
@@ -247,11 +265,9 @@ pub trait Client: Transport {
         AsUpdate sql(text: &str, parameters: Vec<Value>, tx: Option<TransactionId>) -> DbmsResult<Vec<Outcome>>;
         /// [`sql`](Self::sql) for statements that only read, as a query call.
         AsQueryIn(tx) sql_query(text: &str, parameters: Vec<Value>, tx: Option<TransactionId>) -> DbmsResult<Vec<Outcome>>;
-        /// A refusal is the outer error; [`try_begin_transaction`](Self::try_begin_transaction) gives it a type.
-        AsUpdate begin_transaction() -> TransactionId;
-        AsUpdate try_begin_transaction() -> DbmsResult<TransactionId>;
         /// Ends the transaction, whether or not it applies. If the answer is lost, call it again: for 24 hours it gives
-        /// `Ok` for one that has applied, and `TransactionNotFound` for one that has ended otherwise.
+        /// `Ok` for one that has applied, and `TransactionNotFound` for one that has ended otherwise. A database of
+        /// Cannery's first release gives `TransactionNotFound` for both.
         AsUpdate commit(tx: TransactionId) -> DbmsResult<()>;
         AsUpdate rollback(tx: TransactionId) -> DbmsResult<()>;
         AsUpdate grant_admin(identity: Principal) -> DbmsResult<()>;

@@ -82,8 +82,8 @@ async fn read<T: Transport + ?Sized>(
     arguments: Vec<u8>,
 ) -> CallResult<Vec<u8>> {
     let before = watermark.seen();
-    // Then another client began the transaction, and only that one knows how new an answer must be.
-    let is_borrowed = access.is_read_in_transaction() && !before.has_written;
+    // Only the client that began a transaction knows how new an answer in it must be.
+    let is_borrowed = matches!(access, Access::ReadIn(Some(id)) if !watermark.has_begun(id));
     if before.is_complete() && !is_borrowed {
         for _ in 0..QUERY_ATTEMPTS {
             let answer = transport.call(CallKind::Query, method, arguments.clone());

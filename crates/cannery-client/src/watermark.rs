@@ -1,8 +1,10 @@
 //! What a client has seen of a database, so that it never shows an older state.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use cannery_types::__private::stamp;
+use cannery_types::TransactionId;
 
 use crate::{CallError, CallResult};
 
@@ -10,13 +12,18 @@ use crate::{CallError, CallResult};
 ///
 /// See [`Transport::watermark`](crate::Transport::watermark).
 #[derive(Debug, Clone, Default)]
-pub struct Watermark(Arc<Mutex<Seen>>);
+pub struct Watermark {
+    seen: Arc<Mutex<Seen>>,
+    /// The latest transactions that this client began.
+    begun: Arc<Mutex<VecDeque<TransactionId>>>,
+}
+
+const MAX_BEGUN: usize = 256;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Seen {
     /// The oldest canister version that may answer.
     pub(crate) version: u64,
-    pub(crate) has_written: bool,
     /// How many updates have ended without telling their version.
     unstamped: u64,
     /// How many of those are older than `version`, as a later call through consensus showed.
@@ -32,11 +39,22 @@ impl Seen {
 
 impl Watermark {
     fn lock(&self) -> MutexGuard<'_, Seen> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.seen.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(crate) fn seen(&self) -> Seen {
         *self.lock()
+    }
+
+    pub(crate) fn note_begun(&self, transaction: TransactionId) {
+        let mut begun = self.begun.lock().unwrap_or_else(PoisonError::into_inner);
+        begun.push_front(transaction);
+        begun.truncate(MAX_BEGUN);
+    }
+
+    pub(crate) fn has_begun(&self, transaction: TransactionId) -> bool {
+        let begun = self.begun.lock().unwrap_or_else(PoisonError::into_inner);
+        begun.contains(&transaction)
     }
 
     pub(crate) fn raise(&self, version: u64) {
@@ -94,7 +112,6 @@ impl PendingUpdate<'_> {
         } else if let Some(found) = version_of(answer) {
             // An update leaves the version higher than it found it.
             self.watermark.settle(self.before, found.saturating_add(1));
-            self.watermark.lock().has_written = true;
             self.is_accounted_for = true;
         }
     }

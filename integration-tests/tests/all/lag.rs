@@ -230,6 +230,19 @@ async fn a_network_that_starts_again_costs_one_read_through_consensus() {
 }
 
 #[tokio::test]
+async fn a_read_in_another_clients_transaction_has_its_writes() {
+    let host = lagging_host(2);
+    let owner = Own::new(on_host(&host, "test-kitchen"));
+    let other = Own::new(owner.inner.called_by(ADMIN));
+    ok!(other.insert::<User>("users", user(1), None));
+    let tx = ok!(owner.try_begin_transaction());
+    for id in 2..=4 {
+        ok!(owner.insert::<User>("users", user(id), Some(tx)));
+    }
+    assert_eq!(ok!(other.run_in(tx, User::all().count())), 4);
+}
+
+#[tokio::test]
 async fn a_transport_with_no_watermark_is_safe_for_transactions_and_backups() {
     let host = lagging_host(100);
     let db = on_host(&host, "test-kitchen");

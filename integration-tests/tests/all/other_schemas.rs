@@ -116,6 +116,18 @@ async fn an_insert_may_leave_out_a_column_that_has_a_default() {
         error!(db.update::<example_schema::Post>("posts", renamed.build(), None)),
         unknown("title")
     );
+    table!(Cleared "posts" { #[primary_key] id: u32, author: u32, headline: String, title: Option<String> });
+    let cleared = Cleared {
+        id: 1,
+        author: 1,
+        headline: "one".into(),
+        title: None,
+    };
+    assert_eq!(
+        error!(db.upsert::<Cleared>("posts", cleared.into(), None)),
+        unknown("title")
+    );
+
     // The score is wider now. A typed statement reads it by value, and a record refuses it.
     table!(Score "posts" { #[primary_key] id: u32, score: u32 });
     assert_eq!(ok!(db.run(Score::get(1))), Some(Score { id: 1, score: 5 }));
@@ -258,4 +270,31 @@ async fn a_write_whose_answer_does_not_fit_is_not_called_a_failure() {
         ))
         .await;
     assert!(matches!(answer, Err(CallError::BadReply(why)) if why.contains("were applied")));
+}
+
+#[derive(Debug, Clone, PartialEq, Embed, CandidType, Serialize, Deserialize)]
+enum TimedReceived {
+    Done(DateTime),
+}
+
+// Its field's type is named as one of the derive's own might be.
+table!(Timed "tasks" { #[primary_key] id: Uuid, place: Town, state: TimedReceived });
+table!(Moment "samples" { #[primary_key] id: u32, day: DateTime });
+
+#[tokio::test]
+async fn a_time_is_not_taken_for_a_date() {
+    let host = RefCell::new(Host::new());
+    let db = on_host(&host, "test-kitchen");
+    let time: DateTime = "2024-02-29T23:30:00Z".parse().unwrap();
+    let plain = MomentUpdateRequest::builder().set_day(time).build();
+    let embedded = TimedUpdateRequest::builder().set_state(TimedReceived::Done(time));
+    for refusal in [
+        error!(db.update::<Moment>("samples", plain, None)),
+        error!(db.update::<Timed>("tasks", embedded.build(), None)),
+    ] {
+        assert!(
+            matches!(refusal, DbmsError::Query(QueryError::SerializationError(_))),
+            "{refusal}"
+        );
+    }
 }

@@ -85,6 +85,47 @@ async fn a_large_call_of_my_perms_is_turned_away() {
 }
 
 #[tokio::test]
+async fn a_large_write_by_a_reader_is_turned_away() {
+    let host = RefCell::new(Host::new());
+    let admin = on_host(&host, "example");
+    ok!(admin.grant_table_perms(Principal::anonymous(), "posts", TablePerms::READ));
+    let anyone = admin.called_by(Principal::anonymous());
+    let padded = candid::encode_one(Blob(vec![0; 2_000_000])).unwrap();
+    for method in ["insert_users", "migrate", "restore_chunk", "commit"] {
+        let answer = anyone.call(CallKind::Update, method, padded.clone()).await;
+        assert!(answer.unwrap_err().did_not_run(), "{method}");
+    }
+    let refusal = error!(anyone.migrate(MigrationPolicy::default()));
+    assert!(matches!(refusal, DbmsError::AccessDenied { .. }));
+}
+
+#[tokio::test]
+async fn a_restored_commit_does_not_answer_for_another_of_its_id() {
+    let host = RefCell::new(Host::new());
+    let (source, target) = (on_host(&host, "example"), on_host(&host, "example"));
+    let user = |name: &str| {
+        example_schema::User::create()
+            .name(name)
+            .email("ada@example.com")
+            .age(36)
+    };
+    let committed = ok!(source.try_begin_transaction());
+    ok!(source.run_in(committed, user("Ada")));
+    ok!(source.commit(committed));
+    let mut backup = Vec::new();
+    ok!(source.backup(&mut backup));
+
+    let lost = ok!(target.try_begin_transaction());
+    assert_eq!(lost, committed);
+    ok!(target.run_in(lost, user("Bo")));
+    ok!(target.restore(&backup[..], backup.len() as u64));
+    assert_eq!(
+        error!(target.commit(lost)),
+        QueryError::TransactionNotFound.into()
+    );
+}
+
+#[tokio::test]
 async fn the_anonymous_principal_has_no_transactions_and_no_keys() {
     let host = RefCell::new(Host::new());
     let db = on_host(&host, "test-kitchen");

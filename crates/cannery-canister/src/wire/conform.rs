@@ -10,6 +10,7 @@ use cannery_engine::__private::Res;
 use cannery_types::{Date, DateTime, DbmsError, Value};
 
 use super::decoder::*;
+use super::read::HOUR;
 use super::rows::{Fields, is_part_of_patch};
 use super::walk;
 
@@ -128,7 +129,11 @@ impl Walker<'_> {
             match fields.next_if(|(own, _)| *own == label) {
                 _ if self.path.is_empty() && is_part_of_patch(label) => decoder.skip(ty)?,
                 Some((_, field)) => self.part(decoder, ty, field)?,
+                None if label == HOUR && *declared == Date::ty() => return None,
                 None if is_one_value(declared) => decoder.skip(ty)?,
+                None if self.path.is_empty() && self.row.is_some() => {
+                    decoder.skip_in_row(label, ty)?
+                }
                 None => decoder.skip_if_null(label, ty)?,
             }
         }

@@ -246,8 +246,21 @@ impl<A: Read, B: Read> Read for (A, B) {
     }
 }
 
+/// To Candid a `DateTime` is a `Date` with further fields, but taking it for one would lose its time.
+pub(super) const HOUR: u64 = spread(label("hour"));
+
+impl Read for Date {
+    #[inline(never)]
+    fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
+        for place in decoder.record(ty)? {
+            decoder.field(place).filter(|(own, _)| *own != HOUR)?;
+        }
+        record!(decoder, ty, year, month, day);
+        Some(Self { year, month, day })
+    }
+}
+
 records! {
-    Date { year, month, day } => Self { year, month, day };
     DateTime { year, month, day, hour, minute, second, microsecond, timezone_offset_minutes } =>
         Self { year, month, day, hour, minute, second, microsecond, timezone_offset_minutes };
     CustomValue { type_tag, encoded, display } => Self { type_tag, encoded: <Blob as Into<_>>::into(encoded), display };

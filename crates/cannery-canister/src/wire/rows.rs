@@ -89,6 +89,10 @@ impl Fields {
         Some(column.position)
     }
 
+    pub(super) fn had_column(&self, field: u32) -> bool {
+        self.former_names.iter().any(|name| label(name) == field)
+    }
+
     /// The name of a field that the table had, or else its label as Candid spells it. It may be any run of the words
     /// in a column's name, since an embedded field's name is joined to its parts'.
     #[cold]
@@ -173,7 +177,7 @@ pub struct Row(pub Vec<Option<Value>>);
 impl Read for Row {
     fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
         read_cells(decoder, ty, false, &mut |decoder, own, ty| {
-            decoder.skip_if_null(own, ty)
+            decoder.skip_in_row(own, ty)
         })
         .map(Self)
     }

@@ -26,6 +26,17 @@ impl Decoder<'_> {
         Some(())
     }
 
+    /// In a whole row, a null under a column's former name is a value too: it would clear the column.
+    #[cold]
+    pub(super) fn skip_in_row(&mut self, label: u64, ty: Type) -> Option<()> {
+        let field = unspread(label);
+        if self.table.is_some_and(|table| table.had_column(field)) {
+            self.unknown_field = Some(field);
+            return None;
+        }
+        self.skip_if_null(label, ty)
+    }
+
     fn skip_at(&mut self, ty: Type, depth: usize) -> Option<()> {
         self.is_too_deep = depth > MAX_DEPTH;
         self.values_left = self

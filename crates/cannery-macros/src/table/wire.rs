@@ -1,7 +1,7 @@
 //! A table's insert request as its canister declares and decodes it.
 
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{format_ident, quote};
 
 use super::Table;
 use crate::candid::implement_struct;
@@ -13,7 +13,7 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
     }
     let ident = table.ident;
     let request = table.companion("InsertRequest");
-    let received = table.companion("Received");
+    let received = format_ident!("__CanneryReceived");
     // Where it is declared it hides the request of the same name, which is then its name in the interface.
     let has_defaults = table.fields.iter().any(|field| field.default.is_some());
     let declared = has_defaults.then(|| declare(table, &request, &quote!(), false));
