@@ -46,6 +46,21 @@ fn data_outlives_the_server_and_is_migrated() {
 }
 
 #[test]
+fn stats_show_what_is_kept_for_retries() {
+    let db = Folder::serving("example");
+    let kept = || {
+        let stats = db.ok(&["stats"]);
+        let line = stats.lines().find(|line| line.contains("bytes kept"));
+        let bytes = line.map_or("0", |line| line.split(' ').next().unwrap());
+        bytes.parse::<u64>().unwrap()
+    };
+    let before = kept();
+    // They are counted in whole pages.
+    db.ok(&["sql", &"BEGIN; COMMIT;".repeat(60)]);
+    assert!(kept() > before);
+}
+
+#[test]
 fn rows_that_stop_a_migration_are_listed_exported_and_mended() {
     let mut db = Folder::serving("example");
     let posts = "INSERT INTO posts (author, title) VALUES (1, 'Hi'), (2, 'Hi'), (2, 'Hi')";
