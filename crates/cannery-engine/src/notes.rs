@@ -28,6 +28,8 @@ pub(crate) struct ColumnNotes {
     pub(crate) default_varies: bool,
     /// Whether its serde type has gained members since its values were last all written.
     pub(crate) may_lack_members: bool,
+    /// Whether it has keys from a release that did not fill in a serde type's optional members.
+    pub(crate) keeps_spelling: bool,
 }
 
 impl FormerNames {
@@ -76,6 +78,7 @@ impl ColumnNotes {
         }
         out.text(&self.structure);
         out.flag(self.default_varies).flag(self.may_lack_members);
+        out.flag(self.keeps_spelling);
     }
 
     pub(crate) fn read(from: &mut Reader<'_>) -> Res<Self> {
@@ -87,6 +90,7 @@ impl ColumnNotes {
             structure: from.text()?,
             default_varies: from.flag()?,
             may_lack_members: from.flag()?,
+            keeps_spelling: from.flag()?,
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Holds a typed caller's JSON and custom types against the database's, which may be of another release.
 
 use cannery_types::__private::{FieldStructure, compare_custom, compare_json};
-use cannery_types::{Batch, DbmsError, Operation, TablePerms};
+use cannery_types::{Batch, ColumnDef, DbmsError, Operation, TablePerms};
 
 use crate::codec::Kind;
 use crate::fault::{Res, refuse};
@@ -9,6 +9,8 @@ use crate::session::Session;
 
 /// Comparing takes time with the square of the length.
 const MAX_STRUCTURE_BYTES: usize = 256 << 10;
+/// The structure of a plain `Json` column.
+const ANY_DOCUMENT: &str = "\tany\t\n";
 const COST_OF_A_PAIR_OF_PARTS: usize = 200;
 
 /// Refuses a batch whose caller would misread a column, or write parts of it that only one side knows.
@@ -45,10 +47,12 @@ pub(crate) fn check(session: &mut Session<'_, '_>, batch: &Batch) -> Res<()> {
         for _ in 0..parts {
             session.spend(parts * COST_OF_A_PAIR_OF_PARTS)?;
         }
-        let variants = table.columns()[position].variants();
-        let clashes = if !variants.is_empty() {
-            has_renamed_first(callers, &variants)
+        let definition = &table.columns()[position];
+        let clashes = if !definition.variants().is_empty() {
+            has_renamed_first(callers, definition)
         } else if table.kinds[position] == Kind::Json {
+            let is_untyped = definition.refinement.is_empty() && callers.contains("struct");
+            let own = if is_untyped { ANY_DOCUMENT } else { own };
             json_clashes(own, callers, use_of(batch, table.name(), column))
         } else {
             compare_custom(own, callers).is_misread
@@ -72,11 +76,17 @@ enum Use {
     Overwrite,
 }
 
-/// Whether the caller knows one of these variants only by a later name. Its filters would take it for another.
-fn has_renamed_first(histories: &str, variants: &[&str]) -> bool {
+/// Whether the caller has renamed one of the column's variants, and the database has not. It would take it for another.
+fn has_renamed_first(histories: &str, column: &ColumnDef) -> bool {
+    let variants = column.variants();
     histories.lines().any(|history| {
-        let mut is_known = history.split('\t').map(|name| variants.contains(&name));
-        is_known.next() == Some(false) && is_known.any(|is_known| is_known)
+        let mut names = history.split('\t');
+        let name = names.next().unwrap_or_default();
+        let own = column.renamed_variants.iter().find(|(own, _)| own == name);
+        let own_former = own.map_or(&[][..], |(_, former)| former);
+        let unknown_renames = names.clone().count().saturating_sub(own_former.len());
+        let mut lately = names.take(unknown_renames);
+        lately.any(|former| former != name && variants.contains(&former))
     })
 }
 
@@ -88,6 +98,9 @@ fn json_clashes(own: &str, callers: &str, usage: Use) -> bool {
     }
     let caller_lacks_members = !to_caller.lost_members.is_empty() || to_caller.may_lose;
     let caller_has_more = !to_database.lost_members.is_empty() || to_database.may_lose;
+    if to_database.is_misread && usage != Use::Read {
+        return true;
+    }
     match usage {
         // With both, one may have been renamed, and would be read as absent.
         Use::Read => caller_lacks_members && caller_has_more,

@@ -191,6 +191,7 @@ impl Table {
         for (column, stored) in def.columns.iter_mut().zip(&stored.columns) {
             let notes = stored.notes.as_ref();
             column.may_lack_members = notes.is_some_and(|notes| notes.may_lack_members);
+            column.keeps_spelling = notes.is_some_and(|notes| notes.keeps_spelling);
         }
         let key = def.primary_key();
         let mut paths = vec![Path::new(&def, stored.tree, &key, &[], true)];

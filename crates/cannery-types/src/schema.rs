@@ -221,6 +221,9 @@ pub struct ColumnDef {
     /// Set by the engine if the serde type has gained members that stored values may be without.
     #[doc(hidden)]
     pub may_lack_members: bool,
+    /// Set by the engine if the column's keys may lack members, so that a write must not fill those in.
+    #[doc(hidden)]
+    pub keeps_spelling: bool,
     /// If it is there, `default` is only one of its results.
     #[doc(hidden)]
     pub computed_default: Option<ComputedDefault>,
@@ -253,6 +256,7 @@ impl ColumnDef {
             structure: None,
             respell: None,
             may_lack_members: false,
+            keeps_spelling: false,
             computed_default: None,
             sanitizers: Vec::new(),
             validators: Vec::new(),

@@ -13,11 +13,23 @@ pub(crate) fn respelling_cost(value: &Value) -> usize {
 
 /// `None` if the column has no serde type, or that type would lose something of the value.
 pub(crate) fn respelled(column: &ColumnDef, value: &Value) -> Option<Value> {
+    respelled_within(column, value, true)
+}
+
+/// The same, if it differs only by further members. A null that is left out might be read as a default.
+pub(crate) fn completed(column: &ColumnDef, value: &Value) -> Option<Value> {
+    respelled_within(column, value, false)
+}
+
+fn respelled_within(column: &ColumnDef, value: &Value, may_drop_nulls: bool) -> Option<Value> {
     let respelled = column.respell?(value)?;
     if respelled.as_json()?.as_str() == value.as_json()?.as_str() {
         return Some(respelled);
     }
     let before = Document::parse(value.as_json()?.as_str())?;
     let after = Document::parse(respelled.as_json()?.as_str())?;
-    before.root().is_within(after.root()).then_some(respelled)
+    before
+        .root()
+        .is_within(after.root(), may_drop_nulls)
+        .then_some(respelled)
 }

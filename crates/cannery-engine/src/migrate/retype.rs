@@ -68,7 +68,8 @@ pub(super) fn retyping(
         return None;
     }
     Some(Retyping {
-        needs_hook: !is_type_kept || inside.is_misread,
+        // Under a new alias, a value that is written again cannot be held against the old one.
+        needs_hook: !is_type_kept || inside.is_misread || inside.has_new_alias && inside.may_lose,
         lost_members: inside.lost_members,
         is_respelled: new.respell.is_some() && new.list_item().is_none(),
         has_new_alias: inside.has_new_alias,
@@ -185,6 +186,27 @@ pub(super) fn notes_of(
         former_variant_names,
         default_varies: default_varies(column),
         may_lack_members: !column.is_indexed() && may_lack_members(column, before, &structure),
+        keeps_spelling: false,
         structure,
+    }
+}
+
+/// Notes what a column's values may lack of their serde type once it is kept or retyped. A release that took no notes
+/// did not fill in optional members either.
+pub(super) fn note_spelling(
+    notes: &mut ColumnNotes,
+    old: &StoredColumn,
+    new: &ColumnDef,
+    retyping: Option<&Retyping>,
+) {
+    if retyping.is_some_and(|retyping| retyping.is_respelled) {
+        notes.may_lack_members = false;
+        notes.keeps_spelling = false;
+        return;
+    }
+    let is_unfilled = old.notes.as_ref().is_none_or(|old| old.keeps_spelling);
+    if is_unfilled && new.respell.is_some() && new.list_item().is_none() {
+        notes.may_lack_members = !new.is_indexed();
+        notes.keeps_spelling = new.is_indexed();
     }
 }

@@ -354,9 +354,8 @@ impl Literal {
     fn bind(session: &mut Session<'_, '_>, column: &ColumnDef, value: &Value) -> Res<Self> {
         let kind = Kind::of(&column.data_type);
         if let (Kind::Decimal, Cell::Float(float)) = (kind, Cell::of(value))
-            && let Some(below) = decimal_below(float)
+            && let Some(key) = key_below(float)
         {
-            let key = key::of(&below.into());
             return Ok(Self {
                 key,
                 is_exact: false,
@@ -376,16 +375,19 @@ impl Literal {
     }
 }
 
-/// For a float that is too large or too small to be a decimal: the nearest one below it, or else the least.
-fn decimal_below(float: f64) -> Option<Decimal> {
+/// For a float that is too large or too small to be a decimal: the key of the nearest one below it, or one below all.
+fn key_below(float: f64) -> Option<Vec<u8>> {
     const FINEST_SCALE: u32 = 28;
-    let nearest = Decimal::from(float).0;
-    if nearest.abs() == rust_decimal::Decimal::MAX {
-        return Some(Decimal(nearest));
+    let mut below = Decimal::from(float).0;
+    if below == rust_decimal::Decimal::MIN {
+        return Some(vec![key::NULL]);
     }
-    let has_vanished = nearest.is_zero() && float.abs() > 0.0;
-    let below = rust_decimal::Decimal::new(-i64::from(float < 0.0), FINEST_SCALE);
-    has_vanished.then_some(Decimal(below))
+    if below.is_zero() && float.abs() > 0.0 {
+        below = rust_decimal::Decimal::new(-i64::from(float < 0.0), FINEST_SCALE);
+    } else if below != rust_decimal::Decimal::MAX {
+        return None;
+    }
+    Some(key::of(&Decimal(below).into()))
 }
 
 /// A caller from before a variant was renamed would otherwise be told that no row has it.

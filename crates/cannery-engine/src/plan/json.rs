@@ -134,7 +134,7 @@ impl JsonTest {
                 document: wanted,
                 key,
                 respell: Some(respell),
-            } if document.root().is_within(wanted.root()) => {
+            } if document.root().is_within(wanted.root(), true) => {
                 let stored = cell.to_value(&DataTypeSnapshot::Json)?;
                 session.spend(respelling_cost(&stored))?;
                 let respelled = respell(&stored).unwrap_or_default();

@@ -5,7 +5,7 @@ use cannery_types::{
 };
 use rust_decimal::Decimal;
 
-use crate::codec::respelling::{respelled, respelling_cost};
+use crate::codec::respelling::{completed, respelling_cost};
 use crate::codec::{Cell, Kind, MAX_ROW_BYTES, parsing_cost};
 use crate::exec::add_exactly;
 use crate::fault::{Fault, Res, excerpt, invalid};
@@ -215,10 +215,10 @@ pub(super) fn add(column: &ColumnDef, old: &Value, amount: &Value, negate: bool)
 
 /// Otherwise a value that leaves out an optional member would not equal the one that it is read as.
 fn with_all_members(session: &mut Session<'_, '_>, column: &ColumnDef, value: Value) -> Res<Value> {
-    if column.respell.is_none() || column.list_item().is_some() {
+    if column.respell.is_none() || column.list_item().is_some() || column.keeps_spelling {
         return Ok(value);
     }
     session.spend(respelling_cost(&value))?;
-    let complete = respelled(column, &value).filter(|complete| *complete != value);
+    let complete = completed(column, &value).filter(|complete| *complete != value);
     Ok(complete.unwrap_or(value))
 }

@@ -102,20 +102,23 @@ impl<'d> Part<'d> {
     }
 
     /// Whether both are numbers, both are strings, and so on.
-    /// Whether `other` is the same but for further members. A member that is null counts as absent here.
-    pub fn is_within(self, other: Part<'_>) -> bool {
+    /// Whether `other` is the same but for further members. With `may_drop_nulls`, it may lack those that are null.
+    pub fn is_within(self, other: Part<'_>, may_drop_nulls: bool) -> bool {
         if !self.is_same_kind(other) {
             return false;
         }
         if let Some(mut members) = self.members() {
             return members.all(|(name, own)| match other.member(name) {
-                Some(theirs) => own.is_within(theirs),
-                None => own.is_null(),
+                Some(theirs) => own.is_within(theirs, may_drop_nulls),
+                None => may_drop_nulls && own.is_null(),
             });
         }
         if let Some((items, others)) = self.items().zip(other.items()) {
             let is_as_long = items.clone().count() == others.clone().count();
-            return is_as_long && items.zip(others).all(|(own, theirs)| own.is_within(theirs));
+            return is_as_long
+                && items
+                    .zip(others)
+                    .all(|(own, theirs)| own.is_within(theirs, may_drop_nulls));
         }
         self.order_key(Rounding::Exact) == other.order_key(Rounding::Exact)
     }

@@ -95,7 +95,13 @@ pub fn compare_json(old: &str, new: &str) -> StructureChange {
             change.may_not_fit |= !holds_all_of(after.kind, before.kind);
             change.may_not_fit |= before.is_optional && !after.is_optional;
             change.is_misread |= is_rounded(before.kind, after.kind);
-            change.may_lose |= after.kind == "struct" && before.kind != "struct";
+            change.may_lose |=
+                before.kind != after.kind && (after.kind == "struct" || before.kind == UNKNOWN);
+            let is_merged = |alias: &Part<'_>| {
+                let was_alias = old.aliases_of(before).any(|own| own.path == alias.path);
+                alias.path != after.path && old.find(alias.path).is_some() && !was_alias
+            };
+            change.has_new_alias |= new.aliases_of(after).any(is_merged);
         }
     }
     for gone in old.missing_from(&new) {

@@ -111,9 +111,10 @@ impl Probe<'_> {
                 Ok((Some(*step), Self::Following(rest, run)))
             }
             Self::Spent | Self::Sampling(0, ..) => Err(stop()),
-            Self::Sampling(depth, text, _) => {
-                Ok((None, Self::Sampling(depth - 1, text, Sample::for_any(text))))
-            }
+            Self::Sampling(depth, text, sample) => Ok((
+                None,
+                Self::Sampling(depth - 1, text, sample.inside_newtype()),
+            )),
         }
     }
 

@@ -94,7 +94,13 @@ fn a_caller_that_would_round_or_erase_a_value_is_refused() {
 
     let db = holding::<map::Item>(r#"{"a":1,"b":2}"#);
     let copy = db.live().run(bare::Item::get(1)).unwrap().unwrap();
+    assert_fails!(db.live().run(copy.clone().save()), Validation(_));
+    let db = holding::<document::Item>(r#"{"a":1,"b":2}"#);
     assert_fails!(db.live().run(copy.save()), Validation(_));
+
+    let db = holding::<singles::Item>("[]");
+    let wider = doubles::Item::create().id(2).field(vec![0.123456789012]);
+    assert_fails!(db.live().run(wider), Validation(_));
 }
 
 #[derive(Serialize, Deserialize, Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -135,13 +141,32 @@ impl From<Square> for String {
     }
 }
 
+#[derive(Serialize, Deserialize, Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Position(Square);
+
+#[derive(Serialize, Deserialize, Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[serde(from = "String")]
+pub struct AsLargeAsAString([usize; 3]);
+
+impl From<String> for AsLargeAsAString {
+    fn from(text: String) -> Self {
+        panic!("{text}")
+    }
+}
+
 release!(board, AsJson<BTreeMap<Square, u8>>);
+release!(
+    wrapped,
+    AsJson<(BTreeMap<Position, u8>, BTreeMap<AsLargeAsAString, u8>)>
+);
 
 #[test]
 fn a_key_that_panics_on_other_text_is_given_none() {
     let db = holding::<board::Item>(r#"{"1,2":3}"#);
     let item = db.live().run(board::Item::get(1)).unwrap().unwrap();
     assert_eq!(item.field.0, [(Square(1, 2), 3)].into());
+    let db = holding::<wrapped::Item>(r#"[{"1,2":3},{}]"#);
+    assert_eq!(db.live().run(wrapped::Item::all().count()), Ok(1));
 }
 
 #[test]
@@ -155,6 +180,34 @@ fn an_alias_is_a_rename() {
     migrate_to::<nickname::Item>(&mut db).unwrap();
     assert_eq!(db.rows("t"), renamed);
     assert_refused::<alias::Item, nickname::Item>(r#"{"a":1,"nick":"ada"}"#);
+}
+
+json_release!(handle, { pub a: u8, #[serde(alias = "nickname")] pub handle: Option<String> });
+json_release!(both, { pub a: u8, pub nick: Option<String>, pub nickname: Option<String> });
+json_release!(opaque, { pub v: serde_json::Value });
+json_release!(listed, { pub v: Vec<bare::Profile> });
+
+#[test]
+fn neither_an_alias_nor_an_opaque_part_hides_a_loss() {
+    assert_refused::<alias::Item, handle::Item>(r#"{"a":1,"nick":"ada"}"#);
+    assert_refused::<both::Item, alias::Item>(r#"{"a":1,"nick":"x","nickname":"y"}"#);
+    assert_refused::<opaque::Item, listed::Item>(r#"{"v":[{"a":1,"b":2}]}"#);
+}
+
+json_release!(five, {
+    #[serde(default = "crate::lossy_changes::five", skip_serializing_if = "Option::is_none")]
+    pub x: Option<u8>
+});
+
+fn five() -> Option<u8> {
+    Some(5)
+}
+
+#[test]
+fn a_null_is_not_left_out_for_a_default() {
+    let db = holding::<five::Item>(r#"{"x":null}"#);
+    let item = db.live().run(five::Item::get(1)).unwrap().unwrap();
+    assert_eq!(item.field.x, None);
 }
 
 #[test]
@@ -195,7 +248,16 @@ pub enum Renamed {
     Closed,
 }
 
+#[derive(Embed, Clone, Debug, PartialEq)]
+pub enum Swapped {
+    #[renamed_from("Closed")]
+    Open,
+    #[renamed_from("Open")]
+    Closed,
+}
+
 release!(state, State);
+release!(state_swapped, Swapped);
 release!(state_renamed, Renamed);
 
 #[test]
@@ -205,6 +267,7 @@ fn a_caller_that_has_renamed_a_variant_first_is_refused() {
     let others = state_renamed::Item::FIELDS.field().ne(Renamed::Opened);
     let delete = state_renamed::Item::filter(others).delete(DeleteBehavior::Restrict);
     assert_fails!(db.live().run(delete), Validation(_));
+    assert_fails!(db.live().run(state_swapped::Item::get(1)), Validation(_));
     assert_eq!(db.rows("t"), [row![1, "Open"]]);
 }
 
@@ -238,11 +301,12 @@ release!(price, Decimal);
 #[test]
 fn a_decimal_compares_with_floats_that_it_cannot_hold() {
     let db = Db::open(Memory::default(), &[price::Item::describe()]);
-    for (id, float) in [(1, -1.0), (2, 0.0), (3, 0.1 + 0.2 - 0.3)] {
+    for (id, float) in [(2, 0.0), (3, 0.1 + 0.2 - 0.3)] {
         db.live()
             .run(price::Item::create().id(id).field(float))
             .unwrap();
     }
+    db.add("t", [row![1, Decimal::from(f64::MIN)]]).unwrap();
     let field = price::Item::FIELDS.field();
     let count = |condition| {
         db.live()

@@ -204,6 +204,21 @@ fn keys_that_only_rounding_made_possible_all_stay() {
     }
 }
 
+/// Its index may hold such a value from before, which a write of the same text must still meet.
+#[test]
+fn an_indexed_serde_value_keeps_its_spelling() {
+    let db = Opened::file(FILE).reopen();
+    let short = Value::Json(json(r#"{"color":"red"}"#));
+    let update = Operation::Update {
+        table: "samples".into(),
+        changes: vec![("style".into(), Change::Set(short.clone()))],
+        filter: Filter::eq("id", 1.into()),
+        returning: vec!["style".into()],
+    };
+    let outcomes = db.embedded().unwrap().batch(Batch::new([update])).unwrap();
+    assert_eq!(outcomes[0].rows, [[short]]);
+}
+
 #[test]
 fn every_row_can_be_changed() {
     in_every_place(|db| {

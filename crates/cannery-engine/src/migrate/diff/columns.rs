@@ -8,7 +8,9 @@ use cannery_types::{
 use super::steps::{Phase, Steps};
 use crate::catalog::StoredColumn;
 use crate::fault::Res;
-use crate::migrate::retype::{Retyping, is_widening, notes_of, pair_variants, retyping};
+use crate::migrate::retype::{
+    Retyping, is_widening, note_spelling, notes_of, pair_variants, retyping,
+};
 use crate::migrate::target::{Origin, Target};
 use crate::write::generate;
 
@@ -42,12 +44,15 @@ pub(super) fn alter_column(
     }
 
     let variants = pair_variants(old, new)?;
-    let notes = if def.is_stored {
+    let mut notes = if def.is_stored {
         old.notes.clone()
     } else {
         Some(notes_of(new, old.notes.as_ref(), &variants))
     };
     let retyping = retyping(old, new, notes.as_ref(), &variants);
+    if let Some(notes) = notes.as_mut().filter(|_| !def.is_stored) {
+        note_spelling(notes, old, new, retyping.as_ref());
+    }
     let mut are_values_kept = true;
     if let Some(retyping) = &retyping {
         transform(steps, def, &old.def, new, retyping)?;
