@@ -12,7 +12,8 @@ const GIB: u64 = 1 << 30;
 pub struct Config {
     pub metering: Metering,
     pub limits: Limits,
-    /// Fills in [`Cost::heap`](crate::Cost::heap). Runs slower, with the same instruction counts.
+    /// Fills in [`Cost::heap`](crate::Cost::heap) and [`Cycles::regions`](crate::Cycles::regions). Runs slower, with the
+    /// same instruction counts.
     pub heap_regions: bool,
     /// Fills in [`Outcome::profile`](crate::Outcome::profile). Runs slower, with the same
     /// instruction counts.

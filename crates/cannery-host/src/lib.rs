@@ -19,6 +19,7 @@
 
 mod canister;
 mod config;
+mod cycles;
 mod host;
 #[cfg(feature = "http")]
 pub mod http;
@@ -33,6 +34,7 @@ mod wasm;
 pub use candid::Principal;
 pub use canister::InstallMode;
 pub use config::{Config, Limits, Metering};
+pub use cycles::Cycles;
 pub use host::{Host, candid_interface};
 pub use outcome::{Cost, FunctionCost, Outcome, Regions};
 pub use reject::{ErrorCode, Reject, RejectCode};

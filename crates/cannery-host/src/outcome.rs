@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::AddAssign;
 
-use crate::Reject;
+use crate::{Cycles, Reject};
 
 /// The end of one call from outside.
 #[derive(Clone, Debug)]
@@ -22,6 +22,7 @@ pub struct Outcome {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Cost {
+    pub cycles: Cycles,
     pub instructions: u64,
     /// Spent in `inspect_message`. The IC does not charge for that, so no other field counts it.
     pub inspect_instructions: u64,

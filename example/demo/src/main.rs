@@ -5,7 +5,7 @@ use std::fmt::Debug;
 
 use candid::utils::ArgumentEncoder;
 use cannery::prelude::*;
-use cannery_host::Host;
+use cannery_host::{Config, Cost, Host};
 use example_demo::{HostClient, module};
 use example_schema::*;
 
@@ -19,8 +19,13 @@ fn main() -> Outcome {
 }
 
 async fn tour() -> Outcome {
-    let host = RefCell::new(Host::new());
-    println!("{:>13}\n\nInstall", "instructions");
+    let mut config = Config::default();
+    config.heap_regions = true;
+    let host = RefCell::new(Host::with_config(config));
+    println!(
+        "{:>12} {:>13}  (a query call is free)\n\nInstall",
+        "cycles", "instructions"
+    );
     let db = install(
         &host,
         "example",
@@ -44,15 +49,20 @@ fn install<'h>(
         &module(name)?,
         &candid::encode_args(arguments)?,
     )?;
-    println!("{:>13}  install {name} as {canister}", cost.instructions);
+    print_line(cost, &format!("install {name} as {canister}"));
     Ok(HostClient::new(host, canister, OWNER))
 }
 
 /// Prints what the client's last call cost and gave.
 fn show(client: &HostClient<'_>, action: &str, result: impl Debug) {
+    print_line(client.last_cost.get(), &format!("{action} -> {result:?}"));
+}
+
+fn print_line(cost: Cost, text: &str) {
     println!(
-        "{:>13}  {action} -> {result:?}",
-        client.last_cost.get().instructions
+        "{:>12} {:>13}  {text}",
+        cost.cycles.total(),
+        cost.instructions
     );
 }
 
@@ -221,7 +231,7 @@ async fn upgrades(db: &HostClient<'_>) -> Outcome {
             .host
             .borrow_mut()
             .upgrade(db.canister, OWNER, &module(name)?, &[])?;
-        println!("{:>13}  upgrade to {name}", cost.instructions);
+        print_line(cost, &format!("upgrade to {name}"));
         Ok(())
     };
 

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use candid::Principal;
 use wasmtime::{Global, Memory, ResourceLimiter, Store, Trap, Val, format_err};
 
+use super::usage::Usage;
 use super::{Call, Closure, Effects, Message, Mode, System};
 use crate::outcome::Bill;
 use crate::wasm::{COUNTERS, EXPORT_PREFIX, Program, READ_MARKS, WRITE_MARKS, invalid};
@@ -243,10 +244,15 @@ impl Instance {
         let effects = mem::take(&mut env.effects);
         (env.reply, env.call, env.heap_limit) = (Vec::new(), None, u64::MAX);
 
-        bill.cost.instructions += fuel - left;
-        bill.cost.stable += system.stable.take_regions();
-        bill.cost.heap_bytes = bill.cost.heap_bytes.max(heap_bytes as u64);
-        self.read_marks(heap_bytes / REGION, bill);
+        let usage = Usage {
+            mode,
+            instructions: fuel - left,
+            heap_bytes: heap_bytes as u64,
+            heap: self.read_marks(heap_bytes / REGION),
+            stable: system.stable.take_regions(),
+            mapped_stable_regions: system.stable.take_mapped_regions(),
+        };
+        usage.add_to(&mut bill.cost);
         if self.program.flavor.profile {
             self.read_counters(bill);
         }
@@ -274,7 +280,8 @@ impl Instance {
         ))
     }
 
-    fn read_marks(&mut self, regions: usize, bill: &mut Bill) {
+    /// Gives the heap's regions, if reads are marked too.
+    fn read_marks(&mut self, regions: usize) -> Option<Regions> {
         let notes = self.live.notes.data_mut(&mut self.live.store);
         let mut counted = Regions::default();
         for region in 0..regions {
@@ -288,9 +295,7 @@ impl Instance {
                 self.dirty.push(region);
             }
         }
-        if self.program.flavor.heap_regions {
-            *bill.cost.heap.get_or_insert_default() += counted;
-        }
+        self.program.flavor.heap_regions.then_some(counted)
     }
 
     fn read_counters(&mut self, bill: &mut Bill) {

@@ -33,6 +33,11 @@ impl Mode {
         !matches!(self, Self::Inspect | Self::Query | Self::CompositeQuery)
     }
 
+    /// The hooks of one install share an execution, and a cleanup is part of its callback's.
+    pub fn has_own_fee(self) -> bool {
+        !matches!(self, Self::Start | Self::PreUpgrade | Self::Cleanup)
+    }
+
     pub fn keeps_changes(self) -> bool {
         self.is_replicated() && self != Self::ReplicatedQuery
     }

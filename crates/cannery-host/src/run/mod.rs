@@ -5,6 +5,7 @@ mod instance;
 mod message;
 mod stable;
 mod syscall;
+mod usage;
 
 pub(crate) use ic0::link;
 pub(crate) use instance::{Entry, Env, HeapUndo, Instance};

@@ -20,6 +20,8 @@ pub(crate) struct Stable {
     undo: HashMap<u64, Option<Page>>,
     /// The pages that this execution has touched, and whether it wrote them.
     touched: HashMap<u64, bool>,
+    /// The regions that this execution has written or read again. The IC maps those, and copies from the others.
+    mapped: BTreeSet<u64>,
     /// The pages committed since they were last asked for.
     changed: BTreeSet<u64>,
 }
@@ -41,6 +43,7 @@ impl Stable {
         stable.write(0, bytes);
         stable.commit();
         stable.touched = HashMap::new();
+        stable.mapped.clear();
         stable.changed.clear();
         stable
     }
@@ -72,8 +75,13 @@ impl Stable {
     }
 
     pub fn read(&mut self, offset: u64, buffer: &mut [u8]) {
+        let is_again =
+            pieces(offset, buffer.len()).any(|(number, ..)| self.touched.contains_key(&number));
         for (number, ..) in pieces(offset, buffer.len()) {
             self.touched.entry(number).or_insert(false);
+            if is_again {
+                self.mapped.insert(region_of(number));
+            }
         }
         self.peek(offset, buffer);
     }
@@ -81,6 +89,7 @@ impl Stable {
     pub fn write(&mut self, offset: u64, bytes: &[u8]) {
         for (number, in_page, in_bytes) in pieces(offset, bytes.len()) {
             self.touched.insert(number, true);
+            self.mapped.insert(region_of(number));
             self.undo
                 .entry(number)
                 .or_insert_with(|| self.pages.get(&number).cloned());
@@ -100,13 +109,18 @@ impl Stable {
     pub fn take_regions(&mut self) -> Regions {
         let mut regions = HashMap::<u64, bool>::new();
         for (number, written) in std::mem::take(&mut self.touched) {
-            *regions.entry(number * PAGE as u64 / WASM_PAGE).or_default() |= written;
+            *regions.entry(region_of(number)).or_default() |= written;
         }
         let written = regions.values().filter(|&&written| written).count();
         Regions {
             touched: regions.len() as u64,
             written: written as u64,
         }
+    }
+
+    /// Ends an execution's count of the regions that it pays for.
+    pub fn take_mapped_regions(&mut self) -> u64 {
+        std::mem::take(&mut self.mapped).len() as u64
     }
 
     pub fn commit(&mut self) {
@@ -157,6 +171,10 @@ impl Stable {
             .map(|number| (number * PAGE as u64, content(number)))
             .collect()
     }
+}
+
+fn region_of(page: u64) -> u64 {
+    page * PAGE as u64 / WASM_PAGE
 }
 
 /// Splits a range at page borders, into page numbers with the part of the page and of the range.

@@ -32,12 +32,9 @@ impl Host {
         self.inspect(callee, sender, method, arg, &mut inspection)
             .map_err(|reject| (reject, inspection.cost.instructions))?;
         let id = MessageId(self.scheduler.next_id());
-        self.scheduler
-            .bills
-            .entry(id)
-            .or_default()
-            .cost
-            .inspect_instructions = inspection.cost.instructions;
+        let cost = &mut self.scheduler.bills.entry(id).or_default().cost;
+        cost.inspect_instructions = inspection.cost.instructions;
+        cost.cycles.add_ingress(method.len() + arg.len());
         let origin = Origin {
             caller: sender,
             payer: Some(id),

@@ -12,7 +12,7 @@ use candid::Principal;
 
 use crate::outcome::Bill;
 use crate::run::{Callback, Effects, Entry, Message, Mode};
-use crate::{ErrorCode, Host, Outcome, Reject};
+use crate::{Cycles, ErrorCode, Host, Outcome, Reject};
 
 /// A call that takes more rounds than this is taken for an endless one.
 const ROUNDS: usize = 100_000;
@@ -84,6 +84,11 @@ impl Scheduler {
         self.last_id
     }
 
+    /// The cycles of the call from outside that pays, unless it has been answered.
+    fn cycles_of(&mut self, payer: Option<MessageId>) -> Option<&mut Cycles> {
+        Some(&mut self.bills.get_mut(&payer?)?.cost.cycles)
+    }
+
     fn answer(&mut self, origin: &mut Origin, answer: Answer) {
         let refund = mem::take(&mut origin.cycles);
         match origin.waiter.take() {
@@ -96,6 +101,12 @@ impl Scheduler {
                 callback,
                 lose_response,
             }) => {
+                if let Some(cycles) = self.cycles_of(origin.payer) {
+                    cycles.add_answer(match &answer {
+                        Ok(reply) => reply.len(),
+                        Err(reject) => reject.message.len(),
+                    });
+                }
                 let lost = || {
                     Err(Reject::new(
                         ErrorCode::ResponseDropped,
@@ -344,6 +355,9 @@ impl Host {
         context.origin.cycles -= effects.accepted_cycles;
         context.open_calls += effects.calls.len();
         for call in effects.calls {
+            if let Some(cycles) = scheduler.cycles_of(context.origin.payer) {
+                cycles.add_call(call.method.len() + call.arg.len());
+            }
             let loss = scheduler.losses.iter().position(|(callee, method)| {
                 call.callback.deadline != 0 && *callee == call.callee && *method == call.method
             });

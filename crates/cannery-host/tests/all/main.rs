@@ -2,6 +2,7 @@
 
 mod agents;
 mod calls;
+mod cycles;
 mod harshness;
 mod lifecycle;
 mod limits;
