@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use cannery_host::Config;
 
 use crate::api::own;
+use crate::bill::{self, OPERATIONS};
 use crate::contender::Run;
 use crate::modules::Modules;
 use crate::report::{Report, Table, number};
@@ -22,6 +23,10 @@ fn measure(modules: &Modules) -> Result<Counts> {
     let cases = run.samples.keys();
     let mut counts =
         Counts::from_iter(cases.map(|&case| (case.name(), run.worst(case).instructions)));
+    for (operation, price) in OPERATIONS.iter().zip(bill::of_cannery(modules)?) {
+        counts.insert(format!("cycles-{}", operation.name()), price.variable());
+    }
+    counts.insert("frontend-bytes".into(), modules.size("cannery-frontend")?);
     counts.insert("module-bytes".into(), modules.size("cannery")?);
     counts.insert("stable-bytes".into(), run.stable_bytes);
     Ok(counts)

@@ -1,4 +1,4 @@
-//! One canister on a host of its own, and the cost of a call to it.
+//! One database canister on a host of its own, and the cost of a call to it.
 
 use std::collections::BTreeMap;
 
@@ -20,12 +20,38 @@ pub enum Kind {
     OwnersUpdate,
 }
 
+/// In cycles.
+#[derive(Clone, Copy, Default)]
+pub struct Price {
+    pub fixed: u64,
+    pub bytes: u64,
+    pub instructions: u64,
+    pub regions: u64,
+}
+
+impl Price {
+    pub fn without_regions(&self) -> u64 {
+        self.bytes + self.instructions
+    }
+
+    /// The part that a design can change.
+    pub fn variable(&self) -> u64 {
+        self.without_regions() + self.regions
+    }
+
+    pub fn total(&self) -> u64 {
+        self.variable() + self.fixed
+    }
+}
+
 /// What one or more messages cost.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sample {
     pub instructions: u64,
     /// 64 KiB regions: heap touched, heap written, stable touched, stable written.
     pub regions: [u64; 4],
+    #[serde(skip)]
+    pub price: Price,
     #[serde(skip)]
     pub heap_bytes: u64,
     /// Instructions and calls by function.
@@ -39,6 +65,12 @@ impl From<Cost> for Sample {
         Self {
             instructions: cost.instructions,
             regions: [heap.touched, heap.written, stable.touched, stable.written],
+            price: Price {
+                fixed: cost.cycles.fixed,
+                bytes: cost.cycles.bytes,
+                instructions: cost.cycles.instructions,
+                regions: cost.cycles.regions.unwrap_or(0),
+            },
             heap_bytes: cost.heap_bytes,
             profile: BTreeMap::new(),
         }
@@ -48,6 +80,10 @@ impl From<Cost> for Sample {
 impl Sample {
     pub fn plus(mut self, other: Self) -> Self {
         self.instructions += other.instructions;
+        self.price.fixed += other.price.fixed;
+        self.price.bytes += other.price.bytes;
+        self.price.instructions += other.price.instructions;
+        self.price.regions += other.price.regions;
         self.heap_bytes = self.heap_bytes.max(other.heap_bytes);
         for (total, more) in self.regions.iter_mut().zip(other.regions) {
             *total += more;
@@ -74,6 +110,8 @@ impl Sample {
 pub struct Canister {
     host: Host,
     id: Principal,
+    frontend: Option<Principal>,
+    is_through_frontend: bool,
 }
 
 impl Canister {
@@ -81,7 +119,29 @@ impl Canister {
         let mut host = Host::with_config(config);
         let id = host.create_canister(OWNER);
         host.install(id, OWNER, wasm, args)?;
-        Ok(Self { host, id })
+        Ok(Self {
+            host,
+            id,
+            frontend: None,
+            is_through_frontend: false,
+        })
+    }
+
+    /// Installs a canister beside this one, and tells it this one's id.
+    pub fn add_frontend(&mut self, wasm: &[u8]) -> Result<Principal> {
+        let frontend = self.host.create_canister(OWNER);
+        self.host
+            .install(frontend, OWNER, wasm, &candid::encode_one(self.id)?)?;
+        self.frontend = Some(frontend);
+        Ok(frontend)
+    }
+
+    /// Each call that `work` makes is an update of the frontend.
+    pub fn through_frontend<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.is_through_frontend = true;
+        let result = work(self);
+        self.is_through_frontend = false;
+        result
     }
 
     pub fn upgrade(&mut self, wasm: &[u8]) -> Result<Sample> {
@@ -95,15 +155,24 @@ impl Canister {
         method: &str,
         args: &[u8],
     ) -> Result<(T, Sample)> {
+        let (reply, sample) = self.call_raw(kind, method, args)?;
+        let reply = candid::decode_one(&reply)
+            .with_context(|| format!("cannot decode the reply of {method}"))?;
+        Ok((reply, sample))
+    }
+
+    pub fn call_raw(&mut self, kind: Kind, method: &str, args: &[u8]) -> Result<(Vec<u8>, Sample)> {
         let outcome = match kind {
+            _ if self.is_through_frontend => {
+                let frontend = self.frontend.context("there is no frontend")?;
+                self.host.update(frontend, CALLER, method, args)
+            }
             Kind::Query => self.host.query(self.id, CALLER, method, args),
             Kind::Update => self.host.update(self.id, CALLER, method, args),
             Kind::OwnersUpdate => self.host.update(self.id, OWNER, method, args),
         };
         let reply = outcome.result;
         let reply = reply.with_context(|| format!("{method} was rejected"))?;
-        let reply = candid::decode_one(&reply)
-            .with_context(|| format!("cannot decode the reply of {method}"))?;
         let functions = outcome.profile.into_iter();
         let sample = Sample {
             profile: functions

@@ -21,6 +21,7 @@ const PEERS: [(&str, &str); 3] = [
     ("stable-structures", "ic-stable-structures"),
     ("ic-dbms", "ic-dbms"),
 ];
+pub const HAND_WRITTEN: [(&str, &str); 2] = [PEERS[0], PEERS[1]];
 
 #[derive(Serialize, Deserialize)]
 pub struct Contender {
@@ -38,6 +39,15 @@ pub struct Run {
     pub stable_bytes: u64,
     pub stable_bytes_in_use: u64,
     pub samples: Samples,
+}
+
+pub fn load_hand_written(module: &str, wasm: &[u8], config: Config) -> Result<Loaded<Plain>> {
+    let no_args = encode_args(())?;
+    let mut loaded = Loaded::new(Plain(Canister::install(config, wasm, &no_args)?), ROWS)?;
+    if module == "sqlite" {
+        loaded.api.0.call::<()>(Kind::Update, "warm", &no_args)?;
+    }
+    Ok(loaded)
 }
 
 impl Run {
@@ -73,12 +83,7 @@ impl Run {
             let loaded = Loaded::new(Generated::ic_dbms(config, wasm)?, ROWS)?;
             return Self::of(loaded, compared);
         }
-        let no_args = encode_args(())?;
-        let mut loaded = Loaded::new(Plain(Canister::install(config, wasm, &no_args)?), ROWS)?;
-        if module == "sqlite" {
-            loaded.api.0.call::<()>(Kind::Update, "warm", &no_args)?;
-        }
-        Self::of(loaded, compared)
+        Self::of(load_hand_written(module, wasm, config)?, compared)
     }
 
     /// The sample of the dearest encoding.

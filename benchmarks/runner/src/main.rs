@@ -2,6 +2,7 @@
 
 mod api;
 mod baseline;
+mod bill;
 mod canister;
 mod cannery;
 mod case;
@@ -45,6 +46,8 @@ struct Options {
 
 #[derive(Subcommand)]
 enum Task {
+    /// Measure the cycles of Cannery and of the hand-written peers, and update the manual
+    Bill,
     /// Measure the peers, and save their figures
     Peers,
     /// Measure all of Cannery, compare it with the saved peers, and update the manual
@@ -72,6 +75,10 @@ fn run(Options { root, built, task }: Options) -> Result<ExitCode> {
     let modules = Modules { folder: built };
     let mut report = Report::default();
     match task {
+        Task::Bill => {
+            report::cycles::write(&modules, &mut report)?;
+            report.write_into(&root.join(PAGE), "bill")?;
+        }
         Task::Peers => measure_peers(&modules, &root, &mut report)?,
         Task::Report => write_manual(&modules, &root, &mut report)?,
         Task::Brief => Comparison {
@@ -89,7 +96,7 @@ fn run(Options { root, built, task }: Options) -> Result<ExitCode> {
         Task::Profile { case } => write!(stdout(), "{}", profile::text(&modules, case)?)?,
     }
     write!(stdout(), "{}", report.sections())?;
-    if matches!(task, Task::Report | Task::Brief | Task::Large | Task::Check) {
+    if !matches!(task, Task::Peers | Task::Update | Task::Profile { .. }) {
         write!(stdout(), "\n{}", report.summary())?;
     }
     let has_failed = matches!(task, Task::Large | Task::Check) && report.has_misses();

@@ -8,7 +8,7 @@ use candid::encode_args;
 use crate::api::Api;
 use crate::canister::{Kind, Sample};
 use crate::case::Case;
-use crate::model::{Model, Request};
+use crate::model::{Answer, Model, Request};
 
 pub const ROWS: u32 = 10_000;
 const ROWS_PER_LOAD: u32 = 500;
@@ -78,7 +78,7 @@ pub fn keys(rows: u32) -> [u32; 5] {
     [1, 3, 5, 7, 9].map(|tenth| rows / 10 * tenth + 7 * tenth)
 }
 
-fn request(case: Case, id: u32, round: u32, model: &Model) -> Result<Request> {
+pub fn request(case: Case, id: u32, round: u32, model: &Model) -> Result<Request> {
     // Each encoding writes to rows of its own, pages away from those of the one before.
     let fresh = id + 211 * round;
     Ok(match case {
@@ -99,13 +99,23 @@ fn request(case: Case, id: u32, round: u32, model: &Model) -> Result<Request> {
     })
 }
 
-/// Sends a request, checks its answer, and reads back what it wrote.
 pub fn checked(api: &mut impl Api, model: &mut Model, request: &Request) -> Result<Sample> {
     let (answer, sample) = api.send(request, model)?;
+    confirm(api, model, request, answer)?;
+    Ok(sample)
+}
+
+/// Checks a request's answer, and reads back what it wrote.
+pub fn confirm(
+    api: &mut impl Api,
+    model: &mut Model,
+    request: &Request,
+    answer: Answer,
+) -> Result<()> {
     let verdict = model.check(request, answer);
     verdict.with_context(|| format!("wrong answer to {request:?}"))?;
     if let Some(proof) = model.proof_of(request) {
         checked(api, model, &proof).with_context(|| format!("after {request:?}"))?;
     }
-    Ok(sample)
+    Ok(())
 }

@@ -5,7 +5,8 @@ mod generated;
 mod ic_dbms;
 mod javascript;
 pub mod own;
-mod plain;
+pub mod plain;
+pub mod typed;
 
 use anyhow::Result;
 

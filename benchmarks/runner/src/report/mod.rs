@@ -2,6 +2,7 @@
 
 pub mod chart;
 pub mod comparison;
+pub mod cycles;
 
 use std::fs;
 use std::path::Path;

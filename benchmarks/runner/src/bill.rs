@@ -1,0 +1,104 @@
+//! Measures what whole operations cost in cycles, by a frontend canister and from outside.
+
+use anyhow::{Context, Result};
+use candid::encode_args;
+use cannery_types::TablePerms;
+
+use crate::api::{Api, plain, typed};
+use crate::canister::{Canister, Kind, Price, Sample};
+use crate::cannery::Cannery;
+use crate::case::Case;
+use crate::contender::load_hand_written;
+use crate::model::{Answer, Request};
+use crate::modules::{Modules, with_regions};
+use crate::workload::{Loaded, ROWS, confirm, keys, request};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Route {
+    Frontend,
+    Outside,
+}
+
+#[derive(Clone, Copy)]
+pub struct Operation(pub Case, pub Route);
+
+pub const OPERATIONS: [Operation; 8] = [
+    Operation(Case::Key, Route::Frontend),
+    Operation(Case::Range, Route::Frontend),
+    Operation(Case::Insert, Route::Frontend),
+    Operation(Case::Update, Route::Frontend),
+    Operation(Case::Delete, Route::Frontend),
+    Operation(Case::Insert, Route::Outside),
+    Operation(Case::Update, Route::Outside),
+    Operation(Case::Delete, Route::Outside),
+];
+
+impl Operation {
+    pub fn name(self) -> String {
+        match self {
+            Self(case, Route::Frontend) => format!("{}-by-frontend", case.name()),
+            Self(case, Route::Outside) => format!("{}-from-outside", case.name()),
+        }
+    }
+
+    pub fn title(self) -> String {
+        match self {
+            Self(case, Route::Frontend) => format!("{}, by a frontend", case.title()),
+            Self(case, Route::Outside) => format!("{}, from outside", case.title()),
+        }
+    }
+}
+
+type Sender = fn(&mut Canister, &Request) -> Result<(Answer, Sample)>;
+
+/// A price for each of [`OPERATIONS`].
+pub fn of_cannery(modules: &Modules) -> Result<Vec<Price>> {
+    let mut loaded = Cannery::start(modules, "cannery", with_regions(), ROWS)?;
+    let canister = loaded.api.canister();
+    let frontend = canister.add_frontend(&modules.read("cannery-frontend")?)?;
+    let grant = encode_args((frontend, TablePerms::all()))?;
+    // A grant that fails shows in the frontend's first call.
+    canister.call_raw(Kind::OwnersUpdate, "grant_all_tables_perms", &grant)?;
+    measure(loaded, typed::send)
+}
+
+pub fn of_peer(modules: &Modules, module: &str) -> Result<Vec<Price>> {
+    let mut loaded = load_hand_written(module, &modules.read(module)?, with_regions())?;
+    loaded
+        .api
+        .canister()
+        .add_frontend(&modules.read("frontend")?)?;
+    measure(loaded, plain::send)
+}
+
+fn measure<A: Api>(mut loaded: Loaded<A>, from_outside: Sender) -> Result<Vec<Price>> {
+    let mut medians = Vec::new();
+    for operation in OPERATIONS {
+        let mut prices = Vec::new();
+        for key in keys(ROWS) {
+            let price = price_of(&mut loaded, operation, key, from_outside);
+            prices.push(price.with_context(|| operation.title())?);
+        }
+        prices.sort_by_key(Price::variable);
+        medians.push(prices[prices.len() / 2]);
+    }
+    Ok(medians)
+}
+
+fn price_of<A: Api>(
+    loaded: &mut Loaded<A>,
+    Operation(case, route): Operation,
+    key: u32,
+    from_outside: Sender,
+) -> Result<Price> {
+    // Each route writes to rows of its own.
+    let round = u32::from(route == Route::Outside);
+    let request = request(case, key, round, &loaded.model)?;
+    let canister = loaded.api.canister();
+    let (answer, sample) = match route {
+        Route::Frontend => canister.through_frontend(|frontend| plain::send(frontend, &request))?,
+        Route::Outside => from_outside(canister, &request)?,
+    };
+    confirm(&mut loaded.api, &mut loaded.model, &request, answer)?;
+    Ok(sample.price)
+}
