@@ -2,8 +2,6 @@
 
 use std::any::type_name;
 
-use crate::scalar::Uuid;
-
 const NIL_UUID: &str = "00000000-0000-0000-0000-000000000000";
 const PRINCIPAL: &str = "aaaaa-aa";
 /// Tried in turn, for a type that checks its input.
@@ -15,6 +13,8 @@ struct Outline {
     size: usize,
     owns_heap: bool,
 }
+
+const UUID_OUTLINE: Outline = Outline::of::<[u8; 16]>();
 
 impl Outline {
     const fn of<T>() -> Self {
@@ -49,8 +49,11 @@ impl Sample {
 
     /// For what a newtype wraps, whose name cannot be seen.
     pub(super) fn inside_newtype(self) -> Self {
-        if self.outline == Some(Outline::of::<Uuid>()) {
-            return Self::for_type::<Uuid>(self.text);
+        if self.outline == Some(UUID_OUTLINE) {
+            return Self {
+                text: NIL_UUID,
+                outline: None,
+            };
         }
         self
     }
