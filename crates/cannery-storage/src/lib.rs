@@ -21,7 +21,7 @@ pub use provider::{HeapMemoryProvider, MemoryProvider};
 pub use {
     audit::Audit,
     page::{PAGE_BYTES, PageId},
-    pager::{BranchId, MAGIC, Pager, check_image_page},
+    pager::{BranchId, MAGIC, NEAR_PAGES, Pager, check_image_page},
     tree::{Cursor, Entry, Found, MAX_KEY_BYTES, Tree, compare_keys, has_prefix},
 };
 

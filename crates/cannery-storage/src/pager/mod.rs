@@ -14,6 +14,7 @@ use std::rc::Rc;
 pub use branches::BranchId;
 use branches::Branches;
 use cache::Cache;
+pub use cache::NEAR_PAGES;
 use cannery_types::MemoryError;
 pub use header::{MAGIC, check_image_page};
 
@@ -61,7 +62,7 @@ impl Pager {
 
     #[inline]
     pub(crate) fn read(&mut self, id: PageId) -> Result<Rc<Page>> {
-        self.read_as(id, id == 0)
+        self.read_as(id, false)
     }
 
     /// A root stays cached from one message to the next.
@@ -71,11 +72,17 @@ impl Pager {
         Ok(self.cache.page(frame))
     }
 
-    /// Reads into `buffer` without caching, so that a scan neither evicts hot pages nor spreads over the heap.
+    /// Once the near frames are full it reads into `buffer` without caching, so that a scan neither evicts hot pages
+    /// nor spreads over the heap.
     pub(crate) fn read_once(&mut self, id: PageId, buffer: &mut Rc<Page>) -> Result<()> {
-        match self.cache.find(id) {
-            Some(frame) => *buffer = self.cache.page(frame),
-            None => self.load(id, Some(buffer), 0)?,
+        if self.cache.has_near_room() || self.cache.find(id).is_some() {
+            *buffer = self.read(id)?;
+        } else if let Some(page) = self.find_on_heap(id)? {
+            *buffer = page;
+        } else {
+            self.medium
+                .read(offset_of(id), &mut Rc::make_mut(buffer).0)?;
+            check_if_unreliable(self.reliable, id, buffer)?;
         }
         Ok(())
     }
@@ -89,7 +96,7 @@ impl Pager {
     /// Gives a page new content without reading the old.
     pub(crate) fn replace(&mut self, id: PageId, content: &Page) -> PageMut<'_> {
         let frame = self.cache.find(id).unwrap_or_else(|| {
-            let frame = self.cache.vacate(id, false);
+            let frame = self.cache.vacate(false);
             self.cache.fill(frame, id);
             frame
         });
@@ -108,39 +115,37 @@ impl Pager {
 
     #[inline(never)]
     fn fetch(&mut self, id: PageId, is_root: bool) -> Result<usize> {
-        let frame = self.cache.vacate(id, is_root);
-        self.load(id, None, frame)?;
+        let frame = self.cache.vacate(is_root);
+        if let Some(page) = self.find_on_heap(id)? {
+            self.cache.set_page(frame, page);
+        } else {
+            let page = self.cache.buffer(frame);
+            self.medium.read(offset_of(id), &mut page.0)?;
+            check_if_unreliable(self.reliable, id, page)?;
+        }
         self.cache.fill(frame, id);
         Ok(frame)
     }
 
-    /// Into `buffer`, or else into the cache's `frame`.
-    fn load(&mut self, id: PageId, buffer: Option<&mut Rc<Page>>, frame: usize) -> Result<()> {
+    /// The page, if it is a branch's or a stand-in. Otherwise it is to be read from memory, and is counted.
+    #[inline(always)]
+    fn find_on_heap(&mut self, id: PageId) -> Result<Option<Rc<Page>>> {
         if !self.owed.is_empty() {
             self.write_owed()?;
         }
-        let buffer = buffer.unwrap_or_else(|| self.cache.buffer(frame));
         if let Some(page) = self.view.and_then(|branch| self.branches.page(branch, id)) {
-            *buffer = page;
-            return Ok(());
+            return Ok(Some(page));
         }
         if let Some((pages, branch, _)) = &self.stand_in
             && let Some(page) = pages.page(*branch, id)
         {
-            *buffer = page;
-            return Ok(());
+            return Ok(Some(page));
         }
         if u64::from(id) >= self.capacity {
             return Err(corrupt("a page lies past the end of the memory"));
         }
         self.traffic += 1;
-        let page = Rc::make_mut(buffer);
-        self.medium.read(offset_of(id), &mut page.0)?;
-        if self.reliable {
-            Ok(())
-        } else {
-            verify(id, page)
-        }
+        Ok(None)
     }
 
     /// Makes the statement's changes last: in memory, or in the branch being viewed. On an error it is rolled back.
@@ -184,8 +189,9 @@ impl Pager {
         self.cache.clear();
     }
 
-    /// Forgets the statement's changes.
+    /// Forgets the statement's changes, so that the next can start.
     pub fn rollback(&mut self) {
+        self.cache.start_statement();
         if self.cache.changed_pages() > 0 {
             self.cache.clear();
         }
@@ -275,6 +281,14 @@ impl Pager {
     /// Overwrites a page, as part of the statement.
     pub fn import_page(&mut self, id: PageId, bytes: &[u8; PAGE_BYTES]) {
         self.replace(id, &Page(*bytes));
+    }
+}
+
+fn check_if_unreliable(is_reliable: bool, id: PageId, page: &Page) -> Result<()> {
+    if is_reliable {
+        Ok(())
+    } else {
+        verify(id, page)
     }
 }
 

@@ -116,7 +116,8 @@ impl Page {
 
     #[inline(always)]
     fn cell_offset(&self, index: usize) -> usize {
-        self.u16_at(SLOTS + index * SLOT_BYTES)
+        // A node's slots are inside its page, so the remainder only spares a test.
+        self.u16_at((SLOTS + index * SLOT_BYTES) % PAGE_BYTES)
     }
 
     #[inline(always)]
@@ -143,6 +144,7 @@ impl Page {
     /// The first cell whose key is not less than `key`, and whether it is equal.
     pub(crate) fn search(&self, key: &[u8]) -> Result<(usize, bool)> {
         let start = first_word(key);
+        let start_bits = 8 * key.len().min(8) as u32;
         let (mut low, mut high) = (0, self.count());
         while low < high {
             let middle = (low + high) / 2;
@@ -151,8 +153,9 @@ impl Page {
             if offset <= PAGE_BYTES - CELL_HEADER_BYTES - 8 {
                 let probe = u64::from_le_bytes(self.array(offset + CELL_HEADER_BYTES));
                 let shift = (probe ^ start).trailing_zeros() & !7;
-                if (shift as usize / 8) < self.u16_at(offset).min(key.len()).min(8) {
-                    if ((probe >> shift) as u8) < (start >> shift) as u8 {
+                if shift < start_bits && shift < 8 * self.u16_at(offset) as u32 {
+                    // The bytes below the one that differs are equal, and those above it are shifted out.
+                    if probe << (56 ^ shift) < start << (56 ^ shift) {
                         low = middle + 1
                     } else {
                         high = middle
