@@ -1,47 +1,71 @@
 //! Whatever our decoder accepts, the `candid` crate accepts with the same value.
 #![no_main]
 
+#[path = "../../integration-tests/tests/all/wire/by_the_crate.rs"]
+mod by_the_crate;
+
 use std::fmt::Debug;
 
 use candid::CandidType;
-use cannery::__private::wire::{
-    Arguments, Fields, Patch, Row, Stored, decode, decode_row, simplify,
-};
+use cannery::__private::WireInsert;
+use cannery::__private::requests::{Fields, Stored, decode, decode_patch, decode_row};
+use cannery::__private::wire::Read;
 use cannery::prelude::*;
 use libfuzzer_sys::{fuzz_mutator, fuzz_target, fuzzer_mutate};
 use serde::de::DeserializeOwned;
-use test_shared::kitchen::{Sample, SampleInsertRequest, SampleUpdateRequest, has_id, sample};
+use test_shared::kitchen::*;
 
 thread_local! {
-    static FIELDS: Fields = Fields::of(&Sample::describe());
+    static SAMPLES: Fields = Fields::new(&[], &Sample::describe(), Sample::own_fields());
+    static TASKS: Fields = Fields::new(&[], &Task::describe(), Task::own_fields());
 }
 
-fn compare<Ours: Debug, Theirs: CandidType + DeserializeOwned>(
+fn compare<T: Debug + Read + CandidType + DeserializeOwned>(message: &[u8]) {
+    if let Ok((ours,)) = decode::<(T,)>(message) {
+        let (theirs,): (T,) = by_the_crate::decode(message).expect("the crate refuses it");
+        assert_eq!(format!("{ours:?}"), format!("{theirs:?}"));
+    }
+}
+
+/// A part that was left out is NULL to the crate, and no value to us.
+fn assert_same_cells(ours: Vec<Option<Value>>, theirs: Vec<Option<Value>>) {
+    let values = |cells: Vec<Option<Value>>| {
+        Vec::from_iter(cells.into_iter().map(Option::unwrap_or_default))
+    };
+    assert_eq!(
+        format!("{:?}", values(ours)),
+        format!("{:?}", values(theirs))
+    );
+}
+
+/// To the crate a row is a patch, in which any field may be missing.
+fn compare_requests<T: TableSchema<UpdateRequest: CandidType + DeserializeOwned>>(
     message: &[u8],
-    convert: fn(Theirs) -> Ours,
-) where
-    (Ours,): Arguments,
-{
-    if let Ok((ours,)) = FIELDS.with(|fields| decode::<(Ours,)>(message, Some(fields))) {
-        let simplified = simplify(message, <(Theirs,)>::ty).expect("it is well formed");
-        let theirs: Theirs = candid::decode_one(&simplified).expect("the crate refuses it");
-        assert_eq!(format!("{ours:?}"), format!("{:?}", convert(theirs)));
+    fields: &Fields,
+) {
+    let theirs = || {
+        let (patch,): (T::UpdateRequest,) =
+            by_the_crate::decode(message).expect("the crate refuses it");
+        patch.into_parts()
+    };
+    if let Ok((cells, _)) = decode_row(message, fields, Stored::IsKept) {
+        assert_same_cells(cells, theirs().0);
+    }
+    if let Ok(((cells, changes, filter), _)) = decode_patch(message, fields) {
+        let theirs = theirs();
+        assert_same_cells(cells, theirs.0);
+        assert_eq!(
+            format!("{changes:?} {filter:?}"),
+            format!("{:?} {:?}", theirs.1, theirs.2)
+        );
     }
 }
 
 fuzz_target!(|message: &[u8]| {
-    compare::<Query, Query>(message, |query| query);
-    compare::<Batch, Batch>(message, |batch| batch);
-    FIELDS.with(|fields| {
-        if let Ok((ours, _)) = decode::<(Row, Option<u64>)>(message, Some(fields)) {
-            let (theirs, _) = decode_row::<Sample>(message, fields, Stored::IsKept)
-                .expect("the crate refuses it");
-            assert_eq!(format!("{ours:?}"), format!("{theirs:?}"));
-        }
-    });
-    compare(message, |patch: SampleUpdateRequest| {
-        Patch(patch.into_parts())
-    });
+    compare::<Query>(message);
+    compare::<Batch>(message);
+    SAMPLES.with(|fields| compare_requests::<Sample>(message, fields));
+    TASKS.with(|fields| compare_requests::<Task>(message, fields));
 });
 
 // Chance would never hit on the fields' labels, so a real message is put in now and then.
@@ -64,6 +88,17 @@ fuzz_mutator!(|data: &mut [u8], size: usize, max_size: usize, seed: u32| {
         3 => candid::encode_one(SampleUpdateRequest {
             flag: Some(true),
             where_clause: Some(has_id(1)),
+            ..Default::default()
+        }),
+        4 => candid::encode_one(TaskUpdateRequest {
+            priority: Some(Priority::High),
+            place: Some(Place {
+                city: "Oslo".into(),
+                floor: Some(1),
+            }),
+            state: Some(State::Done(Date::new(2024, 2, 29))),
+            tags: Some(vec!["a".into()]),
+            style: Some(Some(AsJson(Style::default()))),
             ..Default::default()
         }),
         _ => return fuzzer_mutate(data, size, max_size),

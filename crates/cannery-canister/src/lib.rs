@@ -31,10 +31,9 @@ pub mod __private {
     }
 
     /// For tests that hold our decoder against the `candid` crate.
-    pub mod wire {
+    pub mod requests {
         pub use crate::wire::{
-            Arguments, Fields, Patch, Row, Stored, decode, decode_patch, decode_row, decode_rows,
-            decode_with_candid, simplify,
+            Fields, Stored, decode, decode_packed, decode_patch, decode_row, decode_rows,
         };
     }
 }

@@ -1,11 +1,10 @@
 //! Install, upgrade and the inspection of messages. All state that matters is in stable memory, so there is no
 //! `pre_upgrade`.
 
-use std::rc::Rc;
-
 use candid::Principal;
 use cannery_engine::__private::Res;
-use cannery_types::__private::{Registry, Schema};
+use cannery_types::__private::wire::{Header, packed};
+use cannery_types::__private::{Registry, Schema, TableDef};
 use cannery_types::{
     DbmsError, DbmsResult, IcDbmsCanisterArgs, IcDbmsCanisterInitArgs, IdentityPerms,
     MigrationError, MigrationPolicy, TablePerms,
@@ -14,7 +13,7 @@ use cannery_types::{
 use crate::DBMS_CONTEXT;
 use crate::message::{self, COMPILED, Compiled, UPDATE};
 use crate::own_methods;
-use crate::wire::Fields;
+use crate::wire::{self, Fields};
 
 /// Anyone may call `my_perms`, which takes no argument, and the canister pays for each byte that comes in.
 const MAX_UNUSED_ARGUMENT_BYTES: usize = 256;
@@ -24,30 +23,41 @@ fn or_trap<T>(action: &str, result: DbmsResult<T>) -> T {
     result.unwrap_or_else(|error| ic0::trap(format!("Cannery cannot {action}: {error}").as_bytes()))
 }
 
-fn open(schema: &Schema) {
+/// One for each of a schema's tables.
+type Preparations<'p> = &'p [fn(&[TableDef], &TableDef) -> Fields];
+
+/// What is allocated first lies in the arena's first region, so what every call writes to comes before the schema.
+fn start(describe: fn() -> Schema) -> Schema {
+    DBMS_CONTEXT.with(|context| context.set_budget(own_methods::standing_budget()));
     message::prepare_for_queries();
-    let fields = schema.0.iter().map(Fields::of).collect();
-    COMPILED.with(|compiled| {
-        _ = compiled.get_or_init(|| {
-            Rc::new(Compiled {
-                schema: schema.clone(),
-                fields,
-            })
-        })
-    });
-    DBMS_CONTEXT.with(|context| {
-        context.set_budget(own_methods::standing_budget());
-        or_trap("open the database", context.register(schema));
-    });
+    describe()
 }
 
-pub fn init(schema: Schema) {
+fn open(schema: &Schema, preparations: Preparations<'_>) {
+    let Some(batch_types) = Header::parse(packed::BATCH_TYPES) else {
+        ic0::trap(b"Cannery cannot read its own types");
+    };
+    let mut compiled = Box::new(Compiled {
+        schema: schema.clone(),
+        batch_types,
+        fields: Vec::with_capacity(schema.0.len()),
+    });
+    DBMS_CONTEXT.with(|context| or_trap("open the database", context.register(schema)));
+    for (table, prepare) in schema.0.iter().zip(preparations) {
+        compiled.fields.push(prepare(&schema.0, table));
+    }
+    wire::prepare_replies(&mut compiled.fields);
+    COMPILED.with(|cell| _ = cell.get_or_init(|| Box::leak(compiled)));
+}
+
+pub fn init(describe: fn() -> Schema, preparations: Preparations<'_>) {
+    let schema = start(describe);
     let (args,) = or_trap(
         "read its argument",
         message::arguments().map_err(Into::into),
     );
     let admins = first_admins(args);
-    open(&schema);
+    open(&schema, preparations);
     admit(&admins);
 }
 
@@ -77,13 +87,18 @@ fn admit(admins: &[Principal]) {
     }
 }
 
-pub fn post_upgrade(schema: Schema, should_migrate: bool) {
+pub fn post_upgrade(
+    describe: fn() -> Schema,
+    preparations: Preparations<'_>,
+    should_migrate: bool,
+) {
+    let schema = start(describe);
     let is_new = or_trap(
         "open the database",
         DBMS_CONTEXT.with(|context| context.schema()),
     )
     .is_empty();
-    open(&schema);
+    open(&schema, preparations);
     // An upgrade has brought the database into a canister that had none, so it stands for the install.
     if is_new {
         let args = message::arguments().map_or(IcDbmsCanisterArgs::Upgrade, |(args,)| args);

@@ -1,22 +1,22 @@
 //! What every endpoint does: find out who is calling, run, and reply with a result instead of trapping.
 
 use std::cell::{Cell, OnceCell};
-use std::rc::Rc;
 
 use candid::Principal;
 use cannery_engine::__private::{Budget, Call, Engine, Res, Session};
-use cannery_types::__private::{Schema, stamp};
+use cannery_types::__private::Schema;
+use cannery_types::__private::wire::{Arguments, Header, encode_error, stamp};
 use cannery_types::{
     DbmsError, IdentityPerms, Limit, QueryError, RequiredPerm, TablePerms, TransactionId,
     table_fingerprint,
 };
 
-use crate::DBMS_CONTEXT;
 pub(crate) use crate::wire::MAX_REPLY_BYTES;
-use crate::wire::{self, Arguments, Fields};
+use crate::wire::{self, Fields};
+use crate::{DBMS_CONTEXT, allocator};
 
 const MAX_ARGUMENT_BYTES: usize = 4 << 20;
-const USUAL_ARGUMENT_BYTES: usize = 2048;
+const USUAL_ARGUMENT_BYTES: usize = 1024;
 
 // Short of the IC's 5 and 40 billion, to leave time for writing back, replying and cleaning up.
 const QUERY_INSTRUCTIONS: i64 = 4_300_000_000;
@@ -50,14 +50,25 @@ pub(crate) fn update_instructions_left() -> i64 {
 pub(crate) struct Compiled {
     pub(crate) schema: Schema,
     pub(crate) fields: Vec<Fields>,
+    pub(crate) batch_types: Header,
 }
 
-thread_local! {
-    pub(crate) static COMPILED: OnceCell<Rc<Compiled>> = const { OnceCell::new() };
+#[derive(Default)]
+struct Inbox {
     /// Kept between messages, since zeroing a new one costs an instruction a byte.
-    static ARGUMENT_BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+    buffer: Cell<Vec<u8>>,
     /// Whether this message's caller asked for a stamp, once its arguments have been copied.
-    static WANTS_STAMP: Cell<Option<bool>> = const { Cell::new(None) };
+    wants_stamp: Cell<Option<bool>>,
+}
+
+// These only point to the heap. A write to a static would cost a further region of memory in each message.
+thread_local! {
+    pub(crate) static COMPILED: OnceCell<&'static Compiled> = const { OnceCell::new() };
+    static INBOX: &'static Inbox = Box::leak(Box::default());
+}
+
+fn inbox() -> &'static Inbox {
+    INBOX.with(|inbox| *inbox)
 }
 
 pub(crate) struct Message<'m> {
@@ -78,9 +89,9 @@ pub(crate) fn caller() -> Principal {
 }
 
 pub(crate) fn handle(budget: Budget, body: Body<'_>) -> Res<Vec<u8>> {
-    WANTS_STAMP.set(None);
+    inbox().wants_stamp.set(None);
     let compiled = COMPILED
-        .with(|compiled| compiled.get().cloned())
+        .with(|compiled| compiled.get().copied())
         .ok_or_else(|| QueryError::Internal("the canister is not initialized".into()))?;
     DBMS_CONTEXT.with(|context| {
         let (engine, caller) = (&mut *context.engine()?, caller());
@@ -88,7 +99,7 @@ pub(crate) fn handle(budget: Budget, body: Body<'_>) -> Res<Vec<u8>> {
         let perms = engine.identity(caller.as_slice())?;
         body(&mut Message {
             engine,
-            compiled: &compiled,
+            compiled,
             caller,
             perms,
             budget,
@@ -98,6 +109,13 @@ pub(crate) fn handle(budget: Budget, body: Body<'_>) -> Res<Vec<u8>> {
 
 /// For an endpoint whose reply is a `Result`.
 pub(crate) fn serve(budget: Budget, body: Body<'_>) {
+    allocator::open_reserve(true);
+    serve_without_reserve(budget, body);
+    allocator::open_reserve(false);
+}
+
+/// For an endpoint that may leave much on the heap, as a migration leaves its tables' descriptions.
+pub(crate) fn serve_without_reserve(budget: Budget, body: Body<'_>) {
     let too_long = || {
         DbmsError::over_limit(
             Limit::ReplySize,
@@ -112,7 +130,8 @@ pub(crate) fn serve(budget: Budget, body: Body<'_>) {
             Ok(reply)
         }
     });
-    reply_or_reject(result.or_else(|fault| wire::failure(fault.into())));
+    let reply = result.unwrap_or_else(|fault| encode_error(&fault.into()));
+    reply_or_reject(Ok(reply));
 }
 
 /// For an endpoint whose reply has no room for an error.
@@ -130,7 +149,7 @@ pub(crate) fn reply_or_reject(result: Res<Vec<u8>>) {
 }
 
 fn wants_stamp() -> bool {
-    if let Some(known) = WANTS_STAMP.get() {
+    if let Some(known) = inbox().wants_stamp.get() {
         return known;
     }
     let mut start = [0; stamp::MARK_BYTES];
@@ -152,7 +171,7 @@ pub(crate) fn with_argument_bytes<T>(read: impl FnOnce(&[u8]) -> Res<T>) -> Res<
     let (buffer, size) = copy_arguments()?;
     let result = read(&buffer[..size]);
     if buffer.len() == USUAL_ARGUMENT_BYTES {
-        ARGUMENT_BUFFER.set(buffer);
+        inbox().buffer.set(buffer);
     }
     result
 }
@@ -168,21 +187,23 @@ fn copy_arguments() -> Res<(Vec<u8>, usize)> {
     let mut buffer = if size > USUAL_ARGUMENT_BYTES {
         Vec::new()
     } else {
-        ARGUMENT_BUFFER.take()
+        inbox().buffer.take()
     };
     buffer.resize(size.max(USUAL_ARGUMENT_BYTES), 0);
     ic0::msg_arg_data_copy(&mut buffer[..size], 0);
-    WANTS_STAMP.set(Some(stamp::is_marked(&buffer[..size])));
+    inbox()
+        .wants_stamp
+        .set(Some(stamp::is_marked(&buffer[..size])));
     Ok((buffer, size))
 }
 
 /// A query cannot keep what it allocates, so its buffer is made beforehand.
 pub(crate) fn prepare_for_queries() {
-    ARGUMENT_BUFFER.set(vec![0; USUAL_ARGUMENT_BYTES]);
+    inbox().buffer.set(vec![0; USUAL_ARGUMENT_BYTES]);
 }
 
 pub(crate) fn arguments<A: Arguments>() -> Res<A> {
-    with_argument_bytes(|bytes| wire::decode(bytes, None))
+    with_argument_bytes(wire::decode)
 }
 
 impl Message<'_> {
@@ -236,11 +257,11 @@ impl Message<'_> {
     #[inline]
     pub(crate) fn statement<T>(
         &mut self,
-        transaction: wire::Transaction,
+        transaction: Option<TransactionId>,
         is_write: bool,
         body: impl FnOnce(&mut Session<'_, '_>) -> Res<T>,
     ) -> Res<T> {
-        let (engine, call) = self.parts(transaction.map(|id| id.0));
+        let (engine, call) = self.parts(transaction);
         engine.statement(&call, is_write, body)
     }
 }

@@ -1,9 +1,17 @@
 //! Calls from another canister.
 
+use std::cell::RefCell;
+
 use candid::Principal;
 use ic_cdk::call::{Call, CallFailed};
 
+use crate::exchange::Access;
 use crate::{CallError, CallKind, CallResult, Transport};
+
+thread_local! {
+    /// For each database that could not unpack a batch. It is here because a client is often made for one call.
+    static UNPACKED_BATCHES: RefCell<Vec<(Principal, u32)>> = const { RefCell::new(Vec::new()) };
+}
 
 /// Calls a database from another canister. All its calls go through consensus, reads too.
 #[derive(Debug, Clone, Copy)]
@@ -44,5 +52,28 @@ impl Transport for IcDbmsCanisterClient {
             )),
             Err(unsent) => Err(CallError::NotRun(unsent.to_string())),
         }
+    }
+
+    /// Every call goes through consensus, so a canister need not link the rest.
+    fn call_for_access(
+        &self,
+        _: Access,
+        method: &str,
+        arguments: Vec<u8>,
+    ) -> impl Future<Output = CallResult<Vec<u8>>> {
+        self.call(CallKind::Update, method, arguments)
+    }
+
+    fn change_unpacked_batches(&self, change: fn(u32) -> u32) -> u32 {
+        UNPACKED_BATCHES.with_borrow_mut(|counts| {
+            let place = counts
+                .iter()
+                .position(|(canister, _)| *canister == self.canister);
+            let count = place.map_or(0, |place| counts.swap_remove(place).1);
+            if change(count) > 0 {
+                counts.push((self.canister, change(count)));
+            }
+            count
+        })
     }
 }

@@ -4,16 +4,17 @@ use std::io::{Read, Write};
 
 use candid::{CandidType, Principal};
 use cannery_types::__private::prepare;
+use cannery_types::__private::wire::packed::Reading;
 use cannery_types::model::Statement;
 use cannery_types::*;
 use futures_util::stream::{self, Stream};
 use serde::de::DeserializeOwned;
 
 use crate::exchange::Access::{Read as AsQuery, ReadIn as AsQueryIn, Write as AsUpdate};
-use crate::exchange::call;
+use crate::exchange::{call, call_for_records};
 use crate::headway::Headway;
 use crate::rows::{given_keys, name_unknown_field, read_key};
-use crate::{CallError, CallResult, Replicated, Transport};
+use crate::{CallError, CallResult, Replicated, Transport, batch};
 
 /// The call's result around the database's.
 type Answer<T> = CallResult<DbmsResult<T>>;
@@ -33,7 +34,7 @@ macro_rules! endpoints {
     ($($(#[$doc:meta])* $kind:ident $(($tx:ident))? $name:ident($($argument:ident: $ty:ty),*) -> $reply:ty;)*) => {$(
         $(#[$doc])*
         fn $name(&self, $($argument: $ty),*) -> impl Future<Output = CallResult<$reply>> {
-            call(self, $kind$(($tx))?, stringify!($name).into(), ($($argument,)*))
+            call(self, $kind$(($tx))?, stringify!($name).into(), ($($argument.to_owned(),)*))
         }
     )*};
 }
@@ -68,13 +69,10 @@ pub trait Client: Transport {
             Err(error) => return Ok(Err(error)),
         };
         let is_write = !batch.is_read_only();
-        let outcomes = self.batch(batch, tx.into()).await?;
+        let outcomes = batch::send(self, batch, tx.into(), Reading::Typed).await?;
         let has_applied = is_write && outcomes.is_ok();
         match answer.read(outcomes) {
-            // The database's own errors mean that nothing changed, so this cannot be one of them.
-            Err(error) if has_applied => Err(CallError::BadReply(format!(
-                "the writes were applied, but {error}"
-            ))),
+            Err(error) if has_applied => Err(unread_after_writing(error)),
             read => Ok(read),
         }
     }
@@ -154,7 +152,7 @@ pub trait Client: Transport {
         query: Query,
         tx: Option<TransactionId>,
     ) -> Answer<Vec<T::Record>> {
-        call(self, AsQueryIn(tx), format!("select_{table}"), (query, tx)).await
+        call_for_records(self, AsQueryIn(tx), format!("select_{table}"), (query, tx)).await
     }
 
     /// One page of a select. The query's limit is the page's size.
@@ -165,7 +163,7 @@ pub trait Client: Transport {
         at: PageAt,
         tx: Option<TransactionId>,
     ) -> Answer<Page<T::Record>> {
-        call(
+        call_for_records(
             self,
             AsQueryIn(tx),
             format!("page_{table}"),
@@ -201,7 +199,13 @@ pub trait Client: Transport {
         query: Query,
         tx: Option<TransactionId>,
     ) -> Answer<Vec<Vec<(JoinColumnDef, Value)>>> {
-        call(self, AsQueryIn(tx), "select".into(), (table, query, tx)).await
+        call(
+            self,
+            AsQueryIn(tx),
+            "select".into(),
+            (table.to_owned(), query, tx),
+        )
+        .await
     }
 
     async fn aggregate<T: TableSchema>(
@@ -250,12 +254,7 @@ pub trait Client: Transport {
 
     /// Runs reads and writes across tables, all or nothing. One that only reads is a query call.
     async fn batch(&self, batch: Batch, tx: Option<TransactionId>) -> Answer<Vec<Outcome>> {
-        let (kind, method) = if batch.is_read_only() {
-            (AsQueryIn(tx), "batch_query")
-        } else {
-            (AsUpdate, "batch")
-        };
-        call(self, kind, method.into(), (batch, tx)).await
+        batch::send(self, batch, tx, Reading::AsValues).await
     }
 
     endpoints! {
@@ -410,6 +409,12 @@ pub trait Client: Transport {
 }
 
 impl<T: Transport + ?Sized> Client for T {}
+
+/// The database's own errors mean that nothing changed, so this cannot be one of them.
+#[inline(never)]
+fn unread_after_writing(error: DbmsError) -> CallError {
+    CallError::BadReply(format!("the writes were applied, but {error}"))
+}
 
 fn io_error(error: std::io::Error) -> CallError {
     CallError::Io(error.to_string())

@@ -1,20 +1,20 @@
 //! One call of an endpoint: its encoding, and whether one node's answer will do.
 
+use candid::CandidType;
 use candid::utils::ArgumentEncoder;
-use candid::{CandidType, Reserved};
-use cannery_types::__private::stamp;
+use cannery_types::__private::wire::{self, Read, stamp};
 use cannery_types::{DbmsError, DbmsResult, TransactionId};
 use serde::de::DeserializeOwned;
 
 use crate::watermark::version_of;
-use crate::{CallError, CallKind, CallResult, Transport, Watermark};
+use crate::{CallError, CallKind, CallResult, Transport, Watermark, reply};
 
 /// Another node may answer the second time.
 const QUERY_ATTEMPTS: usize = 2;
 
 /// What an endpoint does.
 #[derive(Clone, Copy)]
-pub(crate) enum Access {
+pub enum Access {
     Read,
     ReadIn(Option<TransactionId>),
     Write,
@@ -26,28 +26,48 @@ impl Access {
     }
 }
 
+/// An endpoint's arguments, as a tuple.
+pub(crate) trait Arguments: ArgumentEncoder + CandidType + 'static {}
+
+impl<A: ArgumentEncoder + CandidType + 'static> Arguments for A {}
+
 /// Encodes before the future is made, so that the future holds bytes and not the arguments.
-pub(crate) fn call<T: Transport + ?Sized, A: ArgumentEncoder, R: CandidType + DeserializeOwned>(
+pub(crate) fn call<T: Transport + ?Sized, A: Arguments, R: Read>(
     transport: &T,
     access: Access,
     method: String,
     arguments: A,
 ) -> impl Future<Output = CallResult<R>> + use<'_, T, A, R> {
-    let arguments =
-        candid::encode_args(arguments).map_err(|error| CallError::NotRun(error.to_string()));
-    async move { decode(&exchange(transport, access, &method, arguments?).await?) }
+    let arguments = wire::encode(arguments).map_err(not_encoded);
+    async move {
+        reply::read(
+            &transport
+                .call_for_access(access, &method, arguments?)
+                .await?,
+        )
+    }
 }
 
-fn decode<R: CandidType + DeserializeOwned>(reply: &[u8]) -> CallResult<R> {
-    let mut config = candid::DecoderConfig::new();
-    config
-        .set_skipping_quota(10_000 + 10 * reply.len())
-        .set_full_error_message(false);
-    candid::utils::decode_one_with_config(reply, &config)
-        .map_err(|error| CallError::BadReply(error.to_string()))
+/// [`call`], for an answer that holds the user's own types.
+pub(crate) async fn call_for_records<R: CandidType + DeserializeOwned>(
+    transport: &(impl Transport + ?Sized),
+    access: Access,
+    method: String,
+    arguments: impl Arguments,
+) -> CallResult<DbmsResult<R>> {
+    let arguments = wire::encode(arguments).map_err(not_encoded)?;
+    reply::read_records(
+        &transport
+            .call_for_access(access, &method, arguments)
+            .await?,
+    )
 }
 
-async fn exchange<T: Transport + ?Sized>(
+pub(crate) fn not_encoded(error: candid::Error) -> CallError {
+    CallError::NotRun(error.to_string())
+}
+
+pub(crate) async fn exchange<T: Transport + ?Sized>(
     transport: &T,
     access: Access,
     method: &str,
@@ -120,9 +140,6 @@ async fn read<T: Transport + ?Sized>(
     }
 }
 
-/// Inlined, so that it shares the calling crate's decoder for `DbmsError`. A second one adds 300 KB to a canister.
-#[inline]
 fn is_denial(reply: &[u8]) -> bool {
-    let answer = decode::<DbmsResult<Reserved>>(reply);
-    matches!(answer, Ok(Err(DbmsError::AccessDenied { .. })))
+    matches!(reply::error_in(reply), Some(DbmsError::AccessDenied { .. }))
 }

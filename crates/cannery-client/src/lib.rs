@@ -3,12 +3,14 @@
 
 #[cfg(feature = "ic-agent")]
 mod agent;
+mod batch;
 mod canister;
 mod client;
 mod exchange;
 mod headway;
 #[cfg(feature = "pocket-ic")]
 mod pocket;
+mod reply;
 mod rows;
 mod transport;
 mod watermark;

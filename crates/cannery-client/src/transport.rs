@@ -1,6 +1,9 @@
 //! What carries a call, and how a call can fail on the way.
 
+use std::sync::atomic::Ordering;
+
 use crate::Watermark;
+use crate::exchange::{Access, exchange};
 
 /// The outer result of a call. The inner one, where there is one, is the database's answer.
 pub type CallResult<T> = Result<T, CallError>;
@@ -48,7 +51,7 @@ pub enum CallKind {
     Update,
 }
 
-/// Carries Candid to one canister and back. Whatever implements it is a [`Client`](crate::Client).
+/// Carries a call's bytes to one canister and back. Whatever implements it is a [`Client`](crate::Client).
 pub trait Transport {
     fn call(
         &self,
@@ -65,6 +68,31 @@ pub trait Transport {
     fn watermark(&self) -> Option<&Watermark> {
         None
     }
+
+    /// Makes a call of the kind that its access needs, as often as the watermark asks.
+    #[doc(hidden)]
+    fn call_for_access(
+        &self,
+        access: Access,
+        method: &str,
+        arguments: Vec<u8>,
+    ) -> impl Future<Output = CallResult<Vec<u8>>> {
+        exchange(self, access, method, arguments)
+    }
+
+    /// How many more batches go as plain Candid, because the database could not unpack one. This sets it to what
+    /// `change` gives, and returns what it was.
+    #[doc(hidden)]
+    fn change_unpacked_batches(&self, change: fn(u32) -> u32) -> u32 {
+        let Some(watermark) = self.watermark() else {
+            return 0;
+        };
+        let count = watermark.unpacked_batches.load(Ordering::Relaxed);
+        watermark
+            .unpacked_batches
+            .store(change(count), Ordering::Relaxed);
+        count
+    }
 }
 
 /// A client whose reads go through consensus; see [`Client::replicated`](crate::Client::replicated).
@@ -78,5 +106,9 @@ impl<T: Transport + ?Sized> Transport for Replicated<'_, T> {
 
     fn watermark(&self) -> Option<&Watermark> {
         self.0.watermark()
+    }
+
+    fn change_unpacked_batches(&self, change: fn(u32) -> u32) -> u32 {
+        self.0.change_unpacked_batches(change)
     }
 }

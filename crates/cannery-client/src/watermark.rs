@@ -1,9 +1,10 @@
 //! What a client has seen of a database, so that it never shows an older state.
 
 use std::collections::VecDeque;
+use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use cannery_types::__private::stamp;
+use cannery_types::__private::wire::stamp;
 use cannery_types::TransactionId;
 
 use crate::{CallError, CallResult};
@@ -16,6 +17,7 @@ pub struct Watermark {
     seen: Arc<Mutex<Seen>>,
     /// The latest transactions that this client began.
     begun: Arc<Mutex<VecDeque<TransactionId>>>,
+    pub(crate) unpacked_batches: Arc<AtomicU32>,
 }
 
 const MAX_BEGUN: usize = 256;

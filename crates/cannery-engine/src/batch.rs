@@ -145,13 +145,13 @@ impl Session<'_, '_> {
                 table,
                 query,
                 include,
-            } => Reading::bind_step(self, table, query, None, include, 0)?.into_outcome(self),
+            } => Reading::bind_step(self, table, query, None, include, 0)?.outcome(self),
             Operation::Page {
                 table,
                 query,
                 include,
                 at,
-            } => Reading::bind_step(self, table, query, Some(at), include, 0)?.into_outcome(self),
+            } => Reading::bind_step(self, table, query, Some(at), include, 0)?.outcome(self),
             Operation::Aggregate {
                 table,
                 query,

@@ -24,7 +24,8 @@ const REFUSED: TransactionId = 0;
 
 /// A database in memory `M`. The memory is first looked at when it is used, so that is where its errors come from.
 pub struct DbmsContext<M> {
-    shared: Shared,
+    /// Boxed, so that a context in a canister's static leaves the statics' region of memory unwritten.
+    shared: Box<Shared>,
     provider: PhantomData<M>,
 }
 
@@ -50,11 +51,11 @@ impl<M: MemoryProvider + 'static> DbmsContext<M> {
     pub fn new(provider: M) -> Self {
         let engine = RefCell::new(Engine::new(Pager::new(provider)));
         Self {
-            shared: Shared {
+            shared: Box::new(Shared {
                 engine,
                 budget: Cell::new(Budget::UNLIMITED),
                 refusal: RefCell::default(),
-            },
+            }),
             provider: PhantomData,
         }
     }

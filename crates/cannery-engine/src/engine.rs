@@ -1,5 +1,6 @@
 //! One database: opens its memory, binds it to a schema, and wraps each statement in a commit or a rollback.
 
+use std::borrow::Cow;
 use std::rc::Rc;
 
 use cannery_storage::Pager;
@@ -36,6 +37,9 @@ pub struct Engine {
     is_open: bool,
     /// The schema last used, and its tables unless it differs from the stored one.
     bound: Option<(Schema, Option<Rc<Tables>>)>,
+    /// The tables last bound. Each statement counts itself on them, so their handle is made first and used again: it
+    /// then lies among the other things that every statement writes to.
+    last_tables: Rc<Tables>,
     /// The last of them that was compiled, and so knows its types.
     pub(crate) compiled: Option<Schema>,
     pub(crate) has_exact_keys: bool,
@@ -60,6 +64,7 @@ impl Engine {
             pager,
             is_open: false,
             bound: None,
+            last_tables: Rc::new(Tables(Vec::new())),
             compiled: None,
             has_exact_keys: false,
             next_expiry: None,
@@ -145,11 +150,23 @@ impl Engine {
         self.has_leftovers = catalog::load_progress(&mut self.pager)?.is_some()
             || !catalog::garbage(&mut self.pager)?.is_empty();
         let tables = match migrate::without_drift(&stored, schema) {
-            Some(matched) => Some(Rc::new(self.adopt(schema, &stored, &matched)?)),
+            Some(matched) => {
+                let tables = self.adopt(schema, &stored, &matched)?;
+                Some(self.share(tables))
+            }
             None => None,
         };
         self.bound = Some((schema.clone(), tables.clone()));
         Ok(tables)
+    }
+
+    fn share(&mut self, tables: Tables) -> Rc<Tables> {
+        self.unbind();
+        match Rc::get_mut(&mut self.last_tables) {
+            Some(last) => *last = tables,
+            None => self.last_tables = Rc::new(tables),
+        }
+        self.last_tables.clone()
     }
 
     pub(crate) fn make_keys_exact(&mut self, stored: &[StoredTable]) -> Res<()> {
@@ -161,16 +178,16 @@ impl Engine {
     }
 
     /// The schema that a batch runs under.
-    pub fn schema_for(
+    pub fn schema_for<'s>(
         &mut self,
         batch: &Batch,
-        schema: &Schema,
+        schema: &'s Schema,
         perms: Option<&IdentityPerms>,
-    ) -> Res<Schema> {
+    ) -> Res<Cow<'s, Schema>> {
         if batch.stored_schema == Some(true) {
-            return self.schema_for_mending(schema, perms);
+            return self.schema_for_mending(schema, perms).map(Cow::Owned);
         }
-        Ok(schema.clone())
+        Ok(Cow::Borrowed(schema))
     }
 
     /// What an admin reads and mends rows under: the stored schema while a migration is stuck. Otherwise it is `schema`.

@@ -21,6 +21,9 @@ type RowVisitor<'a, 's, 't> = &'a mut dyn FnMut(&mut Session<'s, 't>, &[u8], Vec
 
 pub struct Session<'s, 't> {
     pub tables: &'t Tables,
+    /// Whether the caller reads the answer as its own types. It then needs no display text for custom values, and
+    /// shares included rows out by itself, whichever parent's come first.
+    pub is_read_as_types: bool,
     pub(crate) pager: &'s mut Pager,
     pub(crate) meter: Meter,
     pub(crate) writes: Writes,
@@ -48,6 +51,7 @@ impl<'s, 't> Session<'s, 't> {
     pub(crate) fn new(pager: &'s mut Pager, tables: &'t Tables, meter: Meter) -> Self {
         Self {
             tables,
+            is_read_as_types: false,
             pager,
             meter,
             writes: Writes::default(),
@@ -103,6 +107,9 @@ impl<'s, 't> Session<'s, 't> {
         values: &mut [Value],
         columns: &mut dyn Iterator<Item = &ColumnDef>,
     ) -> Res<()> {
+        if self.is_read_as_types {
+            return Ok(());
+        }
         for (value, column) in values
             .iter_mut()
             .zip(columns)

@@ -1,7 +1,9 @@
 //! Holds a typed caller's JSON and custom types against the database's, which may be of another release.
 
-use cannery_types::__private::{FieldStructure, compare_custom, compare_json};
-use cannery_types::{Batch, ColumnDef, DbmsError, Operation, TablePerms};
+use cannery_types::__private::{
+    FieldStructure, compare_custom, compare_json, digest_of, is_digest,
+};
+use cannery_types::{Batch, ColumnDef, DbmsError, Operation, QueryError, TablePerms};
 
 use crate::codec::Kind;
 use crate::fault::{Res, refuse};
@@ -39,6 +41,15 @@ pub(crate) fn check(session: &mut Session<'_, '_>, batch: &Batch) -> Res<()> {
         let own = &table.structures[position];
         if own == callers {
             continue;
+        }
+        if is_digest(callers) {
+            if *callers == digest_of(own) {
+                continue;
+            }
+            let reason = format!(
+                "the caller's type for column '{column}' is another; send its structure in full"
+            );
+            return Err(QueryError::SerializationError(reason).into());
         }
         if callers.len() > MAX_STRUCTURE_BYTES {
             refuse!("a type's structure may have at most {MAX_STRUCTURE_BYTES} bytes");

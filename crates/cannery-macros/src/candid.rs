@@ -8,7 +8,7 @@ use quote::{format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Data, DeriveInput, Fields, GenericArgument, Ident, Member, PathArguments, Type};
 
-fn label(member: &Member) -> u32 {
+pub(crate) fn label(member: &Member) -> u32 {
     match member {
         Member::Named(name) => name.unraw().to_string().bytes().fold(0, |hash: u32, byte| {
             hash.wrapping_mul(223).wrapping_add(byte.into())
@@ -44,8 +44,7 @@ fn record(support: &TokenStream, mut fields: Vec<(Member, TokenStream)>) -> Reco
     let bindings: Vec<_> = (0..members.len())
         .map(|position| format_ident!("__field{position}"))
         .collect();
-    let writes =
-        quote!(#(#support::candid::types::Compound::serialize_element(&mut __parts, #bindings)?;)*);
+    let writes = quote!(#(#support::write_part(&mut __parts, #bindings)?;)*);
     Record {
         shape,
         pattern: quote!({ #(#members: #bindings),* }),
@@ -164,7 +163,7 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
             },
         ) = (ident.to_string(), record(support, shapes(fields)));
         cases.push(quote!((#name, #shape)));
-        arms.push(quote!(Self::#ident #pattern => { let mut __parts = __serializer.serialize_variant(#index)?; #writes }));
+        arms.push(quote!(Self::#ident #pattern => { let mut __parts = #support::start_variant(__serializer, #index)?; #writes }));
     }
     Ok(implement(
         support,

@@ -263,6 +263,8 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         let error = format!("add #[candid] to `{}`, so that its requests can cross the wire", quote!(#ty));
         quote_spanned!(ty.span()=> const _: () = ::core::assert!(<#ty as ::cannery::TableSchema>::CANDID, #error);)
     });
+    let types = tables.iter().map(|table| &table.ty);
+    let preparations = quote!(&[#(::cannery::__private::endpoints::prepare_for::<#types>),*]);
     let memory = memory
         .map(|memory| quote_spanned!(memory.span()=> ::cannery::__private::use_memory(#memory);));
     let (init, post_upgrade, inspect) = (
@@ -270,10 +272,12 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         post_upgrade.into_iter(),
         inspect.into_iter(),
     );
-    let allocator = (!own_allocator).then(|| quote! {
-        #[cfg(all(target_family = "wasm", not(target_feature = "atomics")))]
-        #[global_allocator]
-        static ALLOCATOR: ::cannery::__private::SmallBlocks = ::cannery::__private::SmallBlocks::EMPTY;
+    let allocator = (!own_allocator).then(|| {
+        quote! {
+            #[cfg(all(target_family = "wasm", not(target_feature = "atomics")))]
+            #[global_allocator]
+            static ALLOCATOR: ::cannery::__private::SmallBlocks = ::cannery::__private::SmallBlocks;
+        }
     });
     Ok(quote! {
         #[allow(dead_code, unused_variables, unsafe_code, clippy::all, clippy::pedantic)]
@@ -294,14 +298,14 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
             #[::ic_cdk::init(hidden = true)]
             fn __cannery_init() {
                 #memory
-                ::cannery::__private::init(#ident::__cannery_schema());
+                ::cannery::__private::init(#ident::__cannery_schema, #preparations);
                 #(let (): () = #init();)*
             }
 
             #[::ic_cdk::post_upgrade]
             fn __cannery_post_upgrade() {
                 #memory
-                ::cannery::__private::post_upgrade(#ident::__cannery_schema(), #migrate_on_upgrade);
+                ::cannery::__private::post_upgrade(#ident::__cannery_schema, #preparations, #migrate_on_upgrade);
                 #(let (): () = #post_upgrade();)*
             }
 

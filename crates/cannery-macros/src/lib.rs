@@ -8,6 +8,7 @@ mod canister;
 mod custom;
 mod embed;
 mod field;
+mod own_wire;
 mod problems;
 mod schema;
 mod table;
@@ -104,9 +105,20 @@ pub fn dbms_canister(input: TokenStream) -> TokenStream {
     derive(input, canister::expand)
 }
 
-/// `CandidType` for the types of `cannery-types`.
+/// `CandidType` for the types of `cannery-types`, and a reader for its own decoder.
 #[doc(hidden)]
-#[proc_macro_derive(OwnCandidType)]
+#[proc_macro_derive(OwnCandidType, attributes(lacks_field))]
 pub fn own_candid_type(input: TokenStream) -> TokenStream {
-    derive(input, candid::expand)
+    derive(input, |input| {
+        let mut code = candid::expand(input)?;
+        code.extend(own_wire::implement_read(input)?);
+        Ok(code)
+    })
+}
+
+/// For the types of `cannery-types` that an error can hold.
+#[doc(hidden)]
+#[proc_macro_derive(TrimmedCandid)]
+pub fn trimmed_candid(input: TokenStream) -> TokenStream {
+    derive(input, own_wire::expand_trimmed)
 }

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Not};
 
+#[cfg(feature = "candid")]
+use cannery_macros::{OwnCandidType, TrimmedCandid};
 use serde::{Deserialize, Serialize};
 
 /// A table's name as permissions and errors carry it; see [`table_fingerprint`].
@@ -18,7 +20,7 @@ pub fn table_fingerprint(name: &str) -> TableFingerprint {
     Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
 #[serde(transparent)]
-pub struct TablePerms(u8);
+pub struct TablePerms(pub(crate) u8);
 
 crate::serde_support::candid_as!(TablePerms, u8, |perms| perms.0);
 
@@ -96,7 +98,7 @@ impl fmt::Display for TablePerms {
 
 /// All that one principal may do.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub struct IdentityPerms {
     pub admin: bool,
@@ -140,7 +142,7 @@ impl IdentityPerms {
 
 /// The permission that a refused caller lacked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum RequiredPerm {
     #[error("{0} on a table")]
@@ -155,7 +157,7 @@ pub enum RequiredPerm {
 
 /// The argument of a database canister's install or upgrade.
 #[cfg(feature = "candid")]
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, cannery_macros::OwnCandidType)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, OwnCandidType)]
 pub enum IcDbmsCanisterArgs {
     Init(IcDbmsCanisterInitArgs),
     Upgrade,
@@ -163,9 +165,7 @@ pub enum IcDbmsCanisterArgs {
 
 /// The first admins. With none listed, the installer is the admin.
 #[cfg(feature = "candid")]
-#[derive(
-    Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, cannery_macros::OwnCandidType,
-)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, OwnCandidType)]
 pub struct IcDbmsCanisterInitArgs {
     #[serde(default, deserialize_with = "crate::serde_support::strict_option")]
     pub allowed_principals: Option<Vec<candid::Principal>>,

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 
+#[cfg(feature = "candid")]
+use cannery_macros::{OwnCandidType, TrimmedCandid};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::{Blob, DataSize, Encode, Value};
@@ -21,7 +23,7 @@ pub trait CustomDataType: Encode + Sized {
 
 /// A value of a custom type. Its `display` text is no part of its identity.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 pub struct CustomValue {
     pub type_tag: String,
     #[serde(deserialize_with = "bytes")]

@@ -1,5 +1,7 @@
 //! Every way in which a request can fail.
 
+#[cfg(feature = "candid")]
+use cannery_macros::{OwnCandidType, TrimmedCandid};
 use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
@@ -16,7 +18,7 @@ pub type IcDbmsResult<T> = DbmsResult<T>;
 
 /// Why a request failed. A failed request changes nothing.
 #[derive(Debug, Clone, PartialEq, Eq, Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum DbmsError {
     #[error("access denied: the caller lacks {required}")]
@@ -75,7 +77,7 @@ impl DbmsError {
 
 /// A request that does not fit the schema or the data.
 #[derive(Debug, Clone, PartialEq, Eq, Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum QueryError {
     #[error("GROUP BY and HAVING belong in an aggregate call")]
@@ -127,7 +129,7 @@ pub enum QueryError {
 
 /// What one message may use only so much of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum Limit {
     #[error("instruction")]
@@ -140,7 +142,7 @@ pub enum Limit {
 
 /// A transaction that cannot go on.
 #[derive(Debug, Clone, PartialEq, Eq, Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum TransactionError {
     #[error("no transaction is open")]
@@ -155,7 +157,7 @@ pub enum TransactionError {
 
 /// A table's description that cannot be used.
 #[derive(Debug, Clone, PartialEq, Eq, Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum TableError {
     #[error("the row does not fit the Rust type that describes its table")]
@@ -166,7 +168,7 @@ pub enum TableError {
 
 /// A fault of the memory that holds the database, or a value too large for it.
 #[derive(Debug, Clone, PartialEq, Eq, Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum MemoryError {
     #[error("autoincrement column '{0}' has used up its values")]
@@ -205,7 +207,7 @@ impl MemoryError {
 
 /// Bytes that are not a value of the type asked for.
 #[derive(Debug, Clone, PartialEq, Eq, Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum DecodeError {
     #[error("not a principal: {0}")]
@@ -226,7 +228,7 @@ pub enum DecodeError {
 
 /// A schema change that is waiting, under way or impossible.
 #[derive(Debug, Clone, PartialEq, Eq, Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum MigrationError {
     #[error("'{table}.{column}' cannot take its new constraint: {reason}")]
@@ -273,7 +275,7 @@ pub enum MigrationError {
 
 /// A backup or a restore that cannot go on.
 #[derive(Debug, Clone, PartialEq, Eq, Error, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum BackupError {
     #[error("the backup is damaged: {0}")]

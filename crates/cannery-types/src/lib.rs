@@ -25,10 +25,11 @@ mod schema;
 mod serde_support;
 #[cfg(feature = "candid")]
 mod shape;
-mod stamp;
 mod structure;
 mod table;
 mod value;
+#[cfg(feature = "candid")]
+mod wire;
 #[cfg(feature = "candid")]
 mod wire_insert;
 
@@ -88,9 +89,12 @@ pub mod __private {
     pub use crate::model::support::*;
     pub use crate::operation::FieldStructure;
     pub use crate::platform::{now_nanos, watch_clock};
+    pub use crate::scalar::as_text;
     pub use crate::schema::{ComputedDefault, IndexMember, Schema, TableDef, WireForm};
     pub use crate::serde_support::{Strict, strict_change, strict_option};
-    pub use crate::structure::{Structure, StructureChange, compare_custom, compare_json};
+    pub use crate::structure::{
+        Structure, StructureChange, compare_custom, compare_json, digest_of, is_digest,
+    };
     pub use crate::table::{
         RecordSource, Referenced, Registry, SameKey, UpdateParts, misfit, name_hash,
         require_listed, same_name, take_change,
@@ -99,10 +103,14 @@ pub mod __private {
     pub use crate::wire_insert::{Omissible, WireInsert};
     pub use serde;
 
-    pub mod stamp {
-        pub use crate::stamp::*;
+    #[cfg(feature = "candid")]
+    pub mod wire {
+        pub use crate::wire::*;
     }
 
     #[cfg(feature = "candid")]
-    pub use {crate::shape::Shape, crate::shape::named_type, candid};
+    pub use {
+        crate::shape::{Shape, named_type, start_variant, write_part},
+        candid,
+    };
 }

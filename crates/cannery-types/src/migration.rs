@@ -2,13 +2,15 @@
 
 use std::fmt;
 
+#[cfg(feature = "candid")]
+use cannery_macros::{OwnCandidType, TrimmedCandid};
 use serde::{Deserialize, Serialize};
 
 use crate::{DeleteBehavior, Value};
 
 /// A column's type.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum DataTypeSnapshot {
     Int8,
@@ -60,14 +62,14 @@ impl fmt::Display for DataTypeSnapshot {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 pub struct CustomDataTypeSnapshot {
     pub tag: String,
     pub wire_size: WireSize,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 pub enum WireSize {
     Fixed(u32),
     LengthPrefixed,
@@ -75,7 +77,7 @@ pub enum WireSize {
 
 /// How the database fills a column that an insert leaves out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub enum Generated {
     Autoincrement,
@@ -87,7 +89,7 @@ pub enum Generated {
 
 /// A table's shape. A composite `primary_key` is its columns joined by commas.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub struct TableSchemaSnapshot {
     pub version: u8,
@@ -99,7 +101,7 @@ pub struct TableSchemaSnapshot {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub struct ColumnSnapshot {
     pub name: String,
@@ -115,7 +117,7 @@ pub struct ColumnSnapshot {
 
 /// What a column refers to. Each delete chooses its own behaviour, so `on_delete` is always `Restrict`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType))]
 pub struct ForeignKeySnapshot {
     pub table: String,
     pub column: String,
@@ -123,7 +125,7 @@ pub struct ForeignKeySnapshot {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType))]
 pub struct IndexSnapshot {
     pub columns: Vec<String>,
     pub unique: bool,
@@ -131,7 +133,7 @@ pub struct IndexSnapshot {
 
 /// The constraints of a column that change. `Some(None)` drops a foreign key.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType))]
 pub struct ColumnChanges {
     pub nullable: Option<bool>,
     pub unique: Option<bool>,
@@ -147,7 +149,7 @@ pub struct ColumnChanges {
 
 /// One step of a migration.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub enum MigrationOp {
     RenameTable {
@@ -210,7 +212,7 @@ impl MigrationOp {
 
 /// What a migration may do. The default refuses to drop a table or a column.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType))]
 pub struct MigrationPolicy {
     pub allow_destructive: bool,
 }

@@ -23,7 +23,10 @@ pub fn watch_clock<T>(work: impl FnOnce() -> T) -> (T, bool) {
 }
 
 pub fn now_nanos() -> u64 {
-    IS_CLOCK_READ.set(true);
+    // In a canister, a write to a static costs a further region of memory.
+    if !IS_CLOCK_READ.get() {
+        IS_CLOCK_READ.set(true);
+    }
     CLOCK.get().map_or_else(system::now_nanos, |clock| clock())
 }
 

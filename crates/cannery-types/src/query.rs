@@ -106,7 +106,7 @@ impl Join {
 /// Builds a [`Query`].
 #[derive(Debug, Clone, Default)]
 #[must_use]
-pub struct QueryBuilder(Query);
+pub struct QueryBuilder(pub(crate) Query);
 
 impl QueryBuilder {
     /// Selects every column, which is the default.

@@ -45,8 +45,6 @@ pub struct TableDef {
     pub name: String,
     pub renamed_from: Vec<String>,
     pub columns: Vec<ColumnDef>,
-    /// Whether each field of its struct is one column of a built-in type.
-    pub is_plain: bool,
     /// The struct that it was derived from.
     pub rust_type: Option<std::any::TypeId>,
     pub default_value: Option<fn(&str) -> Option<Value>>,
@@ -64,7 +62,6 @@ impl TableDef {
             name: T::NAME.into(),
             renamed_from,
             columns,
-            is_plain: T::PLAIN,
             rust_type: Some(std::any::TypeId::of::<T>()),
             ..Self::default()
         }

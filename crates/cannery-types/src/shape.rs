@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use candid::CandidType;
-use candid::types::{Field, Label, Serializer, Type, TypeId, TypeInner};
+use candid::types::{Compound, Field, Label, Serializer, Type, TypeId, TypeInner};
 
 use crate::schema::WireForm;
 
@@ -58,6 +58,17 @@ pub fn named_type(id: fn() -> TypeId, build: fn() -> Type) -> Type {
     let ty = StandIn::ty();
     PART.set(outer);
     ty
+}
+
+/// Not inlined, so that each type's code is there once however many fields have it.
+#[inline(never)]
+pub fn write_part<C: Compound, T: CandidType>(parts: &mut C, part: &T) -> Result<(), C::Error> {
+    parts.serialize_element(part)
+}
+
+#[inline(never)]
+pub fn start_variant<S: Serializer>(serializer: S, index: u64) -> Result<S::Compound, S::Error> {
+    serializer.serialize_variant(index)
 }
 
 struct StandIn;

@@ -176,7 +176,12 @@ pub fn take_change<T: Field>(field: Option<T>, cells: &mut Vec<Option<Value>>) {
 pub fn misfit(table: &str, key: &[(&str, Value)], column: &str) -> DbmsError {
     let parts: Vec<String> = key
         .iter()
-        .map(|(name, value)| format!("{name} = {value}"))
+        .map(|(name, value)| match value {
+            Value::Custom(custom) if custom.display.is_empty() => {
+                format!("{name} = {}", custom.to_text())
+            }
+            _ => format!("{name} = {value}"),
+        })
         .collect();
     let row = if parts.is_empty() {
         format!("a row of '{table}'")

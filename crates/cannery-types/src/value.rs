@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+#[cfg(feature = "candid")]
+use cannery_macros::{OwnCandidType, TrimmedCandid};
 use serde::{Deserialize, Serialize};
 
 use crate::custom::{CustomDataType, CustomValue, decode_custom};
@@ -10,7 +12,7 @@ use crate::{DataTypeSnapshot, DecodeError};
 
 /// One cell of a row.
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum Value {
     #[default]

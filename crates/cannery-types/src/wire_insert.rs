@@ -3,12 +3,9 @@
 
 use candid::CandidType;
 use candid::types::{Serializer, Type, TypeInner};
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Deserializer};
 
-use crate::field::{Field, Presence};
-use crate::serde_support::strict_change;
-use crate::{TableSchema, Value};
+use crate::TableSchema;
+use crate::wire::OwnField;
 
 /// `#[derive(Table)]` implements it for a `#[candid]` table.
 #[diagnostic::on_unimplemented(
@@ -17,10 +14,9 @@ use crate::{TableSchema, Value};
 pub trait WireInsert: TableSchema {
     /// Stands for the request in the interface.
     type Declared: CandidType;
-    /// What is decoded. It also lets a nullable field be left out.
-    type Received: CandidType + DeserializeOwned;
 
-    fn cells(received: Self::Received) -> Vec<Option<Value>>;
+    /// The fields that have a Candid type of their own.
+    fn own_fields() -> Vec<OwnField>;
 }
 
 /// A field of type `T`, which may be left out if `MAY`.
@@ -51,18 +47,5 @@ impl<T: CandidType, const MAY: bool> CandidType for Omissible<T, MAY> {
             Some(field) if !Self::is_wrapped() => field.idl_serialize(serializer),
             field => field.idl_serialize(serializer),
         }
-    }
-}
-
-impl<'de, T, const MAY: bool> Deserialize<'de> for Omissible<T, MAY>
-where
-    T: CandidType + Field<Bare: Deserialize<'de>, Presence: Presence<Wrap<<T as Field>::Bare> = T>>,
-{
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        if Self::is_wrapped() {
-            return strict_change::<D, T::Presence, T::Bare>(deserializer).map(Self);
-        }
-        let field = T::Presence::strict::<D, T::Bare>(deserializer)?;
-        Ok(Self(Some(field)))
     }
 }

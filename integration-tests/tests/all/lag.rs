@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 
-use cannery::__private::stamp;
+use cannery::__private::wire::stamp;
 use cannery::CallKind::{Query as AsQuery, Update as AsUpdate};
 use cannery::prelude::*;
 use cannery_host::{Config, Host};
@@ -52,7 +52,7 @@ async fn the_suite_passes_through_an_agent() {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Fault {
-    /// The database is of a release that knows no stamps.
+    /// The database is of a release that knows no stamps, and no packed batches.
     NoStamps,
     LostReplies,
     HangingReplies,
@@ -212,6 +212,7 @@ async fn without_stamps_reads_after_a_write_go_through_consensus() {
     let host = lagging_host(1);
     let db = Own::new(on_host(&host, "test-kitchen"));
     db.fault.set(Some(Fault::NoStamps));
+    assert_eq!(db.users().await, (0, vec![AsQuery, AsQuery]));
     assert_eq!(db.users().await, (0, vec![AsQuery]));
     ok!(db.insert::<User>("users", user(1), None));
     assert_eq!(db.users().await, (1, vec![AsUpdate]));

@@ -17,6 +17,7 @@ mod migrations;
 mod mistakes;
 mod other_schemas;
 mod own_methods;
+mod packed;
 mod release;
 mod resends;
 mod strangers;

@@ -53,7 +53,7 @@ async fn a_longer_tuple_is_read_as_its_first_parts() {
         let ages = ok!(db.run(User::all().select(User::FIELDS.age())));
         assert_eq!(ages, [Uint32(21), Uint32(22 + round)], "{extra}");
 
-        // This table's requests are read by the `candid` crate.
+        // This table has fields with Candid types of their own.
         let city = format!(
             r#"variant {{ Eq = record {{ "place_city"; variant {{ Text = "Rome" }}; {extra} }} }}"#
         );

@@ -182,5 +182,7 @@ pub fn list_identities() {
 }
 
 pub fn my_perms() {
-    reply_or_reject(handle(QUERY, &mut |message| wire::encode(&message.perms)));
+    reply_or_reject(handle(QUERY, &mut |message| {
+        wire::encode(message.perms.clone())
+    }));
 }

@@ -3,7 +3,7 @@
 use cannery_engine::__private::{Budget, Res};
 use cannery_types::{BackupChunk, MigrationOp, RequiredPerm};
 
-use crate::message::{Body, Message, QUERY, UPDATE, arguments, serve};
+use crate::message::{Body, Message, QUERY, UPDATE, arguments, serve, serve_without_reserve};
 use crate::wire;
 
 pub fn schema() {
@@ -21,7 +21,7 @@ pub fn stats() {
 }
 
 fn serve_migrator(budget: Budget, body: Body<'_>) {
-    serve(budget, &mut |message| {
+    serve_without_reserve(budget, &mut |message| {
         message
             .require(message.perms.migrate, RequiredPerm::Migrate)
             .and_then(|()| body(message))
@@ -29,7 +29,7 @@ fn serve_migrator(budget: Budget, body: Body<'_>) {
 }
 
 fn serve_admin(budget: Budget, body: Body<'_>) {
-    serve(budget, &mut |message| {
+    serve_without_reserve(budget, &mut |message| {
         message
             .require(message.perms.admin, RequiredPerm::Admin)
             .and_then(|()| body(message))

@@ -1,10 +1,12 @@
 //! Reads and writes that name their table, and transactions.
 
 use cannery_engine::__private::{Budget, Call, Res};
+use cannery_types::__private::wire::packed::{self, Reading};
 use cannery_types::{AggregateFunction, Batch, DbmsError, Limit, Principal, Query, TransactionId};
 
 use crate::message::{
-    MAX_REPLY_BYTES, Message, QUERY, UPDATE, arguments, handle, reply_or_reject, serve,
+    MAX_REPLY_BYTES, Message, QUERY, UPDATE, arguments, handle, left_to_the_query, reply_or_reject,
+    serve, with_argument_bytes,
 };
 use crate::wire::{self, Transaction};
 
@@ -46,7 +48,7 @@ pub fn batch_query() {
 fn run_batch(budget: Budget, may_write: bool) {
     serve(budget, &mut |message| {
         message.require_any()?;
-        let (batch, transaction): (Batch, Transaction) = arguments()?;
+        let (batch, transaction, packed) = with_argument_bytes(|bytes| read_batch(message, bytes))?;
         if !may_write && !batch.is_read_only() {
             return Err(
                 DbmsError::invalid("a query call cannot write; send this to `batch`").into(),
@@ -55,16 +57,40 @@ fn run_batch(budget: Budget, may_write: bool) {
         if batch.idempotency_key.is_some() && !batch.is_read_only() {
             require_name(message, "idempotency key")?;
         }
-        let (engine, call) = message.parts(transaction.map(|id| id.0));
+        let (engine, call) = message.parts(transaction);
         let schema = engine.schema_for(&batch, call.schema, call.perms)?;
         let call = Call {
             schema: &schema,
             ..call
         };
-        engine.statement(&call, !batch.is_read_only(), |session| {
-            sendable(wire::outcomes(&session.batch(&batch, call.caller)?))
-        })
+        let reply = engine.statement(&call, !batch.is_read_only(), |session| {
+            session.is_read_as_types = packed == Some(Reading::Typed);
+            let outcomes = session.batch(&batch, call.caller)?;
+            let reply = match packed {
+                Some(_) => packed::write_outcomes(&outcomes, &batch.steps),
+                None => wire::outcomes(&outcomes),
+            };
+            if !may_write {
+                _ = left_to_the_query(outcomes);
+            }
+            sendable(reply)
+        });
+        if !may_write {
+            _ = left_to_the_query(batch);
+        }
+        reply
     });
+}
+
+/// Also gives how a packed batch's outcomes will be read.
+fn read_batch(message: &Message<'_>, bytes: &[u8]) -> Res<(Batch, Transaction, Option<Reading>)> {
+    if packed::is_request(bytes) {
+        let (batch, transaction, reading) =
+            wire::decode_packed(bytes, &message.compiled.batch_types)?;
+        return Ok((batch, transaction, Some(reading)));
+    }
+    let (batch, transaction) = wire::decode(bytes)?;
+    Ok((batch, transaction, None))
 }
 
 /// A write checks its reply before it commits, since an error must mean that nothing changed.

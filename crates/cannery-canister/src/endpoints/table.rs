@@ -1,91 +1,64 @@
 //! The endpoints of one table.
 //!
-//! Only what needs the table's own types is generic, and it is compiled only for a table that has a field with a
-//! Candid type of its own: a custom, embedded, list or serde one.
+//! Only the reply of records is generic, and it is compiled only for a table that has a field with a Candid type of
+//! its own: a custom, embedded, list or serde one.
 
 use candid::CandidType;
 use cannery_engine::__private::{Records, Res};
-use cannery_types::__private::{Strict, UpdateParts, WireInsert};
+use cannery_types::__private::{TableDef, WireInsert};
 use cannery_types::{
-    AggregateFunction, DeleteBehavior, Filter, PageAt, Query, QueryError, TablePerms, TableSchema,
+    AggregateFunction, DeleteBehavior, Filter, Page, PageAt, Query, QueryError, TablePerms,
+    TableSchema,
 };
-use serde::de::DeserializeOwned;
 
 use super::data::sendable;
 use crate::message::{
     Message, QUERY, UPDATE, arguments, left_to_the_query, serve, with_argument_bytes,
 };
-use crate::wire::{self, Arguments, Cells, Fields, Stored, Transaction};
+use crate::wire::{self, Fields, Stored, Transaction};
 
-type TypedDecoder<T> = Option<fn(&[u8], &Fields, Stored) -> Res<(T, Transaction)>>;
 type TypedReply = fn(Records, bool) -> Res<Vec<u8>>;
 
-pub fn insert_in<T: WireInsert>() {
-    insert(
-        T::NAME,
-        if T::PLAIN {
-            None
-        } else {
-            Some(wire::decode_row::<T>)
-        },
-    );
+/// Gets a table's endpoints ready, as the canister starts.
+pub fn prepare_for<T: WireInsert<Record: CandidType>>(
+    schema: &[TableDef],
+    table: &TableDef,
+) -> Fields {
+    if const { !T::PLAIN_RECORD } {
+        // A query could not keep these replies' type tables.
+        let empty: Page<T::Record> = Page {
+            items: Vec::new(),
+            next: None,
+            previous: None,
+        };
+        wire::success(empty).ok();
+        wire::success(Vec::<T::Record>::new()).ok();
+    }
+    Fields::new(schema, table, T::own_fields())
 }
 
-pub fn upsert_in<T: WireInsert>() {
-    upsert(
-        T::NAME,
-        if T::PLAIN {
-            None
-        } else {
-            Some(wire::decode_row::<T>)
-        },
-    );
+pub fn insert_in<T: TableSchema>() {
+    insert(T::NAME);
 }
 
-pub fn insert_many_in<T: WireInsert>() {
-    insert_many(
-        T::NAME,
-        if T::PLAIN {
-            None
-        } else {
-            Some(wire::decode_rows::<T>)
-        },
-    );
+pub fn upsert_in<T: TableSchema>() {
+    upsert(T::NAME);
 }
 
-pub fn update_in<T: TableSchema<UpdateRequest: CandidType + DeserializeOwned>>() {
-    update(
-        T::NAME,
-        if T::PLAIN {
-            None
-        } else {
-            Some(wire::decode_patch::<T>)
-        },
-    );
+pub fn insert_many_in<T: TableSchema>() {
+    insert_many(T::NAME);
+}
+
+pub fn update_in<T: TableSchema>() {
+    update(T::NAME);
 }
 
 pub fn select_in<T: TableSchema<Record: CandidType>>() {
-    select(
-        T::NAME,
-        false,
-        if T::PLAIN_RECORD {
-            None
-        } else {
-            Some(typed_reply::<T>)
-        },
-    );
+    select(T::NAME, false, typed_reply_of::<T>());
 }
 
 pub fn page_in<T: TableSchema<Record: CandidType>>() {
-    select(
-        T::NAME,
-        true,
-        if T::PLAIN_RECORD {
-            None
-        } else {
-            Some(typed_reply::<T>)
-        },
-    );
+    select(T::NAME, true, typed_reply_of::<T>());
 }
 
 pub fn aggregate_in<T: TableSchema>() {
@@ -94,6 +67,13 @@ pub fn aggregate_in<T: TableSchema>() {
 
 pub fn delete_in<T: TableSchema>() {
     delete(T::NAME);
+}
+
+fn typed_reply_of<T: TableSchema<Record: CandidType>>() -> Option<TypedReply> {
+    if const { T::PLAIN_RECORD } {
+        return None;
+    }
+    Some(typed_reply::<T>)
 }
 
 fn typed_reply<T: TableSchema<Record: CandidType>>(
@@ -108,7 +88,7 @@ fn typed_reply<T: TableSchema<Record: CandidType>>(
     }
 }
 
-impl Message<'_> {
+impl<'m> Message<'m> {
     fn position_of(&self, table: &str) -> Res<usize> {
         let position = self
             .compiled
@@ -119,55 +99,39 @@ impl Message<'_> {
         position.ok_or_else(|| QueryError::TableNotFound(table.into()).into())
     }
 
-    fn row_arguments<T>(
-        &self,
-        table: &str,
-        needed: TablePerms,
-        typed: TypedDecoder<T>,
-    ) -> Res<(T, Transaction)>
-    where
-        (T, Transaction): Arguments,
-    {
+    fn fields_for(&self, table: &str, needed: TablePerms) -> Res<&'m Fields> {
         self.require_on(table, needed)?;
-        let fields = &self.compiled.fields[self.position_of(table)?];
-        let stored = if needed.contains(TablePerms::UPDATE) {
-            Stored::IsOverwritten
-        } else {
-            Stored::IsKept
-        };
-        with_argument_bytes(|bytes| match typed {
-            Some(decode) => decode(bytes, fields, stored),
-            None => wire::decode(bytes, Some(fields)),
-        })
+        Ok(&self.compiled.fields[self.position_of(table)?])
     }
 }
 
 #[inline(never)]
-fn insert(table: &str, typed: TypedDecoder<wire::Row>) {
+fn insert(table: &str) {
     serve(UPDATE, &mut |message| {
-        let (row, transaction) = message.row_arguments(table, TablePerms::INSERT, typed)?;
-        message
-            .statement(transaction, true, |session| session.insert(table, row.0))
-            .map(|()| wire::unit())
-    });
-}
-
-#[inline(never)]
-fn upsert(table: &str, typed: TypedDecoder<wire::Row>) {
-    serve(UPDATE, &mut |message| {
+        let fields = message.fields_for(table, TablePerms::INSERT)?;
         let (row, transaction) =
-            message.row_arguments(table, TablePerms::INSERT | TablePerms::UPDATE, typed)?;
-        message
-            .statement(transaction, true, |session| session.upsert(table, row.0))
-            .map(|key| wire::values(&key))
+            with_argument_bytes(|bytes| wire::decode_row(bytes, fields, Stored::IsKept))?;
+        message.statement(transaction, true, |session| session.insert(table, row))?;
+        Ok(wire::unit())
     });
 }
 
 #[inline(never)]
-fn insert_many(table: &str, typed: TypedDecoder<Vec<wire::Row>>) {
+fn upsert(table: &str) {
     serve(UPDATE, &mut |message| {
-        let (rows, transaction) = message.row_arguments(table, TablePerms::INSERT, typed)?;
-        let rows: Vec<Cells> = rows.into_iter().map(|row| row.0).collect();
+        let fields = message.fields_for(table, TablePerms::INSERT | TablePerms::UPDATE)?;
+        let (row, transaction) =
+            with_argument_bytes(|bytes| wire::decode_row(bytes, fields, Stored::IsOverwritten))?;
+        let key = message.statement(transaction, true, |session| session.upsert(table, row))?;
+        Ok(wire::values(&key))
+    });
+}
+
+#[inline(never)]
+fn insert_many(table: &str) {
+    serve(UPDATE, &mut |message| {
+        let fields = message.fields_for(table, TablePerms::INSERT)?;
+        let (rows, transaction) = with_argument_bytes(|bytes| wire::decode_rows(bytes, fields))?;
         message.statement(transaction, true, |session| {
             sendable(wire::value_rows(&session.insert_many(table, rows)?))
         })
@@ -175,15 +139,15 @@ fn insert_many(table: &str, typed: TypedDecoder<Vec<wire::Row>>) {
 }
 
 #[inline(never)]
-fn update(table: &str, typed: TypedDecoder<wire::Patch>) {
+fn update(table: &str) {
     serve(UPDATE, &mut |message| {
-        let (patch, transaction) = message.row_arguments(table, TablePerms::UPDATE, typed)?;
-        let (cells, changes, filter): UpdateParts = patch.0;
-        message
-            .statement(transaction, true, |session| {
-                session.update(table, cells, &changes, filter.as_ref())
-            })
-            .map(wire::count)
+        let fields = message.fields_for(table, TablePerms::UPDATE)?;
+        let (patch, transaction) = with_argument_bytes(|bytes| wire::decode_patch(bytes, fields))?;
+        let (cells, changes, filter) = patch;
+        let count = message.statement(transaction, true, |session| {
+            session.update(table, cells, &changes, filter.as_ref())
+        })?;
+        Ok(wire::count(count))
     });
 }
 
@@ -191,11 +155,11 @@ fn update(table: &str, typed: TypedDecoder<wire::Patch>) {
 fn delete(table: &str) {
     serve(UPDATE, &mut |message| {
         message.require_on(table, TablePerms::DELETE)?;
-        let (behavior, filter, transaction): (DeleteBehavior, Option<Strict<Filter>>, Transaction) =
+        let (behavior, filter, transaction): (DeleteBehavior, Option<Filter>, Transaction) =
             arguments()?;
         message
             .statement(transaction, true, |session| {
-                session.delete(table, behavior, filter.as_ref().map(|filter| &filter.0))
+                session.delete(table, behavior, filter.as_ref())
             })
             .map(wire::count)
     });
@@ -222,7 +186,6 @@ fn select(table: &str, is_page: bool, typed_reply: Option<TypedReply>) {
             match typed_reply {
                 Some(reply) => reply(records, is_page),
                 None => Ok(wire::records(
-                    session.tables,
                     &compiled.fields,
                     position,
                     &left_to_the_query(records),

@@ -1,9 +1,7 @@
 //! Writes a Candid reply: first its types, then its value.
 
+use cannery_types::__private::wire::*;
 use cannery_types::{PageAt, Value};
-
-use super::decoder::*;
-use super::label;
 
 pub(super) struct Encoder {
     /// Grows a type at a time, and then has the value after it.
@@ -14,27 +12,29 @@ pub(super) struct Encoder {
     values: usize,
 }
 
-/// LEB128.
-#[inline]
-pub(super) fn push_number(out: &mut Vec<u8>, mut number: usize) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    out.push(number as u8);
-}
-
+const USUAL_REPLY_BYTES: usize = 512;
 /// The magic number, and a byte for the number of types.
 const HEADER: &[u8] = b"DIDL\x00";
 
 impl Encoder {
     pub(super) fn new() -> Self {
-        let mut out = Vec::with_capacity(512);
+        let mut out = Vec::with_capacity(USUAL_REPLY_BYTES);
         out.extend_from_slice(HEADER);
         Self {
             out,
             types: Vec::with_capacity(16),
             values: 0,
+        }
+    }
+
+    /// Goes on from what an earlier one had written up to [`start_ok`](Self::start_ok).
+    pub(super) fn after_ok(start: &[u8]) -> Self {
+        let mut out = Vec::with_capacity(USUAL_REPLY_BYTES);
+        out.extend_from_slice(start);
+        Self {
+            out,
+            types: Vec::new(),
+            values: 1,
         }
     }
 
@@ -106,10 +106,7 @@ impl Encoder {
     }
 
     fn type_reference(&mut self, ty: Type) {
-        match ty {
-            ..0x40 => self.out.push(ty as u8 & 0x7f),
-            _ => self.raw(&[ty as u8 | 0x80, (ty >> 7) as u8]),
-        }
+        push_type(&mut self.out, ty);
     }
 
     /// The type that will be added after `later` more.
@@ -171,35 +168,19 @@ impl Encoder {
         equal as Type
     }
 
-    /// A `func` or a `service`, whole.
-    pub(super) fn reference_type(&mut self, definition: &[u8]) -> Type {
-        self.types.push(self.out.len());
-        self.raw(definition);
-        self.upcoming(0) - 1
-    }
-
     /// Ends the types. What is written next is the value of `variant { Ok : ty }`.
     pub(super) fn start_ok(&mut self, ty: Type) {
         let ok = self.composite(VARIANT, &[(const { label("Ok") }, ty)]);
-        self.start_values(&[ok]);
-        self.tag(0);
-    }
-
-    /// Ends the types. What is written next is a value of each of these.
-    #[inline]
-    pub(super) fn start_values(&mut self, types: &[Type]) {
         match self.types.len() {
             count @ ..0x80 => self.out[4] = count as u8,
             count => {
-                _ = self
-                    .out
-                    .splice(4..5, [count as u8 | 0x80, (count >> 7) as u8])
+                let in_two_bytes = [count as u8 | 0x80, (count >> 7) as u8];
+                self.out.splice(4..5, in_two_bytes);
             }
         }
-        self.number(types.len());
-        for ty in types {
-            self.type_reference(*ty);
-        }
+        self.number(1);
+        self.type_reference(ok);
+        self.tag(0);
     }
 
     pub(super) fn reserve(&mut self, bytes: usize) {

@@ -1,51 +1,33 @@
 //! Candid, in and out.
 //!
-//! The `candid` crate spends about two million instructions a call on these types, nearly all of it on type tables, and
-//! its decoders for them are 800 KB of Wasm. So arguments are read by a decoder of our own, which follows the caller's
-//! type table, and the usual replies are written with only the fields and variants that they use. The crate checks any
-//! message with something unusual in it, and reads and writes the rows that have a field with its own Candid type.
+//! Arguments are read by a decoder of our own, and the usual replies are written with only the fields and variants that
+//! they use. The `candid` crate checks any message with something unusual in it.
 
-mod conform;
-mod decoder;
 mod encoder;
-mod read;
+mod fields;
 mod records;
 mod reply;
 mod rows;
-mod skip;
-mod subtypes;
 mod trailer;
-mod typed_rows;
 
-use candid::ser::IDLBuilder;
+use std::fmt::Display;
+
 use candid::types::{Serializer, Type, TypeInner};
-use candid::utils::ArgumentDecoder;
 use candid::{CandidType, DecoderConfig};
 use cannery_engine::__private::{Fault, Res};
-use cannery_types::__private::{MAX_FILTER_DEPTH, Shape, Strict};
-use cannery_types::{DbmsError, DbmsResult, QueryError, TransactionId};
-pub(crate) use conform::Cells;
-pub use conform::Stored;
-use decoder::Decoder;
-pub use read::Arguments;
-pub(crate) use records::records;
+use cannery_types::__private::wire::{self, Arguments, Decoder, Header, packed};
+use cannery_types::__private::{MAX_FILTER_DEPTH, Shape};
+use cannery_types::{Batch, DbmsError, DbmsResult, Json, QueryError, TransactionId};
+pub use fields::Fields;
+pub(crate) use records::{prepare_replies, records};
 pub(crate) use reply::{bare_number, count, described, groups, outcomes, unit, value_rows, values};
-pub use rows::{Fields, Patch, Row};
-pub use subtypes::simplify;
+pub use rows::{Stored, decode_patch, decode_row, decode_rows};
 pub(crate) use trailer::{MAX_REPLY_BYTES, add_stamp};
-pub use typed_rows::{decode_patch, decode_row, decode_rows};
 
-pub(crate) type Transaction = Option<Strict<TransactionId>>;
+pub(crate) type Transaction = Option<TransactionId>;
 
-/// The number by which Candid knows a field's or a variant's name.
-pub(crate) const fn label(name: &str) -> u32 {
-    let (mut hash, mut bytes) = (0_u32, name.as_bytes());
-    while let [byte, rest @ ..] = bytes {
-        hash = hash.wrapping_mul(223).wrapping_add(*byte as u32);
-        bytes = rest;
-    }
-    hash
-}
+/// Reads some or all of a message's values.
+type ReadValues<'r> = &'r mut dyn FnMut(&mut Decoder<'_>) -> Option<()>;
 
 /// A reply's type as the interface declares it. It has no name there, where `Result_1`, `Result_2`... would shift with
 /// each new table.
@@ -70,115 +52,98 @@ impl<T: CandidType> CandidType for Reply<T> {
 
 #[cold]
 #[inline(never)]
-fn unreadable(error: candid::Error) -> Fault {
-    let message = error.to_string().replace('\n', " ");
-    QueryError::SerializationError(message.chars().take(1000).collect()).into()
-}
-
-/// `table` is the one whose rows the arguments have, if any.
-#[inline]
-pub fn decode<A: Arguments>(bytes: &[u8], table: Option<&Fields>) -> Res<A> {
-    let mut arguments = None;
-    let is_unusual = walk(bytes, table, &mut |decoder, types| {
-        arguments = A::read_all(decoder, types);
-        arguments.is_some()
-    })?;
-    if is_unusual {
-        check_with_candid(bytes)?;
-    }
-    arguments.ok_or_else(|| malformed(&[]))
-}
-
-/// Returns whether the message is unusual.
-#[inline(never)]
-fn walk(
-    bytes: &[u8],
-    table: Option<&Fields>,
-    read: &mut dyn FnMut(&mut Decoder<'_>, &[decoder::Type]) -> bool,
-) -> Res<bool> {
-    let mut decoder = Decoder::new(bytes, table).ok_or_else(|| malformed(&["the header"]))?;
-    let types = std::mem::take(&mut decoder.arguments);
-    let is_read = read(&mut decoder, &types);
-    if let Some((label, table)) = decoder.unknown_field.zip(table) {
-        return Err(QueryError::UnknownColumn(table.former_name(label)).into());
-    }
-    match is_read {
-        true if decoder.rest.is_empty() => Ok(decoder.is_unusual),
-        _ if decoder.is_too_deep => Err(DbmsError::invalid(format!(
-            "a filter may be nested at most {MAX_FILTER_DEPTH} deep"
-        ))
-        .into()),
-        _ => Err(malformed(&decoder.trail)),
-    }
+fn unreadable(reason: &dyn Display) -> Fault {
+    const MAX_CHARACTERS: usize = 1000;
+    let message = reason.to_string().replace('\n', " ");
+    QueryError::SerializationError(message.chars().take(MAX_CHARACTERS).collect()).into()
 }
 
 #[cold]
 #[inline(never)]
-fn malformed(trail: &[&str]) -> Fault {
-    let place = trail.iter().fold(String::new(), |inner, name| {
-        [*name, if inner.is_empty() { "" } else { "." }, &inner].concat()
-    });
+fn malformed(place: &str) -> Fault {
     let place = if place.is_empty() {
         "an argument"
     } else {
-        &place
+        place
     };
     QueryError::SerializationError(format!("{place} is missing, cut short, too large, or no value of the type that the interface declares")).into()
 }
 
-fn quota(bytes: &[u8]) -> usize {
-    (100_000 + 100 * bytes.len()).min(10_000_000)
+#[inline]
+pub fn decode<A: Arguments>(bytes: &[u8]) -> Res<A> {
+    let mut arguments = None;
+    walk(bytes, &mut |decoder| {
+        arguments = Some(A::read_all(decoder)?);
+        Some(())
+    })?;
+    arguments.ok_or_else(|| malformed(""))
+}
+
+/// `types` is the header of [`packed::BATCH_TYPES`].
+pub fn decode_packed(bytes: &[u8], types: &Header) -> Res<(Batch, Transaction, packed::Reading)> {
+    let Some(request) = packed::Request::from_packed(bytes) else {
+        return Err(unreadable(
+            &"the packed batch is cut short, or of a later release",
+        ));
+    };
+    let mut arguments = None;
+    read_values(types, request.values, &mut |decoder| {
+        arguments = Some(Arguments::read_all(decoder)?);
+        Some(())
+    })?;
+    let (batch, transaction) = arguments.ok_or_else(|| malformed(""))?;
+    Ok((batch, transaction, request.reading))
+}
+
+#[inline(never)]
+fn walk(bytes: &[u8], read: ReadValues<'_>) -> Res<()> {
+    let header = Header::parse(bytes).ok_or_else(|| malformed("the header"))?;
+    let is_unusual = read_values(&header, header.values_of(bytes), read)?;
+    if is_unusual {
+        check_with_candid(bytes)?;
+    }
+    Ok(())
+}
+
+/// Returns whether the message is unusual.
+fn read_values(header: &Header, values: &[u8], read: ReadValues<'_>) -> Res<bool> {
+    let mut decoder = Decoder::new(header, values);
+    decoder.is_json = |text| text.parse::<Json>().is_ok();
+    if read(&mut decoder).is_some() {
+        return Ok(decoder.is_unusual);
+    }
+    if decoder.is_too_deep {
+        let reason = format!("a filter may be nested at most {MAX_FILTER_DEPTH} deep");
+        return Err(DbmsError::invalid(reason).into());
+    }
+    Err(malformed(&decoder.place_of_failure()))
 }
 
 #[cold]
 #[inline(never)]
 fn check_with_candid(bytes: &[u8]) -> Res<()> {
-    candid::utils::decode_args_with_config(
-        bytes,
-        DecoderConfig::new().set_skipping_quota(quota(bytes)),
-    )
-    .map_err(unreadable)
-}
-
-/// The `candid` crate's decoding. In Wasm it has no limit on depth, so the message is walked first.
-pub fn decode_with_candid<A: CandidType + for<'a> ArgumentDecoder<'a>>(bytes: &[u8]) -> Res<A> {
-    walk(bytes, None, &mut |decoder, types| {
-        types.iter().all(|ty| decoder.skip(*ty).is_some())
-    })?;
-    let simplified = simplify(bytes, A::ty).ok_or_else(|| malformed(&[]))?;
+    let quota = (100_000 + 100 * bytes.len()).min(10_000_000);
     let mut config = DecoderConfig::new();
-    config
-        .set_decoding_quota(quota(bytes))
-        .set_skipping_quota(quota(bytes));
-    candid::utils::decode_args_with_config(&simplified, &config).map_err(unreadable)
+    config.set_skipping_quota(quota);
+    candid::utils::decode_args_with_config(bytes, &config).map_err(|error| unreadable(&error))
 }
 
-#[inline(never)]
-fn serialize(add: &dyn Fn(&mut IDLBuilder) -> candid::Result<&mut IDLBuilder>) -> Res<Vec<u8>> {
-    let mut reply = add(&mut IDLBuilder::new())
-        .and_then(IDLBuilder::serialize_to_vec)
-        .map_err(unreadable)?;
+pub(crate) fn encode<T: CandidType + 'static>(value: T) -> Res<Vec<u8>> {
+    let mut reply = wire::encode((value,)).map_err(|error| unreadable(&error))?;
     trailer::count_and_pad(&mut reply);
     Ok(reply)
 }
 
-pub(crate) fn encode(value: &impl CandidType) -> Res<Vec<u8>> {
-    serialize(&|builder| builder.arg(value))
-}
+/// A variant with only `Ok` is a subtype of a `Result`, and spares the error's type.
+struct Success<T>(T);
 
-/// A variant with only one of a `Result`'s arms is a subtype of it, and spares the other's type.
-struct Arm<T, const IS_OK: bool>(T);
-
-impl<T: CandidType, const IS_OK: bool> CandidType for Arm<T, IS_OK> {
+impl<T: CandidType> CandidType for Success<T> {
     fn ty() -> Type {
         Self::_ty()
     }
 
     fn _ty() -> Type {
-        Shape::composite(
-            TypeInner::Variant,
-            &[(if IS_OK { "Ok" } else { "Err" }, Shape::Of(T::ty))],
-        )
+        Shape::composite(TypeInner::Variant, &[("Ok", Shape::Of(T::ty))])
     }
 
     fn idl_serialize<S: Serializer>(&self, serializer: S) -> Result<(), S::Error> {
@@ -186,11 +151,6 @@ impl<T: CandidType, const IS_OK: bool> CandidType for Arm<T, IS_OK> {
     }
 }
 
-pub(crate) fn success<T: CandidType>(value: T) -> Res<Vec<u8>> {
-    encode(&Arm::<T, true>(value))
-}
-
-#[cold]
-pub(crate) fn failure(error: DbmsError) -> Res<Vec<u8>> {
-    encode(&Arm::<_, false>(error))
+pub(crate) fn success<T: CandidType + 'static>(value: T) -> Res<Vec<u8>> {
+    encode(Success(value))
 }

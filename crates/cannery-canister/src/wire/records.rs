@@ -1,20 +1,20 @@
 //! A table's records in a reply, written from its description instead of by code of its own.
 
-use cannery_engine::__private::{Parents, Records, Tables};
+use cannery_engine::__private::{Parents, Records};
 use cannery_types::__private::WireForm;
+use cannery_types::__private::wire::*;
 use cannery_types::Value;
 
-use super::decoder::*;
 use super::encoder::{CUSTOM, Encoder};
-use super::rows::{Field, Fields, NULL_LABEL, VALUE_LABEL};
-use super::{label, trailer};
+use super::fields::{Column, Fields, NULL_LABEL, VALUE_LABEL};
+use super::trailer;
 
 const USUAL_FIELD_BYTES: usize = 16;
 
 /// One field of the records in a reply. Fields that were not selected are no part of its type, and are read as
 /// null. The rest are real options: Candid would allow bare values there, but several libraries do not.
 struct Written<'r> {
-    field: &'r Field,
+    field: &'r Column,
     /// Its place in a row of the answer.
     place: usize,
     /// Whether it is just a value: never NULL, and no parent or principal.
@@ -23,47 +23,36 @@ struct Written<'r> {
     parent: Option<(Vec<Written<'r>>, Option<&'r Parents>)>,
 }
 
-struct Layouts<'r> {
-    tables: &'r Tables,
-    fields: &'r [Fields],
-}
-
-impl<'r> Layouts<'r> {
-    /// `place_of` says where a column is in a row, if it is there.
-    fn plan(
-        &self,
-        table: usize,
-        place_of: &dyn Fn(usize) -> Option<usize>,
-        loaded: &'r [Parents],
-    ) -> Vec<Written<'r>> {
-        let written = |field: &'r Field| {
-            let place = place_of(field.position)?;
-            let parent = self.tables.0[table]
-                .parents
-                .iter()
-                .find(|link| link.column == field.position)
-                .map(|link| {
-                    let rows = loaded.iter().find(|parents| parents.link == *link);
-                    let place_of = |column: usize| {
-                        if rows.is_some() {
-                            Some(column)
-                        } else {
-                            (column == link.parent_column).then_some(0)
-                        }
-                    };
-                    (self.plan(link.parent, &place_of, &[]), rows)
-                });
-            Some(Written {
-                field,
-                place,
-                is_scalar: parent.is_none() && field.kind != CUSTOM && !is_nullable(field.form),
-                parent,
-            })
+/// `place_of` says where a column is in a row, if it is there.
+fn plan<'r>(
+    tables: &'r [Fields],
+    table: usize,
+    place_of: &dyn Fn(usize) -> Option<usize>,
+    loaded: &'r [Parents],
+) -> Vec<Written<'r>> {
+    let mut fields = Vec::with_capacity(tables[table].columns.len());
+    for field in &tables[table].columns {
+        let Some(place) = place_of(field.position) else {
+            continue;
         };
-        let mut plan = Vec::with_capacity(self.fields[table].columns.len());
-        plan.extend(self.fields[table].columns.iter().filter_map(written));
-        plan
+        let parent = field.parent.map(|(parent, referenced)| {
+            let rows = loaded
+                .iter()
+                .find(|parents| parents.link.column == field.position);
+            let place_in_parent = |column: usize| match rows {
+                Some(_) => Some(column),
+                None => (column == referenced).then_some(0),
+            };
+            (plan(tables, parent, &place_in_parent, &[]), rows)
+        });
+        fields.push(Written {
+            field,
+            place,
+            is_scalar: parent.is_none() && field.kind != CUSTOM && !is_nullable(field.form),
+            parent,
+        });
     }
+    fields
 }
 
 fn declare(encoder: &mut Encoder, plan: &[Written<'_>]) -> Type {
@@ -125,43 +114,59 @@ fn is_nullable(form: WireForm) -> bool {
     matches!(form, WireForm::InNullable | WireForm::InOption)
 }
 
+fn start_select(plan: &[Written<'_>]) -> Encoder {
+    let mut encoder = Encoder::new();
+    let record = declare(&mut encoder, plan);
+    let items = encoder.wrapper(VEC, record);
+    encoder.start_ok(items);
+    encoder
+}
+
+fn start_page(plan: &[Written<'_>], records: &Records) -> Encoder {
+    let mut encoder = Encoder::new();
+    let record = declare(&mut encoder, plan);
+    let items = encoder.wrapper(VEC, record);
+    let cursor = encoder.cursor_type();
+    let fields = [
+        (const { label("previous") }, cursor),
+        (const { label("next") }, cursor),
+        (const { label("items") }, items),
+    ];
+    let page = encoder.composite(RECORD, &fields);
+    encoder.start_ok(page);
+    encoder.weightless();
+    encoder.cursor(records.previous.as_ref());
+    encoder.cursor(records.next.as_ref());
+    encoder
+}
+
+/// Writes the types of each table's commonest reply, which a query could not keep.
+pub(crate) fn prepare_replies(tables: &mut [Fields]) {
+    for table in 0..tables.len() {
+        let start = start_select(&plan(tables, table, &Some, &[])).finish();
+        tables[table].start_of_whole_rows = start[..].into();
+    }
+}
+
 /// A select's reply, or a page's.
 pub(crate) fn records(
-    tables: &Tables,
-    fields: &[Fields],
+    tables: &[Fields],
     table: usize,
     records: &Records,
     is_page: bool,
 ) -> Vec<u8> {
     let place_of = |column: usize| records.columns.iter().position(|own| *own == column);
-    let (plan, mut encoder) = (
-        Layouts { tables, fields }.plan(table, &place_of, &records.parents),
-        Encoder::new(),
-    );
-    let record = declare(&mut encoder, &plan);
-    let items = encoder.wrapper(VEC, record);
-    if is_page {
-        let cursor = encoder.cursor_type();
-        let page = encoder.composite(
-            RECORD,
-            &[
-                (const { label("previous") }, cursor),
-                (const { label("next") }, cursor),
-                (const { label("items") }, items),
-            ],
-        );
-        encoder.start_ok(page);
-        encoder.weightless();
-        encoder.cursor(records.previous.as_ref());
-        encoder.cursor(records.next.as_ref());
-    } else {
-        encoder.start_ok(items);
-    }
+    let plan = plan(tables, table, &place_of, &records.parents);
+    let has_whole_rows = plan.len() == tables[table].columns.len() && records.parents.is_empty();
+    let mut encoder = match is_page {
+        true => start_page(&plan, records),
+        false if has_whole_rows => Encoder::after_ok(&tables[table].start_of_whole_rows),
+        false => start_select(&plan),
+    };
     encoder.reserve(records.rows.len() * plan.len() * USUAL_FIELD_BYTES);
     encoder.vector(records.rows.len());
-    records
-        .rows
-        .iter()
-        .for_each(|row| write(&mut encoder, &plan, row));
+    for row in &records.rows {
+        write(&mut encoder, &plan, row);
+    }
     trailer::finish(encoder)
 }

@@ -1,11 +1,11 @@
 //! The replies that are not a table's records.
 
 use cannery_engine::__private::Described;
+use cannery_types::__private::wire::*;
 use cannery_types::{AggregatedRow, AggregatedValue, DataTypeKind, JoinColumnDef, Outcome, Value};
 
-use super::decoder::*;
 use super::encoder::{CUSTOM, Encoder, VALUE_NAMES, Variants, kind_of, kind_of_column};
-use super::{label, trailer};
+use super::trailer;
 
 /// `variant { Ok }`.
 pub(crate) fn unit() -> Vec<u8> {

@@ -1,212 +1,283 @@
-//! A table's requests, read from its description instead of by code of its own.
+//! A table's insert and update requests, read from its description instead of by code of its own.
 
-use cannery_types::__private::{Scalar, TableDef, UpdateParts, WireForm};
-use cannery_types::*;
+use cannery_engine::__private::{Fault, Res};
+use cannery_types::__private::wire::*;
+use cannery_types::__private::{UpdateParts, WireForm};
+use cannery_types::{DbmsError, QueryError, Value};
 
-use super::decoder::*;
-use super::encoder::kind_of_column;
-use super::label;
-use super::read::{Read, read_as};
+use super::fields::{Column, Fields, NULL_LABEL, Reader, RequestField, VALUE_LABEL};
+use super::{Transaction, malformed, walk};
 
-/// A table's columns in the order of their labels, which is Candid's.
-pub struct Fields {
-    pub(super) columns: Vec<Field>,
-    /// Whether each field of the struct is one column of a built-in type.
-    is_plain: bool,
-    former_names: Vec<String>,
-}
+/// A value for each column. `None` leaves it to the database.
+pub type Cells = Vec<Option<Value>>;
 
-pub(super) struct Field {
-    name: String,
-    pub(super) label: u32,
-    spread: u64,
-    pub(super) position: usize,
-    pub(super) kind: usize,
-    pub(super) form: WireForm,
-    read: fn(&mut Decoder<'_>, Type) -> Option<Value>,
-    /// Whether an insert has it in an `opt` that is not the field's own, which lets it be left out.
-    is_wrapped: bool,
-    is_required: bool,
-}
-
-fn reader_of(data_type: &DataTypeSnapshot) -> fn(&mut Decoder<'_>, Type) -> Option<Value> {
-    fn read<T: Read + Scalar>(decoder: &mut Decoder<'_>, ty: Type) -> Option<Value> {
-        T::read(decoder, ty).map(T::into_value)
-    }
-    macro_rules! readers {
-        ($($name:ident),*) => {
-            match data_type {
-                $(DataTypeSnapshot::$name => read::<$name>,)*
-                DataTypeSnapshot::Datetime => read::<DateTime>,
-                // The one custom type that is plain.
-                _ => read::<Principal>,
-            }
-        };
-    }
-    readers!(
-        Int8, Int16, Int32, Int64, Uint8, Uint16, Uint32, Uint64, Float32, Float64, Decimal,
-        Boolean, Date, Blob, Text, Uuid, Json
-    )
-}
-
-impl Fields {
-    pub fn of(table: &TableDef) -> Self {
-        let mut columns: Vec<Field> = Vec::new();
-        for (position, column) in table.columns.iter().enumerate() {
-            let (kind, read, label) = (
-                kind_of_column(&(&column.data_type).into()),
-                reader_of(&column.data_type),
-                label(&column.name),
-            );
-            let is_required =
-                column.generated.is_none() && column.default.is_none() && !column.nullable;
-            let field = Field {
-                name: column.name.clone(),
-                spread: spread(label),
-                label,
-                position,
-                kind,
-                form: column.wire,
-                read,
-                is_wrapped: !is_required && column.wire != WireForm::InOption,
-                is_required,
-            };
-            columns.insert(columns.partition_point(|other| other.label < label), field);
-        }
-        Self {
-            is_plain: table.is_plain,
-            former_names: table
-                .columns
-                .iter()
-                .flat_map(|column| column.renamed_from.clone())
-                .collect(),
-            columns,
-        }
-    }
-
-    pub(super) fn position_of(&self, name: &str) -> Option<usize> {
-        let column = self.columns.iter().find(|column| column.name == name)?;
-        Some(column.position)
-    }
-
-    pub(super) fn had_column(&self, field: u32) -> bool {
-        self.former_names.iter().any(|name| label(name) == field)
-    }
-
-    /// The name of a field that the table had, or else its label as Candid spells it. It may be any run of the words
-    /// in a column's name, since an embedded field's name is joined to its parts'.
-    #[cold]
-    pub(super) fn former_name(&self, field: u32) -> String {
-        for name in &self.former_names {
-            let words: Vec<&str> = name.split('_').collect();
-            let runs = (1..=words.len()).flat_map(|length| words.windows(length));
-            if let Some(name) = runs
-                .map(|run| run.join("_"))
-                .find(|name| label(name) == field)
-            {
-                return name;
-            }
-        }
-        format!("_{field}_")
-    }
-}
-
-pub(super) const NULL_LABEL: u32 = label("Null");
-pub(super) const VALUE_LABEL: u32 = label("Value");
-
-impl Field {
-    fn read(&self, decoder: &mut Decoder<'_>, ty: Type) -> Option<Value> {
-        let present = match self.form {
-            WireForm::InOption => decoder.optional(ty)?,
-            WireForm::InNullable => match decoder.variant(ty)? {
-                (own, NULL) if own == spread(NULL_LABEL) => None,
-                (own, inner) if own == spread(VALUE_LABEL) => Some(inner),
-                _ => return None,
-            },
-            _ => Some(ty),
-        };
-        present.map_or(Some(Value::Null), |ty| (self.read)(decoder, ty))
-    }
-
-    fn read_optional(&self, decoder: &mut Decoder<'_>, ty: Type) -> Option<Option<Value>> {
-        decoder
-            .optional(ty)?
-            .map_or(Some(None), |ty| self.read(decoder, ty).map(Some))
-    }
-}
-
-/// Reads a record of the table's columns. `other` reads a field that is no column.
-fn read_cells(
-    decoder: &mut Decoder<'_>,
-    ty: Type,
-    is_patch: bool,
-    other: &mut dyn FnMut(&mut Decoder<'_>, u64, Type) -> Option<()>,
-) -> Option<Vec<Option<Value>>> {
-    let table = decoder.table.filter(|table| table.is_plain)?;
-    decoder.cells_left = decoder.cells_left.checked_sub(table.columns.len())?;
-    let (mut cells, mut columns) = (
-        vec![None; table.columns.len()],
-        table.columns.iter().peekable(),
-    );
-    for place in decoder.record(ty)? {
-        let (label, ty) = decoder.field(place)?;
-        while columns.next_if(|column| column.spread < label).is_some() {}
-        let Some(column) = columns.next_if(|column| column.spread == label) else {
-            other(decoder, label, ty)?;
-            continue;
-        };
-        let cell = if is_patch || column.is_wrapped {
-            column.read_optional(decoder, ty)
-        } else {
-            column.read(decoder, ty).map(Some)
-        };
-        cells[column.position] = decoder.within(&column.name, cell)?;
-    }
-    for column in &table.columns {
-        if !is_patch && column.is_required && cells[column.position].is_none() {
-            return decoder.within(&column.name, None);
-        }
-    }
-    Some(cells)
-}
-
-/// An insert request.
-#[derive(Debug, PartialEq)]
-pub struct Row(pub Vec<Option<Value>>);
-
-impl Read for Row {
-    fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
-        read_cells(decoder, ty, false, &mut |decoder, own, ty| {
-            decoder.skip_in_row(own, ty)
-        })
-        .map(Self)
-    }
-}
+/// Bounds the heap that rows take, since a wide row with most of its fields left out is only a few bytes.
+const MAX_CELLS: usize = 4_000_000;
 
 const WHERE_CLAUSE: u64 = spread(label("where_clause"));
 const COLUMN_CHANGES: u64 = spread(label("column_changes"));
 
-/// Whether it is one of the fields that an update request has besides its table's.
-pub(super) fn is_part_of_patch(field: u64) -> bool {
-    field == WHERE_CLAUSE || field == COLUMN_CHANGES
+/// What a write does to a stored row that has the same key.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stored {
+    IsKept,
+    IsOverwritten,
 }
 
-/// An update request.
-#[derive(Debug, PartialEq)]
-pub struct Patch(pub UpdateParts);
+pub fn decode_row(bytes: &[u8], table: &Fields, stored: Stored) -> Res<(Cells, Transaction)> {
+    decode_with(bytes, table, stored, |reader, decoder, ty| {
+        reader.row(decoder, ty)
+    })
+}
 
-impl Read for Patch {
-    fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
-        let (mut filter, mut changes) = (None, None);
-        let cells = read_cells(decoder, ty, true, &mut |decoder, own, ty| match own {
-            _ if own == WHERE_CLAUSE => {
-                read_as(decoder, ty, "where_clause").map(|read| filter = read)
-            }
-            _ if own == COLUMN_CHANGES => {
-                read_as(decoder, ty, "column_changes").map(|read| changes = read)
-            }
-            _ => decoder.skip_if_null(own, ty),
-        })?;
-        Some(Self((cells, changes.unwrap_or_default(), filter)))
+pub fn decode_rows(bytes: &[u8], table: &Fields) -> Res<(Vec<Cells>, Transaction)> {
+    decode_with(bytes, table, Stored::IsKept, |reader, decoder, ty| {
+        reader.rows(decoder, ty)
+    })
+}
+
+pub fn decode_patch(bytes: &[u8], table: &Fields) -> Res<(UpdateParts, Transaction)> {
+    decode_with(
+        bytes,
+        table,
+        Stored::IsOverwritten,
+        |reader, decoder, ty| reader.patch(decoder, ty),
+    )
+}
+
+fn decode_with<T>(
+    bytes: &[u8],
+    table: &Fields,
+    stored: Stored,
+    read: fn(&mut RowReader<'_>, &mut Decoder<'_>, Type) -> Option<T>,
+) -> Res<(T, Transaction)> {
+    let mut reader = RowReader {
+        table,
+        stored,
+        cells_left: MAX_CELLS,
+        refusal: None,
+    };
+    let mut arguments = None;
+    let walked = walk(bytes, &mut |decoder| {
+        let ty = decoder.next_argument()?;
+        arguments = Some((read(&mut reader, decoder, ty)?, decoder.argument()?));
+        decoder.skip_arguments()
+    });
+    if let Some(refusal) = reader.refusal {
+        return Err(refusal);
     }
+    walked?;
+    arguments.ok_or_else(|| malformed(""))
+}
+
+struct RowReader<'t> {
+    table: &'t Fields,
+    stored: Stored,
+    cells_left: usize,
+    /// Why reading stopped, where more can be said than that the message is malformed.
+    refusal: Option<Fault>,
+}
+
+/// Reads a field that is no column.
+type ReadOther<'o> =
+    &'o mut dyn FnMut(&mut RowReader<'_>, &mut Decoder<'_>, u64, Type) -> Option<()>;
+
+impl RowReader<'_> {
+    #[cold]
+    fn refuse<T>(&mut self, refusal: impl Into<Fault>) -> Option<T> {
+        self.refusal = Some(refusal.into());
+        None
+    }
+
+    fn row(&mut self, decoder: &mut Decoder<'_>, ty: Type) -> Option<Cells> {
+        self.cells(decoder, ty, false, &mut |reader, decoder, label, ty| {
+            // In a whole row, a null under a column's former name is a value too: it would clear the column.
+            if reader.table.had_column(unspread(label)) {
+                return reader.refuse_unknown(unspread(label));
+            }
+            reader.skip_if_null(decoder, label, ty)
+        })
+    }
+
+    fn rows(&mut self, decoder: &mut Decoder<'_>, ty: Type) -> Option<Vec<Cells>> {
+        let Entry::Vec(row) = decoder.entry(ty)? else {
+            return None;
+        };
+        let mut rows = Vec::new();
+        for _ in 0..decoder.length()? {
+            decoder.descend()?;
+            rows.push(self.row(decoder, row)?);
+            decoder.ascend();
+        }
+        Some(rows)
+    }
+
+    fn patch(&mut self, decoder: &mut Decoder<'_>, ty: Type) -> Option<UpdateParts> {
+        let mut filter = None;
+        let mut changes = None;
+        let cells = self.cells(decoder, ty, true, &mut |reader, decoder, label, ty| {
+            match label {
+                WHERE_CLAUSE => filter = read_as(decoder, ty, "where_clause")?,
+                COLUMN_CHANGES => changes = read_as(decoder, ty, "column_changes")?,
+                _ => reader.skip_if_null(decoder, label, ty)?,
+            }
+            Some(())
+        })?;
+        Some((cells, changes.unwrap_or_default(), filter))
+    }
+
+    /// For a field that the table lacks. To pass over its value would be to lose it.
+    #[cold]
+    fn skip_if_null(&mut self, decoder: &mut Decoder<'_>, label: u64, ty: Type) -> Option<()> {
+        if decoder.skip_null(ty)? {
+            return Some(());
+        }
+        self.refuse_unknown(unspread(label))
+    }
+
+    fn refuse_unknown(&mut self, label: u32) -> Option<()> {
+        self.refuse(QueryError::UnknownColumn(self.table.former_name(label)))
+    }
+
+    fn cells(
+        &mut self,
+        decoder: &mut Decoder<'_>,
+        ty: Type,
+        is_patch: bool,
+        read_other: ReadOther<'_>,
+    ) -> Option<Cells> {
+        let table = self.table;
+        self.cells_left = self.cells_left.checked_sub(table.columns.len())?;
+        let mut cells = vec![None; table.columns.len()];
+        let mut fields = &table.in_requests[..];
+        for place in decoder.record(ty)? {
+            let (label, ty) = decoder.field(place)?;
+            while let [field, later @ ..] = fields
+                && field.spread < label
+            {
+                self.allow_left_out(field, is_patch)?;
+                fields = later;
+            }
+            match fields {
+                [field, later @ ..] if field.spread == label => {
+                    self.field(decoder, ty, field, is_patch, &mut cells)?;
+                    fields = later;
+                }
+                _ => read_other(self, decoder, label, ty)?,
+            }
+        }
+        for field in fields {
+            self.allow_left_out(field, is_patch)?;
+        }
+        Some(cells)
+    }
+
+    fn allow_left_out(&mut self, field: &RequestField, is_patch: bool) -> Option<()> {
+        if field.is_required && !is_patch {
+            return self.refuse(malformed(&field.name));
+        }
+        Some(())
+    }
+
+    #[inline]
+    fn field(
+        &mut self,
+        decoder: &mut Decoder<'_>,
+        mut ty: Type,
+        field: &RequestField,
+        is_patch: bool,
+        cells: &mut Cells,
+    ) -> Option<()> {
+        if is_patch || field.is_wrapped {
+            match decoder.optional(ty) {
+                Some(Some(inner)) => ty = inner,
+                Some(None) => return Some(()),
+                None => return self.refuse(malformed(&field.name)),
+            }
+        }
+        match &field.reader {
+            Reader::Column(column) => {
+                let Some(value) = read_column(decoder, ty, column) else {
+                    return self.refuse(malformed(&field.name));
+                };
+                cells[column.position] = Some(value);
+                Some(())
+            }
+            Reader::Own(own) => self.own_field(decoder, ty, own, cells),
+        }
+    }
+
+    #[inline(never)]
+    fn own_field(
+        &mut self,
+        decoder: &mut Decoder<'_>,
+        ty: Type,
+        field: &OwnField,
+        cells: &mut Cells,
+    ) -> Option<()> {
+        let mut findings = Findings::default();
+        let values = match field.read(decoder, ty, &mut findings) {
+            Ok(values) => values,
+            Err(mismatch) => return self.refuse_own(field, findings, mismatch),
+        };
+        for (cell, value) in cells.get_mut(field.position..)?.iter_mut().zip(values) {
+            *cell = Some(value);
+        }
+        for mut names in findings.left_out {
+            names.insert(0, field.name.into());
+            self.leave_out(&names, cells)?;
+        }
+        Some(())
+    }
+
+    #[cold]
+    fn refuse_own(
+        &mut self,
+        field: &OwnField,
+        findings: Findings,
+        mismatch: Mismatch,
+    ) -> Option<()> {
+        if let Some(label) = findings.unknown_part {
+            return self.refuse_unknown(label);
+        }
+        let mut place = field.name.to_owned();
+        for name in findings.path.iter().take(MAX_TRAIL) {
+            place = format!("{place}.{name}");
+        }
+        match mismatch.0 {
+            Some(reason) => self.refuse(super::unreadable(&format_args!("{place}: {reason}"))),
+            None => self.refuse(malformed(&place)),
+        }
+    }
+
+    /// A column that was not sent is left to the database. A part of one cannot be, since it is stored as a whole.
+    #[cold]
+    fn leave_out(&mut self, names: &[String], cells: &mut Cells) -> Option<()> {
+        let column_at = |depth: usize| self.table.position_of(&names[..depth].join("_"));
+        let is_inside_column = (1..names.len()).any(|depth| column_at(depth).is_some());
+        match column_at(names.len()) {
+            Some(position) if !is_inside_column => cells[position] = None,
+            _ if self.stored == Stored::IsOverwritten => {
+                let path = names.join(".");
+                return self.refuse(DbmsError::invalid(format!(
+                    "the request has no '{path}', so it would erase that; send it, as null if that is meant"
+                )));
+            }
+            _ => {}
+        }
+        Some(())
+    }
+}
+
+fn read_column(decoder: &mut Decoder<'_>, ty: Type, column: &Column) -> Option<Value> {
+    let present = match column.form {
+        WireForm::InOption => decoder.optional(ty)?,
+        WireForm::InNullable => match decoder.variant(ty)? {
+            (own, NULL) if own == spread(NULL_LABEL) => None,
+            (own, inner) if own == spread(VALUE_LABEL) => Some(inner),
+            _ => return None,
+        },
+        _ => Some(ty),
+    };
+    present.map_or(Some(Value::Null), |ty| (column.read)(decoder, ty))
 }

@@ -1,9 +1,8 @@
 //! Values that follow a reply's own. Candid has a reader pass over those that it does not expect.
 
-use cannery_types::__private::stamp;
+use cannery_types::__private::wire::*;
 
-use super::decoder::*;
-use super::encoder::{Encoder, push_number};
+use super::encoder::Encoder;
 
 /// The Internet Computer's limit, for a reply that goes through consensus.
 pub(crate) const MAX_REPLY_BYTES: usize = 2 << 20;
@@ -51,9 +50,10 @@ pub(super) fn count_and_pad(reply: &mut Vec<u8>) {
 }
 
 fn count_values(reply: &[u8]) -> Option<usize> {
-    let mut decoder = Decoder::new(reply, None)?;
+    let header = Header::parse(reply)?;
+    let mut decoder = Decoder::new(&header, header.values_of(reply));
     let allowed = decoder.values_left;
-    decoder.skip(*decoder.arguments.first()?)?;
+    decoder.skip_arguments()?;
     Some(allowed - decoder.values_left)
 }
 
@@ -62,7 +62,12 @@ fn count_values(reply: &[u8]) -> Option<usize> {
 pub(crate) fn add_stamp(reply: &mut Vec<u8>, version: u64) {
     // Its type, its value and the mark.
     const STAMP_BYTES: usize = 1 + 8 + 3;
-    if reply.len() + STAMP_BYTES <= MAX_REPLY_BYTES && announce(reply, NAT64).is_some() {
+    if reply.len() + STAMP_BYTES > MAX_REPLY_BYTES {
+        return;
+    }
+    if packed::is_packed(reply) {
+        packed::add_stamp(reply, version);
+    } else if announce(reply, NAT64).is_some() {
         reply.extend_from_slice(&version.to_le_bytes());
         stamp::mark(reply);
     }
@@ -70,8 +75,7 @@ pub(crate) fn add_stamp(reply: &mut Vec<u8>, version: u64) {
 
 /// Adds a primitive type to the header's list of values.
 fn announce(reply: &mut Vec<u8>, primitive: Type) -> Option<()> {
-    let decoder = Decoder::new(reply, None)?;
-    let list = decoder.argument_list.clone();
+    let list = Header::parse(reply)?.argument_list;
     // A reply has three values at most, so their number is one byte.
     *reply.get_mut(list.start)? += 1;
     reply.insert(list.end, primitive as u8 & 0x7f);

@@ -12,7 +12,7 @@ use std::hash::{Hash, Hasher};
 
 pub(crate) use cell::{Cell, Kind, parsing_cost};
 pub(crate) use record::{Reader, Writer};
-pub(crate) use row::{Layout, LayoutColumn, MAX_ROW_BYTES, Row};
+pub(crate) use row::{Layout, LayoutColumn, MAX_ROW_BYTES, Row, Shortcut};
 pub(crate) use sieve::Sieve;
 
 /// Tells one request from another, in this build of the program.

@@ -6,7 +6,8 @@
 //!
 //! A table keeps every layout that it has had, so an old row is read as it was written, with no rewriting.
 
-use cannery_types::{DataTypeSnapshot, MemoryError, Value};
+use cannery_types::__private::as_text;
+use cannery_types::{MemoryError, Value};
 
 use super::record::{read_length, write_length};
 use super::{Cell, Kind, Sieve};
@@ -39,6 +40,25 @@ struct Slot {
     null_byte: usize,
     /// Zero if the column is not nullable.
     null_mask: u8,
+}
+
+/// Where a column is in the rows of one layout, for the commonest kinds, which need no [`Cell`] between.
+#[derive(Clone, Copy)]
+pub(crate) struct Shortcut {
+    kind: Kind,
+    /// An offset, or for text the number of varying columns before it.
+    at: usize,
+    null_byte: usize,
+    null_mask: u8,
+}
+
+impl Shortcut {
+    pub(crate) const NONE: Self = Self {
+        kind: Kind::Custom,
+        at: 0,
+        null_byte: 0,
+        null_mask: 0,
+    };
 }
 
 /// Where today's columns are in rows of one version.
@@ -127,6 +147,22 @@ impl Layout {
         }
     }
 
+    /// There is none for a column that has since been added or widened. `kind` is today's.
+    pub(crate) fn shortcut(&self, column: usize, kind: Kind) -> Shortcut {
+        let Some(slot) = self.slots.get(column).filter(|slot| slot.kind == kind) else {
+            return Shortcut::NONE;
+        };
+        match slot.place {
+            Place::At(at) | Place::Varying(at) => Shortcut {
+                kind,
+                at,
+                null_byte: slot.null_byte,
+                null_mask: slot.null_mask,
+            },
+            Place::Absent(_) => Shortcut::NONE,
+        }
+    }
+
     /// Lets through the rows in which an integer column is within `bounds`. It takes NULL for zero.
     pub(crate) fn sieve(&self, column: usize, bounds: (i128, i128)) -> Option<Sieve> {
         let slot = self
@@ -163,7 +199,21 @@ pub(crate) struct Row<'a> {
     layout: &'a Layout,
 }
 
+static NO_LAYOUT: Layout = Layout {
+    version: 0,
+    slots: Vec::new(),
+    fixed_start: 0,
+    varying_start: 0,
+    stored_order: Vec::new(),
+};
+
 impl<'a> Row<'a> {
+    /// Has no column.
+    pub(crate) const NONE: Self = Self {
+        bytes: &[],
+        layout: &NO_LAYOUT,
+    };
+
     #[inline(always)]
     pub(crate) fn new(bytes: &'a [u8], layouts: &'a [Layout]) -> Res<Self> {
         match bytes
@@ -181,31 +231,31 @@ impl<'a> Row<'a> {
             .ok_or_else(|| corrupt("a row is cut short"))
     }
 
-    /// Appends a column's value if it is of the commonest kinds, which need no [`Cell`] between. Gives the length of
-    /// its text, or `None` if it appended nothing.
+    pub(crate) fn layout(&self) -> &'a Layout {
+        self.layout
+    }
+
+    /// Appends a column's value, and gives the length of its text. `None` if it appended nothing.
     #[inline(always)]
-    pub(crate) fn push_common(
-        &self,
-        column: usize,
-        data_type: &DataTypeSnapshot,
-        out: &mut Vec<Value>,
-    ) -> Option<usize> {
-        let slot = self.layout.slots.get(column)?;
-        if slot.null_mask != 0 && self.bytes.get(slot.null_byte)? & slot.null_mask != 0 {
+    pub(crate) fn push_by(&self, shortcut: &Shortcut, out: &mut Vec<Value>) -> Option<usize> {
+        if shortcut.null_mask != 0 && self.bytes.get(shortcut.null_byte)? & shortcut.null_mask != 0
+        {
             return None;
         }
         macro_rules! number {
-            ($type:ty, $at:ident) => {
-                out.push(<$type>::from_le_bytes(*self.bytes.get(*$at..)?.first_chunk()?).into())
+            ($type:ty) => {
+                out.push(
+                    <$type>::from_le_bytes(*self.bytes.get(shortcut.at..)?.first_chunk()?).into(),
+                )
             };
         }
-        match (slot.kind, data_type, &slot.place) {
-            (Kind::Uint32, DataTypeSnapshot::Uint32, Place::At(at)) => number!(u32, at),
-            (Kind::Uint64, DataTypeSnapshot::Uint64, Place::At(at)) => number!(u64, at),
-            (Kind::Int32, DataTypeSnapshot::Int32, Place::At(at)) => number!(i32, at),
-            (Kind::Int64, DataTypeSnapshot::Int64, Place::At(at)) => number!(i64, at),
-            (Kind::Text, DataTypeSnapshot::Text, Place::Varying(earlier)) => {
-                let text = str::from_utf8(self.varying(*earlier)?).ok()?;
+        match shortcut.kind {
+            Kind::Uint32 => number!(u32),
+            Kind::Uint64 => number!(u64),
+            Kind::Int32 => number!(i32),
+            Kind::Int64 => number!(i64),
+            Kind::Text => {
+                let text = as_text(self.varying(shortcut.at)?)?;
                 out.push(text.to_owned().into());
                 return Some(text.len());
             }
@@ -233,15 +283,27 @@ impl<'a> Row<'a> {
         Cell::read(slot.kind, bytes)
     }
 
+    #[inline(always)]
     fn varying(&self, earlier: usize) -> Option<&'a [u8]> {
-        let (mut rest, mut bytes) = (self.bytes.get(self.layout.varying_start..)?, &[][..]);
-        for _ in 0..=earlier {
-            let length = match *rest.first()? {
-                short @ ..0x80 => rest.split_off_first().map(|_| short.into())?,
-                _ => usize::try_from(read_length(&mut rest)?).ok()?,
-            };
-            (bytes, rest) = rest.split_at_checked(length)?;
+        let mut rest = self.bytes.get(self.layout.varying_start..)?;
+        for _ in 0..earlier {
+            (_, rest) = split_varying(rest)?;
         }
-        Some(bytes)
+        split_varying(rest).map(|(bytes, _)| bytes)
     }
+}
+
+/// The bytes of the varying column that comes first, and what follows it.
+#[inline(always)]
+fn split_varying(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    match bytes.split_first()? {
+        (short @ ..0x80, rest) => rest.split_at_checked(usize::from(*short)),
+        _ => split_long(bytes),
+    }
+}
+
+#[inline(never)]
+fn split_long(mut bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    let length = usize::try_from(read_length(&mut bytes)?).ok()?;
+    bytes.split_at_checked(length)
 }

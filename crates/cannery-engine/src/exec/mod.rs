@@ -69,13 +69,16 @@ impl KeyNumbers {
         }
         keys
     }
+}
 
-    pub(crate) fn into_set(self, session: &mut Session<'_, '_>) -> Res<KeySet> {
-        session.spend(sorting_cost(self.0.len(), 200))?;
-        let set = KeySet::points(self.into_keys());
-        // The planner copies a set a few times.
-        session.meter.hold(3 * set.size()).map(|()| set)
-    }
+fn set_of_keys(session: &mut Session<'_, '_>, keys: Vec<Vec<u8>>) -> Res<KeySet> {
+    session.spend(sorting_cost(keys.len(), 200))?;
+    hold_set(session, KeySet::points(keys))
+}
+
+fn hold_set(session: &mut Session<'_, '_>, set: KeySet) -> Res<KeySet> {
+    // The planner may make longer ranges of it.
+    session.meter.hold(3 * set.size()).map(|()| set)
 }
 
 /// The values, other than NULL, that a column has in a plan's rows, as keys for a column of `kind`.
@@ -99,7 +102,7 @@ pub(crate) fn values_of_column<'t>(
         }
         Ok(true)
     })?;
-    values.into_set(session)
+    set_of_keys(session, values.into_keys())
 }
 
 /// Replaces `out` with the key that a column of `kind` has where it equals this one. Returns false if none can.

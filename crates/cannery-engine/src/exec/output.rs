@@ -8,7 +8,7 @@ use cannery_types::{
     TableSchema, Value,
 };
 
-use crate::codec::{Cell, key};
+use crate::codec::{Cell, Kind, Layout, Row, Shortcut, key};
 use crate::fault::{Res, corrupt, refuse};
 use crate::plan::{ColumnRef, Names, Scope, Tuple};
 use crate::session::{Session, reply_size};
@@ -16,6 +16,7 @@ use crate::table::{Link, Table};
 
 /// Shorter values are accounted for a row at a time.
 const LONG_VALUE_BYTES: usize = 1000;
+const USUAL_ROWS: usize = 20;
 
 /// What the rows will be sent as.
 #[derive(Clone, Copy, PartialEq)]
@@ -135,9 +136,13 @@ pub struct Described {
 pub(super) struct Output<'t> {
     pub(super) columns: Vec<ColumnRef>,
     definitions: Vec<&'t ColumnDef>,
+    /// For each column, in the rows of the source and layout that were last read.
+    shortcuts: Vec<Shortcut>,
+    shortcuts_are_for: (usize, *const Layout),
     pub(super) rows: Vec<Vec<Value>>,
     pub(super) parents: Vec<Parents>,
-    shape: Shape,
+    /// Whether a custom value needs its display text.
+    has_text_to_give: bool,
     /// What a row takes in the reply besides its values.
     row_overhead: usize,
 }
@@ -188,25 +193,58 @@ impl<'t> Output<'t> {
                 .sum(),
             _ => 0,
         };
+        let is_custom = |column: &&ColumnDef| Kind::of(&column.data_type) == Kind::Custom;
         Ok(Self {
+            has_text_to_give: shape != Shape::Records && definitions.iter().any(is_custom),
+            shortcuts: Vec::with_capacity(columns.len()),
+            shortcuts_are_for: (0, std::ptr::null()),
             columns,
             definitions,
-            rows: Vec::new(),
+            rows: Vec::with_capacity(USUAL_ROWS),
             parents,
-            shape,
             row_overhead: row_overhead + 2,
         })
     }
 
-    pub(super) fn read(&self, session: &mut Session<'_, 't>, tuple: &Tuple<'_>) -> Res<Vec<Value>> {
-        let (mut values, mut size) = (Vec::with_capacity(self.columns.len()), 0);
+    #[inline(never)]
+    fn find_shortcuts(&mut self, source: usize, layout: &Layout) {
+        self.shortcuts.clear();
         for (column, definition) in self.columns.iter().zip(&self.definitions) {
-            let own = tuple.row.as_ref().filter(|_| column.source == tuple.source);
-            let length = match own
-                .and_then(|row| row.push_common(column.column, &definition.data_type, &mut values))
-            {
+            self.shortcuts.push(match column.source == source {
+                true => layout.shortcut(column.column, Kind::of(&definition.data_type)),
+                false => Shortcut::NONE,
+            });
+        }
+        self.shortcuts_are_for = (source, layout);
+    }
+
+    /// Gives the length of the value's bytes.
+    #[inline(never)]
+    fn push_any(&self, tuple: &Tuple<'_>, out: &mut Vec<Value>) -> Res<usize> {
+        let place = out.len();
+        let cell = tuple.cell(self.columns[place])?;
+        out.push(cell.to_value(&self.definitions[place].data_type)?);
+        match cell {
+            Cell::Bytes(bytes) | Cell::Json(bytes) => Ok(bytes.len()),
+            _ => Ok(0),
+        }
+    }
+
+    pub(super) fn read(
+        &mut self,
+        session: &mut Session<'_, 't>,
+        tuple: &Tuple<'_>,
+    ) -> Res<Vec<Value>> {
+        let row = tuple.row.unwrap_or(Row::NONE);
+        if self.shortcuts_are_for != (tuple.source, row.layout()) {
+            self.find_shortcuts(tuple.source, row.layout());
+        }
+        let mut values = Vec::with_capacity(self.shortcuts.len());
+        let mut size = 0;
+        for shortcut in &self.shortcuts {
+            let length = match row.push_by(shortcut, &mut values) {
                 Some(length) => length,
-                None => push_any(tuple.cell(*column)?, definition, &mut values)?,
+                None => self.push_any(tuple, &mut values)?,
             };
             // One long column may be selected many times over.
             size += length;
@@ -226,7 +264,7 @@ impl<'t> Output<'t> {
         session: &mut Session<'_, 't>,
         values: &mut [Value],
     ) -> Res<usize> {
-        if self.shape != Shape::Records {
+        if self.has_text_to_give {
             session.describe_row(values, &mut self.definitions.iter().copied())?;
         }
         let mut size = self.row_overhead + values.iter().map(reply_size).sum::<usize>();
@@ -256,17 +294,6 @@ impl<'t> Output<'t> {
         let size = self.prepare(session, &mut values)?;
         self.push_prepared(session, values, size)
     }
-}
-
-/// Gives the length of the value's bytes.
-#[inline(never)]
-fn push_any(cell: Cell<'_>, column: &ColumnDef, out: &mut Vec<Value>) -> Res<usize> {
-    out.push(cell.to_value(&column.data_type)?);
-    Ok(if let Cell::Bytes(bytes) | Cell::Json(bytes) = cell {
-        bytes.len()
-    } else {
-        0
-    })
 }
 
 fn eager_links<'t>(

@@ -69,7 +69,8 @@ impl<'p, 't> Scan<'p, 't> {
         from: Option<&[u8]>,
         sink: Sink<'_, 's, 't>,
     ) -> Res<bool> {
-        let count = walk.ranges.as_ref().map_or(1, Vec::len);
+        let count = walk.ranges.as_ref().map_or(1, |ranges| ranges.len());
+        let mut resting = None;
         for number in 0..count {
             let range = walk.ranges.as_ref().map(|ranges| {
                 &ranges[if walk.backward {
@@ -83,6 +84,9 @@ impl<'p, 't> Scan<'p, 't> {
             });
             let path = &self.table.paths[walk.path];
             let wants_more = match walk.turn_after {
+                None if from.is_none() && !walk.backward => {
+                    self.range_after(session, path, (low, high), &mut resting, sink)?
+                }
                 None => self.range_from(session, path, (low, high), walk.backward, from, sink)?,
                 Some(columns) => self.groups(session, walk, columns, (low, high), from, sink)?,
             };
@@ -184,54 +188,102 @@ impl<'p, 't> Scan<'p, 't> {
             return Ok(true);
         }
         session.spend(LOOKUP_COST)?;
-        let is_bounded = if backward {
-            !low.is_empty()
-        } else {
-            high != [key::AFTER]
-        };
-        let (mut cursor, is_index) = (open(session, path, low, high, backward)?, path.is_index());
-        let is_outside = |key: &[u8]| {
-            is_bounded && compare_keys(key, if backward { low } else { high }).is_lt() == backward
-        };
-        let layout = self.table.layouts.last().filter(|_| !is_index);
-        let of_filter = layout.and_then(|layout| {
-            self.filter
-                .iter()
-                .find_map(|predicate| predicate.sieve(layout))
-        });
-        let of_filter = of_filter.map(|sieve| OnceCell::from(Cell::new(sieve)));
-        let sieve = of_filter.as_ref().unwrap_or(&self.source.contenders);
-        while let Some(entry) = cursor.entry()? {
-            if is_outside(entry.key) {
-                break;
+        let mut cursor = open(session, path, low, high, backward)?;
+        self.entries(session, path, (low, high), backward, &mut cursor, sink)
+    }
+
+    /// The next of several ranges that are read forward. `resting` is where the last one ended, which for the
+    /// children of neighbouring parents is where this one starts.
+    fn range_after<'s>(
+        &mut self,
+        session: &mut Session<'s, 't>,
+        path: &Path,
+        (low, high): (&[u8], &[u8]),
+        resting: &mut Option<Cursor>,
+        sink: Sink<'_, 's, 't>,
+    ) -> Res<bool> {
+        session.spend(LOOKUP_COST)?;
+        let cursor = match resting {
+            Some(cursor)
+                if cursor
+                    .entry()?
+                    .is_some_and(|entry| compare_keys(entry.key, low).is_ge()) =>
+            {
+                cursor
             }
-            if !(if is_index {
-                self.index_entry(session, path, entry.key, sink)?
-            } else {
-                self.row(session, entry, sink)?
-            }) {
+            _ => resting.insert(open(session, path, low, high, false)?),
+        };
+        self.entries(session, path, (low, high), false, cursor, sink)
+    }
+
+    /// From the cursor to the end of the range. It leaves the cursor on no entry but the last in the range or the
+    /// first after it.
+    fn entries<'s>(
+        &mut self,
+        session: &mut Session<'s, 't>,
+        path: &Path,
+        (low, high): (&[u8], &[u8]),
+        backward: bool,
+        cursor: &mut Cursor,
+        sink: Sink<'_, 's, 't>,
+    ) -> Res<bool> {
+        let bound = match backward {
+            true => Some(low).filter(|low| !low.is_empty()),
+            false => Some(high).filter(|high| *high != [key::AFTER]),
+        };
+        let is_outside =
+            |key: &[u8]| bound.is_some_and(|bound| compare_keys(key, bound).is_lt() == backward);
+        // A whole key is in its tree once, and the next entry may be on another page.
+        let is_last = |key: &[u8]| {
+            !backward && high.len() == key.len() + 1 && bound.is_some() && has_prefix(high, key)
+        };
+        if path.is_index() {
+            while let Some(entry) = cursor.entry()?
+                && !is_outside(entry.key)
+            {
+                if !self.index_entry(session, path, entry.key, sink)? {
+                    return Ok(false);
+                }
+                if is_last(entry.key) {
+                    break;
+                }
+                cursor.step(session.pager, !backward)?;
+            }
+            return Ok(true);
+        }
+
+        let of_filter = self
+            .sieve_of_filter()
+            .map(|sieve| OnceCell::from(Cell::new(sieve)));
+        let sieve = of_filter.as_ref().unwrap_or(&self.source.contenders);
+        while let Some(entry) = cursor.entry()?
+            && !is_outside(entry.key)
+        {
+            if !self.row(session, entry, sink)? {
                 return Ok(false);
             }
-            // A whole key is in its tree once, and the next entry may be on another page.
-            if is_bounded
-                && !backward
-                && high.len() == entry.key.len() + 1
-                && has_prefix(high, entry.key)
-            {
+            if is_last(entry.key) {
                 break;
             }
             cursor.step(session.pager, !backward)?;
-            if let Some(sieve) = sieve.get().filter(|_| !is_index) {
+            if let Some(sieve) = sieve.get() {
                 let passed = pass_over(
-                    &mut cursor,
+                    cursor,
                     backward,
                     sieve.get(),
-                    is_bounded.then_some(&is_outside),
+                    bound.map(|_| &is_outside as KeyTest<'_>),
                 );
                 session.spend(150 * passed)?;
             }
         }
         Ok(true)
+    }
+
+    fn sieve_of_filter(&self) -> Option<Sieve> {
+        let layout = self.table.layouts.last()?;
+        self.filter
+            .iter()
+            .find_map(|predicate| predicate.sieve(layout))
     }
 
     fn union<'s>(
@@ -242,7 +294,7 @@ impl<'p, 't> Scan<'p, 't> {
     ) -> Res<bool> {
         let mut keys = Vec::new();
         for walk in walks {
-            for range in walk.ranges.iter().flatten() {
+            for range in walk.ranges.iter().flat_map(|ranges| ranges.iter()) {
                 session.collect_keys(self.table, walk.path, range, &mut keys)?;
             }
         }

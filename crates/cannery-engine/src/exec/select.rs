@@ -1,20 +1,23 @@
 //! Selects: filter, DISTINCT, order, offset and limit, then the rows that are included with them.
 
-use cannery_types::{Include, Outcome, PageAt, Query, QueryError, Select};
+use cannery_storage::compare_keys;
+use cannery_types::{Include, OrderDirection, Outcome, PageAt, Query, QueryError, Select, Value};
 
 use super::output::{self, Described, Output, Records, Shape};
 use super::page::Paging;
 use super::sort::Sorter;
-use super::{KeyNumbers, Sink, join};
+use super::{KeyNumbers, Sink, hold_set, join, set_of_keys};
 use crate::codec::{Cell, Kind, key};
 use crate::fault::{Res, refuse};
 use crate::plan::{
-    ColumnRef, Goal, Names, Order, Plan, Predicate, Scope, Test, Tuple, are_comparable,
+    ColumnRef, Goal, KeySet, Names, Order, Plan, Predicate, Scope, Test, Tuple, are_comparable,
     describe_order,
 };
 use crate::session::Session;
 
 const MAX_INCLUDE_DEPTH: usize = 16;
+const COST_OF_A_KEY: usize = 500;
+const USUAL_KEY_BYTES: usize = 16;
 /// For looking at one row's key, even if it is NULL.
 const INCLUDE_COST_PER_ROW: usize = 100;
 
@@ -34,7 +37,7 @@ struct Included<'q, 't> {
     /// The place, in a row of the outer answer, of the column that they go with.
     position: usize,
     related_column: ColumnRef,
-    reading: Reading<'q, 't>,
+    reading: Box<Reading<'q, 't>>,
 }
 
 impl<'t> Session<'_, 't> {
@@ -113,7 +116,7 @@ impl<'q, 't> Reading<'q, 't> {
         query: &'q Query,
         at: Option<&PageAt>,
         shape: Shape,
-    ) -> Res<Self> {
+    ) -> Res<Box<Self>> {
         let scope = Scope::new(session, table, &query.joins)?;
         if !query.group_by.is_empty() || query.having.is_some() {
             return Err(QueryError::AggregateClauseInSelect.into());
@@ -167,7 +170,8 @@ impl<'q, 't> Reading<'q, 't> {
             reads.as_ref().unwrap_or(&output.columns),
             goal,
         )?;
-        Ok(Self {
+        // Boxed, since each move of it would cost an instruction a byte.
+        Ok(Box::new(Self {
             scope,
             query,
             plan,
@@ -176,7 +180,7 @@ impl<'q, 't> Reading<'q, 't> {
             output,
             paging,
             includes: Vec::new(),
-        })
+        }))
     }
 
     /// A select in a batch, with the rows to include.
@@ -187,7 +191,7 @@ impl<'q, 't> Reading<'q, 't> {
         at: Option<&PageAt>,
         includes: &'q [Include],
         depth: usize,
-    ) -> Res<Self> {
+    ) -> Res<Box<Self>> {
         if depth > MAX_INCLUDE_DEPTH {
             refuse!("includes may be nested at most {MAX_INCLUDE_DEPTH} deep");
         }
@@ -200,7 +204,7 @@ impl<'q, 't> Reading<'q, 't> {
             {
                 refuse!("an include takes no limit, offset or join");
             }
-            let reading = Self::bind_step(
+            let mut reading = Self::bind_step(
                 session,
                 &include.table,
                 &include.query,
@@ -233,6 +237,9 @@ impl<'q, 't> Reading<'q, 't> {
                     include.related_column
                 );
             }
+            if session.is_read_as_types {
+                reading.spare_the_sort(&include.related_column);
+            }
             outer.includes.push(Included {
                 position,
                 related_column,
@@ -242,7 +249,25 @@ impl<'q, 't> Reading<'q, 't> {
         Ok(outer)
     }
 
-    pub(crate) fn into_outcome(mut self, session: &mut Session<'_, 't>) -> Res<Outcome> {
+    /// Lets included rows come parent by parent, as their index has them. Each parent's are in key order either way.
+    fn spare_the_sort(&mut self, related_column: &str) {
+        if !self.order.terms.is_empty() || !self.distinct.is_empty() {
+            return;
+        }
+        let by_parent = [(related_column.into(), OrderDirection::Ascending)];
+        if let Ok(order) = Order::bind(&self.scope, &by_parent)
+            && order.compares_bytes()
+            && order.columns().all(|column| {
+                self.plan.table().path_from(column.column).is_some()
+                    && self.output.columns.contains(&column)
+            })
+        {
+            self.plan.goal.order = Some(order.clone());
+            self.order = order;
+        }
+    }
+
+    pub(crate) fn outcome(&mut self, session: &mut Session<'_, 't>) -> Res<Outcome> {
         let cursors = self.run(session)?;
         let names = self
             .output
@@ -250,37 +275,18 @@ impl<'q, 't> Reading<'q, 't> {
             .iter()
             .map(|column| self.scope.label(*column))
             .collect();
-        let mut outcome = session.outcome(names, self.output.rows)?;
+        let mut outcome = session.outcome(names, std::mem::take(&mut self.output.rows))?;
         (outcome.next, outcome.previous) = cursors;
         // One query for each include, however many rows it goes with.
-        for Included {
-            position,
-            related_column,
-            mut reading,
-        } in self.includes
-        {
-            let (kind, mut values, mut key) = (
-                Kind::of(&reading.scope.definition(related_column).data_type),
-                KeyNumbers::default(),
-                Vec::new(),
-            );
-            session.spend(INCLUDE_COST_PER_ROW.saturating_mul(outcome.rows.len()))?;
-            for (cell, is_exact) in outcome
-                .rows
-                .iter()
-                .map(|row| Cell::of(&row[position]).as_kind(kind))
-            {
-                if is_exact && !cell.is_null() {
-                    key.clear();
-                    session.write_key(cell, &mut key)?;
-                    values.number(&key, session)?;
-                }
-            }
+        for include in &mut self.includes {
+            let reading = &mut include.reading;
+            let kind = Kind::of(&reading.scope.definition(include.related_column).data_type);
+            let keys = keys_in_column(session, &outcome.rows, include.position, kind)?;
             reading.plan.require(Predicate::Column(
-                related_column,
-                Test::within(values.into_set(session)?),
+                include.related_column,
+                Test::within(keys),
             ));
-            outcome.related.push(reading.into_outcome(session)?);
+            outcome.related.push(reading.outcome(session)?);
         }
         Ok(outcome)
     }
@@ -344,6 +350,43 @@ impl<'q, 't> Reading<'q, 't> {
         }
         Ok((None, None))
     }
+}
+
+/// The values, other than NULL, that an answer has in one place of its rows, as keys for a column of `kind`.
+fn keys_in_column(
+    session: &mut Session<'_, '_>,
+    rows: &[Vec<Value>],
+    position: usize,
+    kind: Kind,
+) -> Res<KeySet> {
+    session.spend(INCLUDE_COST_PER_ROW.saturating_mul(rows.len()))?;
+    // Parents mostly come in key order, and while they do, none repeats.
+    let mut rising: Vec<Vec<u8>> = Vec::with_capacity(rows.len());
+    let mut others = KeyNumbers::default();
+    for row in rows {
+        let (cell, is_exact) = Cell::of(&row[position]).as_kind(kind);
+        if !is_exact || cell.is_null() {
+            continue;
+        }
+        let mut key = Vec::with_capacity(USUAL_KEY_BYTES);
+        session.write_key(cell, &mut key)?;
+        if rising
+            .last()
+            .is_none_or(|last| compare_keys(last, &key).is_lt())
+        {
+            session.spend(COST_OF_A_KEY + 8 * key.len())?;
+            session.meter.hold(key.len())?;
+            rising.push(key);
+        } else {
+            others.number(&key, session)?;
+        }
+    }
+    let others = others.into_keys();
+    if others.is_empty() {
+        return hold_set(session, KeySet::rising_points(rising));
+    }
+    rising.extend(others);
+    set_of_keys(session, rising)
 }
 
 pub(super) fn rows_wanted(query: &Query) -> Option<usize> {

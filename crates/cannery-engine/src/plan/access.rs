@@ -3,6 +3,8 @@
 //! A path helps in two ways: the filter may narrow it to ranges, and it may give the wanted order, so that reading
 //! stops at the limit. Where one path is narrow and another is ordered, their trees say about how many rows each has.
 
+use std::rc::Rc;
+
 use super::{Access, Goal, KeyRange, KeySet, Order, Plan, Predicate, Source, Walk};
 use crate::codec::key;
 use crate::fault::Res;
@@ -98,11 +100,9 @@ fn choose(source: &mut Source<'_>, goal: &Goal, session: &mut Session<'_, '_>) -
         .rev()
         .filter(|path| is_worth_walking(&candidates[*path]))
         .max_by_key(|path| candidates[*path].walk.bounds.len());
-    let narrowed: Vec<usize> = (0..candidates.len())
-        .filter(|path| candidates[*path].walk.ranges.is_some())
-        .collect();
-    let mut narrowest = narrowed.first().copied();
-    for path in narrowed.into_iter().skip(1) {
+    let mut narrowed = (0..candidates.len()).filter(|path| candidates[*path].walk.ranges.is_some());
+    let mut narrowest = narrowed.next();
+    for path in narrowed {
         let (best, other) = (&candidates[narrowest.unwrap_or(path)], &candidates[path]);
         if has_fewer_rows(other, best, table, session)? {
             narrowest = Some(path);
@@ -207,10 +207,10 @@ fn narrow(table: &Table, position: usize, filter: &[Predicate<'_>]) -> Candidate
                     low: key::join(&prefix.low, &range.low),
                     high: key::join(&prefix.low, &range.high),
                 };
-                prefixes
+                let ranges = prefixes
                     .iter()
-                    .flat_map(|prefix| set.0.iter().map(move |range| extend(prefix, range)))
-                    .collect()
+                    .flat_map(|prefix| set.0.iter().map(move |range| extend(prefix, range)));
+                Rc::new(ranges.collect())
             }
         });
         walk.bounds.push((*column, set.clone()));

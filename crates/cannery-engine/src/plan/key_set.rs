@@ -3,6 +3,8 @@
 //! Comparisons, lists, NULL tests and LIKE prefixes all become such sets. AND and OR are then intersection and union,
 //! and an index can use the result as it is.
 
+use std::rc::Rc;
+
 use cannery_storage::{compare_keys, has_prefix};
 
 use crate::codec::key::{self, AFTER, NULL, PRESENT};
@@ -39,13 +41,21 @@ impl KeyRange {
     }
 }
 
-/// Ranges that are in order, apart and not empty.
+/// Ranges that are in order, apart and not empty. Clones share them.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct KeySet(pub(crate) Vec<KeyRange>);
+pub(crate) struct KeySet(pub(crate) Rc<Vec<KeyRange>>);
 
 impl KeySet {
+    pub(crate) fn of(ranges: Vec<KeyRange>) -> Self {
+        Self(Rc::new(ranges))
+    }
+
+    fn into_ranges(self) -> Vec<KeyRange> {
+        Rc::unwrap_or_clone(self.0)
+    }
+
     pub(crate) fn between(low: Vec<u8>, high: Vec<u8>) -> Self {
-        Self(if compare_keys(&low, &high).is_lt() {
+        Self::of(if compare_keys(&low, &high).is_lt() {
             vec![KeyRange { low, high }]
         } else {
             Vec::new()
@@ -53,12 +63,16 @@ impl KeySet {
     }
 
     pub(crate) fn point(key: Vec<u8>) -> Self {
-        Self(vec![KeyRange::starting_with(key)])
+        Self::of(vec![KeyRange::starting_with(key)])
     }
 
     pub(crate) fn points(mut keys: Vec<Vec<u8>>) -> Self {
         sort_keys(&mut keys);
-        Self(keys.into_iter().map(KeyRange::starting_with).collect())
+        Self::rising_points(keys)
+    }
+
+    pub(crate) fn rising_points(keys: Vec<Vec<u8>>) -> Self {
+        Self::of(keys.into_iter().map(KeyRange::starting_with).collect())
     }
 
     pub(crate) fn null() -> Self {
@@ -81,16 +95,22 @@ impl KeySet {
     pub(crate) fn complement(self, with_null: bool) -> Self {
         let has_null = self.contains(&[NULL]);
         let mut ranges = if with_null && !has_null {
-            Self::null().0
+            Self::null().into_ranges()
         } else {
             Vec::new()
         };
         let mut low = vec![PRESENT];
-        for range in self.0.into_iter().filter(|range| range.low != [NULL]) {
-            ranges.extend(Self::between(std::mem::replace(&mut low, range.high), range.low).0);
+        for range in self
+            .into_ranges()
+            .into_iter()
+            .filter(|range| range.low != [NULL])
+        {
+            ranges.extend(
+                Self::between(std::mem::replace(&mut low, range.high), range.low).into_ranges(),
+            );
         }
-        ranges.extend(Self::between(low, vec![AFTER]).0);
-        Self(ranges)
+        ranges.extend(Self::between(low, vec![AFTER]).into_ranges());
+        Self::of(ranges)
     }
 
     pub(crate) fn intersection(&self, other: &Self) -> Self {
@@ -103,13 +123,13 @@ impl KeySet {
                 theirs = their_rest
             }
         }
-        Self(ranges)
+        Self::of(ranges)
     }
 
     pub(crate) fn union(self, other: Self) -> Self {
         let (mut ours, mut theirs) = (
-            self.0.into_iter().peekable(),
-            other.0.into_iter().peekable(),
+            self.into_ranges().into_iter().peekable(),
+            other.into_ranges().into_iter().peekable(),
         );
         let mut ranges: Vec<KeyRange> = Vec::new();
         loop {
@@ -117,7 +137,7 @@ impl KeySet {
                 .peek()
                 .is_none_or(|b| ours.peek().is_some_and(|a| a.low < b.low));
             let Some(next) = (if is_ours { ours.next() } else { theirs.next() }) else {
-                return Self(ranges);
+                return Self::of(ranges);
             };
             match ranges.last_mut() {
                 Some(last) if next.low <= last.high => {
@@ -145,6 +165,9 @@ impl KeySet {
 
 /// Sorts, and drops repeats.
 pub(crate) fn sort_keys(keys: &mut Vec<Vec<u8>>) {
+    if keys.is_sorted_by(|a, b| compare_keys(a, b).is_lt()) {
+        return;
+    }
     let order =
         super::order::sorted_positions(keys.len(), &|a, b| compare_keys(&keys[a], &keys[b]));
     *keys = order

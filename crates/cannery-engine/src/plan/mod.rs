@@ -26,6 +26,7 @@ pub(crate) use predicate::{Predicate, Test, Tuple, all_hold};
 pub(crate) use scope::{ColumnRef, Names, Scope, are_comparable, check_clause_length};
 
 use std::cell::{Cell, OnceCell};
+use std::rc::Rc;
 
 use cannery_types::{Filter, JoinType};
 
@@ -110,7 +111,7 @@ pub(crate) enum Access {
 pub(crate) struct Walk {
     pub(crate) path: usize,
     /// In order and apart. `None` is the whole path.
-    pub(crate) ranges: Option<Vec<KeyRange>>,
+    pub(crate) ranges: Option<Rc<Vec<KeyRange>>>,
     /// The columns that the ranges come from, and the values allowed for each.
     pub(crate) bounds: Vec<(usize, KeySet)>,
     pub(crate) backward: bool,

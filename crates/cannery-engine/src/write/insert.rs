@@ -6,7 +6,7 @@ use super::Returning;
 use super::assignments::Assignments;
 use super::fill::Filler;
 use super::row::in_row;
-use super::value::{apply_rules, convert};
+use super::value::{apply_rules, convert_in_place};
 use crate::codec::key;
 use crate::fault::{Res, refuse};
 use crate::session::Session;
@@ -150,12 +150,14 @@ impl<'t> Session<'_, 't> {
         }
         self.spend(300 * cells.len())?;
         for (cell, column) in cells.iter_mut().zip(table.columns()) {
+            let Some(value) = cell else {
+                continue;
+            };
             // NULL, where it cannot be stored, is how SQL asks for a generated value.
-            if let Some(value) = cell
-                .take()
-                .filter(|value| !value.is_null() || column.nullable || column.generated.is_none())
-            {
-                *cell = Some(convert(self, column, value)?);
+            if value.is_null() && !column.nullable && column.generated.is_some() {
+                *cell = None;
+            } else {
+                convert_in_place(self, column, value)?;
             }
         }
         let mut filler = Filler::default();

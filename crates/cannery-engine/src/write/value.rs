@@ -128,6 +128,21 @@ pub(crate) fn convert(
     })
 }
 
+/// [`convert`]. Most values stay as they are, and then it moves none.
+#[inline]
+pub(super) fn convert_in_place(
+    session: &mut Session<'_, '_>,
+    column: &ColumnDef,
+    value: &mut Value,
+) -> Res<()> {
+    let kind = Kind::of(&column.data_type);
+    if kind != Kind::Json && Kind::of_value(value) == Some(kind) {
+        return check_value(session, column, value);
+    }
+    *value = convert(session, column, std::mem::take(value))?;
+    Ok(())
+}
+
 /// Sanitizes and validates a value that a write supplies, once it is converted.
 pub(super) fn apply_rules(
     session: &mut Session<'_, '_>,

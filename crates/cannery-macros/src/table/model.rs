@@ -53,6 +53,11 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
                     #create(::core::default::Default::default(), ::core::marker::PhantomData)
                 }
 
+                fn outline() -> &'static ::cannery::__private::Outline {
+                    static OUTLINE: ::std::sync::OnceLock<::cannery::__private::Outline> = ::std::sync::OnceLock::new();
+                    ::cannery::__private::Outline::once(&OUTLINE, <Self as ::cannery::TableSchema>::describe)
+                }
+
                 fn read_row(#values: &mut ::cannery::__private::Values) -> ::core::option::Option<Self> {
                     ::core::option::Option::Some(Self { #(#idents: #as_fields::read(#values)?),* })
                 }

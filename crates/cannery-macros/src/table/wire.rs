@@ -1,11 +1,11 @@
-//! A table's insert request as its canister declares and decodes it.
+//! A table's insert request as its canister declares it, and the fields that need their own types to be read.
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use quote::quote;
 
 use super::Table;
 use crate::candid::implement_struct;
-use crate::field::{Field, local};
+use crate::field::Field;
 
 pub(super) fn expand(table: &Table<'_>) -> TokenStream {
     if !table.has_candid {
@@ -13,54 +13,48 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
     }
     let ident = table.ident;
     let request = table.companion("InsertRequest");
-    let received = format_ident!("__CanneryReceived");
     // Where it is declared it hides the request of the same name, which is then its name in the interface.
     let has_defaults = table.fields.iter().any(|field| field.default.is_some());
-    let declared = has_defaults.then(|| declare(table, &request, &quote!(), false));
-    let serde = quote! {
-        #[derive(::cannery::__private::serde::Deserialize)]
-        #[serde(crate = "::cannery::__private::serde")]
-    };
-    let decoded = declare(table, &received, &serde, true);
-    let idents = table.fields.iter().map(|field| &field.ident);
-    let source = local("received");
-    let cells = local("cells");
+    let declared = has_defaults.then(|| declare(table, &request));
+    let fields = table.fields.iter().enumerate().map(|(index, field)| {
+        let Field { name, ty, .. } = field;
+        let position = table.position_of(index);
+        let as_field = field.as_field();
+        let is_filled = is_filled(field);
+        let is_nullable = quote!(<#as_field::Presence as ::cannery::__private::Presence>::NULLABLE);
+        quote!(::cannery::__private::wire::OwnField::of::<#ty>(#name, #position, #is_filled | #is_nullable))
+    });
     quote! {
-        #[allow(missing_docs, dead_code, non_snake_case)]
+        #[allow(missing_docs, dead_code, non_snake_case, clippy::all, clippy::pedantic)]
         const _: () = {
             #declared
-            #decoded
 
             impl ::cannery::__private::WireInsert for #ident {
                 type Declared = #request;
-                type Received = #received;
 
-                fn cells(#source: #received) -> ::std::vec::Vec<::core::option::Option<::cannery::Value>> {
-                    let mut #cells = ::std::vec::Vec::new();
-                    #(::cannery::__private::take_change(#source.#idents.0, &mut #cells);)*
-                    #cells
+                fn own_fields() -> ::std::vec::Vec<::cannery::__private::wire::OwnField> {
+                    if const { <Self as ::cannery::TableSchema>::PLAIN } {
+                        return ::std::vec::Vec::new();
+                    }
+                    ::core::iter::Iterator::collect(::core::iter::Iterator::flatten(::core::iter::IntoIterator::into_iter([#(#fields),*])))
                 }
             }
         };
     }
 }
 
-fn declare(
-    table: &Table<'_>,
-    name: &syn::Ident,
-    derives: &TokenStream,
-    is_null_omissible: bool,
-) -> TokenStream {
+fn is_filled(field: &Field<'_>) -> bool {
+    field.default.is_some() || field.generated.is_some()
+}
+
+fn declare(table: &Table<'_>, name: &syn::Ident) -> TokenStream {
     let support = quote!(::cannery::__private);
     let mut fields = Vec::new();
     let mut shapes = Vec::new();
     for field in &table.fields {
         let Field { ident, ty, .. } = field;
-        let as_field = field.as_field();
-        let is_filled = field.default.is_some() || field.generated.is_some();
-        let is_nullable = quote!(<#as_field::Presence as #support::Presence>::NULLABLE);
-        let ty =
-            quote!(#support::Omissible<#ty, { #is_filled | (#is_null_omissible & #is_nullable) }>);
+        let is_filled = is_filled(field);
+        let ty = quote!(#support::Omissible<#ty, #is_filled>);
         shapes.push((
             ident.clone().into(),
             quote!(#support::Shape::Of(<#ty as #support::candid::CandidType>::ty)),
@@ -70,7 +64,6 @@ fn declare(
     let visibility = table.visibility;
     let candid = implement_struct(&support, name, shapes);
     quote! {
-        #derives
         #visibility struct #name { #(#fields),* }
         #candid
     }

@@ -6,7 +6,9 @@ use super::statement::for_each_tuple;
 use crate::argument::{Arg, cells_of};
 use crate::field::{Field, Numeric, Scalar, Textual, Values};
 use crate::json_field::ListItem;
-use crate::{AggregateFunction, AsJson, Change, Filter, Json, JsonFilter, OrderDirection, Value};
+use crate::{
+    AggregateFunction, AsJson, Change, ColumnDef, Filter, Json, JsonFilter, OrderDirection, Value,
+};
 
 /// A field of type `T` in table `M`.
 pub struct Column<M, T> {
@@ -34,6 +36,27 @@ fn cell_of<T: Scalar>(given: impl Arg<T>) -> Value {
     given.into_field().map_or_else(|unfit| unfit, T::into_value)
 }
 
+#[inline(never)]
+fn names_of_columns(field: &str, describe: fn(&str, &mut Vec<ColumnDef>)) -> Vec<String> {
+    let mut columns = Vec::new();
+    describe(field, &mut columns);
+    columns.into_iter().map(|column| column.name).collect()
+}
+
+/// Each column has the value in its place.
+#[inline(never)]
+pub(super) fn all_equal(names: Vec<String>, values: Vec<Value>) -> Filter {
+    let mut all = None;
+    for (name, value) in names.into_iter().zip(values) {
+        let equal = Filter::Eq(name, value);
+        all = Some(match all {
+            Some(earlier) => Filter::and(earlier, equal),
+            None => equal,
+        });
+    }
+    all.unwrap_or(Filter::All)
+}
+
 /// Counts rows.
 pub fn count<M>() -> Aggregate<M, u64> {
     Aggregate(AggregateFunction::Count(None), PhantomData)
@@ -42,16 +65,6 @@ pub fn count<M>() -> Aggregate<M, u64> {
 impl<M> Condition<M> {
     pub(super) fn new(filter: Filter) -> Self {
         Self(filter, PhantomData)
-    }
-
-    pub(super) fn all_equal(cells: impl IntoIterator<Item = (String, Value)>) -> Self {
-        Self::new(
-            cells
-                .into_iter()
-                .map(|(name, value)| Filter::Eq(name, value))
-                .reduce(Filter::and)
-                .unwrap_or(Filter::All),
-        )
     }
 
     pub fn and(self, other: Self) -> Self {
@@ -105,15 +118,16 @@ impl<M, T> Column<M, T> {
 }
 
 impl<M, T: Field> Column<M, T> {
-    fn names(&self) -> impl Iterator<Item = String> + use<M, T> {
-        let mut columns = Vec::new();
-        T::describe(&self.name, &mut columns);
-        columns.into_iter().map(|column| column.name)
+    fn names(&self) -> Vec<String> {
+        if const { T::PLAIN } {
+            return vec![self.name.clone()];
+        }
+        names_of_columns(&self.name, T::describe)
     }
 
     /// Equal to `value`. `None` finds NULL.
     pub fn eq(&self, value: impl Arg<T>) -> Condition<M> {
-        Condition::all_equal(self.names().zip(cells_of(value)))
+        Condition::new(all_equal(self.names(), cells_of(value)))
     }
 
     /// Not equal to `value`. As in SQL, NULL is neither equal nor unequal to a value.
@@ -123,7 +137,7 @@ impl<M, T: Field> Column<M, T> {
 
     pub fn set(&self, value: impl Arg<T>) -> Assignment<M> {
         let changes = cells_of(value).into_iter().map(Change::Set);
-        Assignment(self.names().zip(changes).collect(), PhantomData)
+        Assignment(self.names().into_iter().zip(changes).collect(), PhantomData)
     }
 }
 

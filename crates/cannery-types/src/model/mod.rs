@@ -6,6 +6,7 @@
 
 mod column;
 mod outcome;
+mod outline;
 mod relation;
 mod select;
 mod statement;
@@ -22,6 +23,7 @@ use column::KeyArg;
 
 pub(crate) mod support {
     pub use super::column::{KeyArg, Path};
+    pub use super::outline::Outline;
     pub use super::statement::{Answer, Plan, Reader, prepare};
     pub use super::write::{Draft, Provided, misfit_in_row};
 }
@@ -49,7 +51,7 @@ pub trait Model: TableSchema {
 
     /// The row with this primary key, a tuple if the key has several fields.
     fn get(key: impl KeyArg<Self::Key>) -> Typed<Option<Self>> {
-        Self::filter(write::has_key(&Self::describe(), key.into_values())).first()
+        Self::filter(write::has_key(Self::outline(), key.into_values())).first()
     }
 
     /// Writes this copy over the row with its key, and gives the stored row.
@@ -65,6 +67,8 @@ pub trait Model: TableSchema {
         write::delete(self)
     }
 
+    #[doc(hidden)]
+    fn outline() -> &'static support::Outline;
     #[doc(hidden)]
     fn read_row(values: &mut Values) -> Option<Self>;
     #[doc(hidden)]

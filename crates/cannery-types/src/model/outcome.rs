@@ -8,7 +8,6 @@ use std::sync::Arc;
 use super::Model;
 use crate::field::Values;
 use crate::operation::FieldStructure;
-use crate::schema::TableDef;
 use crate::table::misfit;
 use crate::{DbmsResult, Outcome, TableError};
 
@@ -17,44 +16,10 @@ pub(super) type ReadRows<R> = Arc<dyn Fn(Outcome) -> DbmsResult<Vec<R>> + Send +
 
 pub(super) type Structures = Vec<FieldStructure>;
 
-pub(super) fn structures_of(table: &TableDef) -> Structures {
-    let mut structures = Vec::new();
-    for column in &table.columns {
-        let mut structure = column
-            .structure
-            .map(|describe| describe())
-            .unwrap_or_default();
-        // For an embedded enum, a line for each renamed variant: its name, and then its former ones.
-        for (variant, former) in &column.renamed_variants {
-            structure += &[variant, "\t", &former.join("\t"), "\n"].concat();
-        }
-        if !structure.is_empty() {
-            structures.push(FieldStructure {
-                table: table.name.clone(),
-                column: column.name.clone(),
-                structure,
-            });
-        }
-    }
-    structures
-}
-
-pub(super) fn column_names(table: &TableDef) -> Vec<String> {
-    table
-        .columns
-        .iter()
-        .map(|column| column.name.clone())
-        .collect()
-}
-
-pub(super) fn each_row<M: Model, R: 'static>(
-    table: &TableDef,
-    read: fn(&mut Values) -> Option<R>,
-) -> ReadRows<R> {
-    let key = table.names(&table.primary_key());
+pub(super) fn each_row<M: Model, R: 'static>(read: fn(&mut Values) -> Option<R>) -> ReadRows<R> {
     Arc::new(move |outcome| {
         let mut rows = Vec::with_capacity(outcome.rows.len());
-        visit_rows(M::NAME, &key, outcome, &mut |values| {
+        visit_rows(M::NAME, &M::outline().key, outcome, &mut |values| {
             read(values).map(|row| rows.push(row))
         })?;
         Ok(rows)
@@ -70,20 +35,21 @@ fn visit_rows(
     read: &mut dyn FnMut(&mut Values) -> Option<()>,
 ) -> DbmsResult<()> {
     let columns = outcome.columns;
-    let key_places: Vec<usize> = (0..columns.len())
-        .filter(|place| key.contains(&columns[*place]))
-        .collect();
+    let mut key_places = Vec::new();
+    for (place, name) in columns.iter().enumerate() {
+        if key.contains(name) {
+            key_places.push(place);
+        }
+    }
     let mut row_key = Vec::new();
     for row in outcome.rows {
         if row.len() != columns.len() {
             return Err(TableError::SchemaMismatch.into());
         }
         row_key.clear();
-        row_key.extend(
-            key_places
-                .iter()
-                .map(|place| (&columns[*place][..], row[*place].clone())),
-        );
+        for place in &key_places {
+            row_key.push((&columns[*place][..], row[*place].clone()));
+        }
         let mut values = row.into_iter();
         if read(&mut values).is_none() {
             let last_read = columns[..columns.len() - values.len()].last();

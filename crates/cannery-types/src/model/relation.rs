@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::Model;
 use super::column::{Column, Condition, Order, Path};
 use super::outcome::{Structures, expected};
-use super::select::{Rows, Shaped};
+use super::select::{Rows, Shaped, by_name};
 use crate::field::{Field, Presence};
 use crate::{DbmsResult, Filter, Include, Outcome, Value};
 
@@ -197,7 +197,7 @@ impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To,
         + Sync
         + use<From, To, R, Count>,
     ) {
-        let query = self.rows.query_by_name();
+        let query = by_name(self.rows.query, To::outline());
         let (column, related_column, read) = (
             self.column.clone(),
             self.related_column.clone(),

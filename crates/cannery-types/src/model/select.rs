@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::Model;
 use super::column::{Assignment, Columns, Condition, Order, Summaries, count};
-use super::outcome::{ReadRows, Structures, column_names, each_row, expected, structures_of};
+use super::outcome::{ReadRows, Structures, each_row, expected};
+use super::outline::Outline;
 use super::relation::{Cardinality, Relation};
 use super::statement::{Plan, Reader, Statement, Typed};
 use crate::{
@@ -24,8 +25,6 @@ pub struct Rows<M, R = M, Shape = Unshaped> {
     pub(super) query: QueryBuilder,
     pub(super) include: Vec<Include>,
     pub(super) read: ReadRows<R>,
-    /// The columns of `M`, which are read unless the query names others.
-    columns: Vec<String>,
     pub(super) structures: Structures,
     types: PhantomData<fn() -> (M, Shape)>,
 }
@@ -36,7 +35,6 @@ impl<M, R, Shape> Clone for Rows<M, R, Shape> {
             query: self.query.clone(),
             include: self.include.clone(),
             read: self.read.clone(),
-            columns: self.columns.clone(),
             structures: self.structures.clone(),
             types: PhantomData,
         }
@@ -49,7 +47,6 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
             query: self.query,
             include: self.include,
             read,
-            columns: self.columns,
             structures: self.structures,
             types: PhantomData,
         }
@@ -103,7 +100,7 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
     }
 
     pub fn first(mut self) -> Typed<Option<R>> {
-        let limit = self.query.clone().build().limit.unwrap_or(1).min(1);
+        let limit = self.query.0.limit.unwrap_or(1).min(1);
         self.query = self.query.limit(limit);
         self.into_select(|mut rows| rows.pop())
     }
@@ -112,7 +109,7 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
     pub fn page(self, at: PageAt) -> Typed<Page<R>> {
         let operation = Operation::Page {
             table: M::NAME.into(),
-            query: self.query_by_name(),
+            query: by_name(self.query, M::outline()),
             include: self.include,
             at,
         };
@@ -131,19 +128,10 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
         self.query.clone().build()
     }
 
-    /// The query as it is sent. It names its columns, since the database's may be others, or in another order.
-    pub(super) fn query_by_name(&self) -> Query {
-        let mut query = self.to_query();
-        if query.columns == Select::All {
-            query.columns = Select::Columns(self.columns.clone());
-        }
-        query
-    }
-
     fn into_select<T: 'static>(self, finish: fn(Vec<R>) -> T) -> Typed<T> {
         let operation = Operation::Select {
             table: M::NAME.into(),
-            query: self.query_by_name(),
+            query: by_name(self.query, M::outline()),
             include: self.include,
         };
         Typed::new(operation, self.structures, move |outcome| {
@@ -156,19 +144,17 @@ impl<M: Model, Shape> Rows<M, M, Shape> {
     /// Reads only this field, or this tuple of fields.
     pub fn select<C: Columns<M>>(mut self, columns: C) -> Rows<M, C::Output, Shaped> {
         self.query = self.query.columns(names_of(&columns));
-        self.reshape(each_row::<M, _>(&M::describe(), C::read))
+        self.reshape(each_row::<M, _>(C::read))
     }
 }
 
 impl<M: Model> Rows<M> {
     pub(super) fn all() -> Self {
-        let table = M::describe();
         Self {
             query: Query::builder(),
             include: Vec::new(),
-            read: each_row::<M, M>(&table, M::read_row),
-            columns: column_names(&table),
-            structures: structures_of(&table),
+            read: each_row::<M, M>(M::read_row),
+            structures: M::outline().structures.clone(),
             types: PhantomData,
         }
     }
@@ -189,7 +175,7 @@ impl<M: Model> Rows<M> {
 
     /// One aggregate, or a tuple of them, over all the rows.
     pub fn aggregate<S: Summaries<M>>(self, summaries: S) -> Typed<S::Output> {
-        let read = each_row::<M, _>(&M::describe(), S::read);
+        let read = each_row::<M, _>(S::read);
         Typed::new(self.summarize(summaries), self.structures, move |outcome| {
             expected(read(outcome)?.pop())
         })
@@ -207,9 +193,7 @@ impl<M: Model> Rows<M> {
                 .map(String::as_str)
                 .collect::<Vec<_>>(),
         );
-        let read = each_row::<M, _>(&M::describe(), |values| {
-            Some((C::read(values)?, S::read(values)?))
-        });
+        let read = each_row::<M, _>(|values| Some((C::read(values)?, S::read(values)?)));
         Typed::new(self.summarize(summaries), self.structures, move |outcome| {
             read(outcome)
         })
@@ -227,14 +211,14 @@ impl<M: Model> Rows<M> {
 
     /// Changes the rows, and gives their number.
     pub fn update(self, assignments: impl IntoIterator<Item = Assignment<M>>) -> Typed<u64> {
-        let changes = assignments
-            .into_iter()
-            .flat_map(|assignment| assignment.0)
-            .collect();
+        let mut changes = Vec::new();
+        for mut assignment in assignments {
+            changes.append(&mut assignment.0);
+        }
         let operation = Operation::Update {
             table: M::NAME.into(),
             changes,
-            filter: self.to_filter(),
+            filter: self.query.0.filter.unwrap_or(Filter::All),
             returning: Vec::new(),
         };
         Typed::new(operation, self.structures, |outcome| Ok(outcome.count))
@@ -244,15 +228,21 @@ impl<M: Model> Rows<M> {
     pub fn delete(self, behavior: DeleteBehavior) -> Typed<u64> {
         let operation = Operation::Delete {
             table: M::NAME.into(),
-            filter: self.to_filter(),
+            filter: self.query.0.filter.unwrap_or(Filter::All),
             behavior,
         };
         Typed::new(operation, self.structures, |outcome| Ok(outcome.count))
     }
+}
 
-    fn to_filter(&self) -> Filter {
-        self.to_query().filter.unwrap_or(Filter::All)
+/// A query as it is sent. It names its columns, since the database's may be others, or in another order.
+#[inline(never)]
+pub(super) fn by_name(query: QueryBuilder, table: &Outline) -> Query {
+    let mut query = query.build();
+    if matches!(query.columns, Select::All) {
+        query.columns = Select::Columns(table.columns.clone());
     }
+    query
 }
 
 fn names_of<M>(columns: &impl Columns<M>) -> Vec<String> {

@@ -34,7 +34,42 @@ pub struct Plan {
 }
 
 impl Plan {
-    fn append(&mut self, other: Self) {
+    #[inline(never)]
+    fn of_step(step: Step, structures: Structures) -> Self {
+        Self {
+            steps: vec![step],
+            structures,
+            ..Self::default()
+        }
+    }
+
+    #[inline(never)]
+    fn into_batch(mut self) -> DbmsResult<(Batch, Meanings)> {
+        self.keys.dedup();
+        if self.keys.len() > 1 {
+            return Err(DbmsError::invalid(
+                "statements that run together share one idempotency key; give it to the whole, or run them apart",
+            ));
+        }
+        let meanings = Meanings {
+            steps: self.steps.len(),
+            miscounts: self.miscounts,
+        };
+        let batch = Batch {
+            steps: self.steps,
+            idempotency_key: self.keys.pop(),
+            stored_schema: None,
+            structures: Some(self.structures).filter(|structures| !structures.is_empty()),
+        };
+        Ok((batch, meanings))
+    }
+
+    #[inline(never)]
+    fn append(&mut self, mut other: Self) {
+        if self.steps.is_empty() && self.keys.is_empty() {
+            std::mem::swap(self, &mut other);
+            return;
+        }
         for (step, error) in other.miscounts {
             self.miscounts.push((self.steps.len() + step, error));
         }
@@ -61,13 +96,8 @@ impl<T> Typed<T> {
         structures: Structures,
         read: impl FnOnce(Outcome) -> DbmsResult<T> + Send + 'static,
     ) -> Self {
-        let plan = Plan {
-            steps: vec![step.into()],
-            structures,
-            ..Plan::default()
-        };
         Self {
-            plan,
+            plan: Plan::of_step(step.into(), structures),
             reader: Box::new(|outcomes| read(expected(outcomes.next())?)),
         }
     }
@@ -136,40 +166,37 @@ for_each_tuple!(statement_tuple);
 
 /// Turns a batch's outcomes into its statement's result.
 pub struct Answer<T> {
+    meanings: Meanings,
+    reader: Reader<T>,
+}
+
+/// What a batch's errors mean for its statement.
+struct Meanings {
     steps: usize,
     miscounts: Vec<(usize, QueryError)>,
-    reader: Reader<T>,
 }
 
 pub fn prepare<S: Statement>(statement: S) -> DbmsResult<(Batch, Answer<S::Output>)> {
     let mut plan = Plan::default();
     let reader = statement.plan(&mut plan);
-    plan.keys.dedup();
-    if plan.keys.len() > 1 {
-        return Err(DbmsError::invalid(
-            "statements that run together share one idempotency key; give it to the whole, or run them apart",
-        ));
-    }
-    let answer = Answer {
-        steps: plan.steps.len(),
-        miscounts: plan.miscounts,
-        reader,
-    };
-    let batch = Batch {
-        steps: plan.steps,
-        idempotency_key: plan.keys.pop(),
-        stored_schema: None,
-        structures: Some(plan.structures).filter(|structures| !structures.is_empty()),
-    };
-    Ok((batch, answer))
+    let (batch, meanings) = plan.into_batch()?;
+    Ok((batch, Answer { meanings, reader }))
 }
 
 impl<T> Answer<T> {
     pub fn read(self, outcomes: DbmsResult<Vec<Outcome>>) -> DbmsResult<T> {
-        let (index, mut cause) = match outcomes {
-            Ok(outcomes) => return (self.reader)(&mut outcomes.into_iter()),
-            Err(DbmsError::Step { index, cause }) => (index, cause),
-            Err(error) => return Err(error),
+        match outcomes {
+            Ok(outcomes) => (self.reader)(&mut outcomes.into_iter()),
+            Err(error) => Err(self.meanings.of(error)),
+        }
+    }
+}
+
+impl Meanings {
+    #[inline(never)]
+    fn of(self, error: DbmsError) -> DbmsError {
+        let DbmsError::Step { index, mut cause } = error else {
+            return error;
         };
         if let DbmsError::Query(QueryError::UnexpectedRowCount { .. }) = *cause
             && let Some((_, meaning)) = self
@@ -180,8 +207,8 @@ impl<T> Answer<T> {
             *cause = meaning.into();
         }
         if self.steps == 1 {
-            return Err(*cause);
+            return *cause;
         }
-        Err(DbmsError::Step { index, cause })
+        DbmsError::Step { index, cause }
     }
 }

@@ -1,13 +1,13 @@
 //! Typed writes of one row.
 
 use super::Model;
-use super::column::Condition;
-use super::outcome::{column_names, each_row, expected, structures_of};
+use super::column::{Condition, all_equal};
+use super::outcome::{each_row, expected};
+use super::outline::Outline;
 use super::statement::Typed;
 use crate::argument::{Arg, cells_of};
 use crate::field::{Field, Given};
-use crate::schema::TableDef;
-use crate::{Change, DeleteBehavior, Filter, Generated, Operation, QueryError, Value};
+use crate::{Change, DeleteBehavior, Generated, Operation, QueryError, Value};
 
 /// The state of a field of a create builder that can be run. `Self` is otherwise a marker named after the field.
 #[diagnostic::on_unimplemented(
@@ -21,38 +21,55 @@ impl Provided for Given {}
 
 /// The cells that a create builder has been given, by column position.
 #[derive(Clone, Default)]
-pub struct Draft(std::collections::BTreeMap<usize, Value>);
+pub struct Draft(Vec<Option<Value>>);
 
 impl Draft {
     pub fn set<T: Field>(mut self, position: usize, given: impl Arg<T>) -> Self {
-        self.0.extend((position..).zip(cells_of(given)));
+        self.put(position, cells_of(given));
         self
     }
 
+    #[inline(never)]
+    fn put(&mut self, first: usize, values: Vec<Value>) {
+        for (position, value) in (first..).zip(values) {
+            if self.0.len() <= position {
+                self.0.resize_with(position + 1, || None);
+            }
+            self.0[position] = Some(value);
+        }
+    }
+
     pub fn finish<M: Model>(self, upsert: bool) -> Typed<M> {
-        let definition = M::describe();
-        let columns = definition.names(&self.0.keys().copied().collect::<Vec<_>>());
-        let (table, rows, returning) = (
-            M::NAME.into(),
-            vec![self.0.into_values().collect()],
-            column_names(&definition),
-        );
-        let operation = if upsert {
-            Operation::Upsert {
+        giving_row(self.into_operation(M::NAME, M::outline(), upsert))
+    }
+
+    #[inline(never)]
+    fn into_operation(self, table: &str, outline: &Outline, upsert: bool) -> Operation {
+        let mut columns = Vec::with_capacity(self.0.len());
+        let mut row = Vec::with_capacity(self.0.len());
+        for (name, cell) in outline.columns.iter().zip(self.0) {
+            if let Some(value) = cell {
+                columns.push(name.clone());
+                row.push(value);
+            }
+        }
+        let table = table.into();
+        let rows = vec![row];
+        let returning = outline.columns.clone();
+        match upsert {
+            true => Operation::Upsert {
                 table,
                 columns,
                 rows,
                 returning,
-            }
-        } else {
-            Operation::Insert {
+            },
+            false => Operation::Insert {
                 table,
                 columns,
                 rows,
                 returning,
-            }
-        };
-        giving_row(&definition, operation)
+            },
+        }
     }
 }
 
@@ -65,55 +82,61 @@ pub fn misfit_in_row<M: Model>(row: &[Value]) -> Option<usize> {
     }
 }
 
-fn giving_row<M: Model>(table: &TableDef, operation: Operation) -> Typed<M> {
-    let read = each_row::<M, M>(table, M::read_row);
-    Typed::new(operation, structures_of(table), move |outcome| {
+fn giving_row<M: Model>(operation: Operation) -> Typed<M> {
+    let read = each_row::<M, M>(M::read_row);
+    let structures = M::outline().structures.clone();
+    Typed::new(operation, structures, move |outcome| {
         expected(read(outcome)?.pop())
     })
 }
 
-pub(super) fn has_key<M>(table: &TableDef, key: Vec<Value>) -> Condition<M> {
-    Condition::all_equal(table.names(&table.primary_key()).into_iter().zip(key))
+pub(super) fn has_key<M>(table: &Outline, key: Vec<Value>) -> Condition<M> {
+    Condition::new(all_equal(table.key.clone(), key))
 }
 
 pub(super) fn save<M: Model>(copy: M) -> Typed<M> {
-    let (table, mut key, mut changes) = (M::describe(), Vec::new(), Vec::new());
-    for (column, value) in table.columns.iter().zip(copy.into_row()) {
-        if column.primary_key {
+    let table = M::outline();
+    let mut key = Vec::new();
+    let mut changes = Vec::new();
+    for ((name, generated), value) in table
+        .columns
+        .iter()
+        .zip(&table.generated)
+        .zip(copy.into_row())
+    {
+        if table.key.contains(name) {
             key.push(value);
-        } else if !matches!(
-            column.generated,
-            Some(Generated::CreatedAt | Generated::UpdatedAt)
-        ) {
+        } else if !matches!(generated, Some(Generated::CreatedAt | Generated::UpdatedAt)) {
             // The database takes a value for the version as the one that the row must still have.
-            changes.push((column.name.clone(), Change::Set(value)));
+            changes.push((name.clone(), Change::Set(value)));
         }
     }
     let operation = Operation::Update {
         table: M::NAME.into(),
         changes,
-        filter: has_key::<M>(&table, key).into(),
-        returning: column_names(&table),
+        filter: all_equal(table.key.clone(), key),
+        returning: table.columns.clone(),
     };
-    giving_row(&table, operation).one_row_or(QueryError::RecordNotFound)
+    giving_row(operation).one_row_or(QueryError::RecordNotFound)
 }
 
 pub(super) fn delete<M: Model>(copy: M) -> Typed<()> {
-    let table = M::describe();
-    let is_version = |generated| generated == Some(Generated::Version);
-    let identifying = table
+    const VERSION: Option<Generated> = Some(Generated::Version);
+    let table = M::outline();
+    let mut names = Vec::new();
+    let mut values = Vec::new();
+    for ((name, generated), value) in table
         .columns
         .iter()
+        .zip(&table.generated)
         .zip(copy.into_row())
-        .filter(|(column, _)| column.primary_key || is_version(column.generated));
-    let filter: Filter =
-        Condition::<M>::all_equal(identifying.map(|(column, value)| (column.name.clone(), value)))
-            .into();
-    let missing = match table
-        .columns
-        .iter()
-        .any(|column| is_version(column.generated))
     {
+        if table.key.contains(name) || *generated == VERSION {
+            names.push(name.clone());
+            values.push(value);
+        }
+    }
+    let missing = match table.generated.contains(&VERSION) {
         true => QueryError::VersionConflict {
             table: M::NAME.into(),
         },
@@ -121,8 +144,8 @@ pub(super) fn delete<M: Model>(copy: M) -> Typed<()> {
     };
     let operation = Operation::Delete {
         table: M::NAME.into(),
-        filter,
+        filter: all_equal(names, values),
         behavior: DeleteBehavior::Restrict,
     };
-    Typed::new(operation, structures_of(&table), |_| Ok(())).one_row_or(missing)
+    Typed::new(operation, table.structures.clone(), |_| Ok(())).one_row_or(missing)
 }

@@ -12,7 +12,7 @@ pub use decimal::Decimal;
 pub use json::Json;
 pub use nullable::Nullable;
 pub use number::{Float32, Float64, Int8, Int16, Int32, Int64, Uint8, Uint16, Uint32, Uint64};
-pub use text::{Blob, Text};
+pub use text::{Blob, Text, as_text};
 pub use time::{Date, DateTime};
 pub use uuid::Uuid;
 

@@ -29,6 +29,15 @@ impl From<&str> for Text {
     }
 }
 
+/// `str::from_utf8`, which on short ASCII text takes three times the instructions of this.
+#[inline]
+pub fn as_text(bytes: &[u8]) -> Option<&str> {
+    match ascii::AsciiStr::from_ascii(bytes) {
+        Ok(text) => Some(text.as_str()),
+        Err(_) => str::from_utf8(bytes).ok(),
+    }
+}
+
 /// A column of bytes. It prints as hexadecimal.
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Blob(pub Vec<u8>);

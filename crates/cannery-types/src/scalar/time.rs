@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+#[cfg(feature = "candid")]
+use cannery_macros::{OwnCandidType, TrimmedCandid};
 use chrono::{Datelike, NaiveDate, Offset, TimeZone, Timelike};
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +15,9 @@ const MICROS_PER_MINUTE: i64 = 60_000_000;
 
 /// A day of the Gregorian calendar.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
+// To Candid a `DateTime` is a `Date` with further fields, but taking it for one would lose its time.
+#[cfg_attr(feature = "candid", lacks_field = "hour")]
 pub struct Date {
     pub year: u16,
     pub month: u8,
@@ -93,7 +97,7 @@ impl FromStr for Date {
 
 /// A local time and its offset from UTC. It compares by instant.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
+#[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 pub struct DateTime {
     pub year: u16,
     pub month: u8,

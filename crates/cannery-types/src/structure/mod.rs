@@ -24,6 +24,29 @@ const OPTIONAL: char = '?';
 const MEMBER: &str = "/.";
 const VARIANT: &str = "/:";
 
+/// Starts a digest, and no structure.
+const DIGEST: char = '#';
+
+/// Stands for a structure where both sides are likely to have the same one.
+pub fn digest_of(structure: &str) -> String {
+    let hash = crate::table::name_hash(structure);
+    let mut digest = hex::encode(hash.to_be_bytes());
+    digest.insert(0, DIGEST);
+    digest
+}
+
+/// Puts a type's digest in place of its structure. An enum's renames have none, and start with no tab.
+#[cfg(feature = "candid")]
+pub(crate) fn abridge(structure: &mut String) {
+    if structure.starts_with('\t') {
+        *structure = digest_of(structure);
+    }
+}
+
+pub fn is_digest(structure: &str) -> bool {
+    structure.starts_with(DIGEST)
+}
+
 /// What tracing such a list would give.
 pub(crate) fn of_number_list(kind: &str) -> String {
     let mut structure = Structure::default();

@@ -376,6 +376,7 @@ fn a_migrator_who_may_not_read_is_told_no_key_and_may_not_mend() {
             &db.schema,
             Some(&perms),
         )
-        .unwrap();
+        .unwrap()
+        .into_owned();
     assert!(!schema.is_stored());
 }

@@ -8,7 +8,7 @@ mod stored;
 
 use std::io::Read;
 
-fn fixture(name: &str) -> Vec<u8> {
+pub fn fixture(name: &str) -> Vec<u8> {
     std::fs::read(format!(
         "{}/fixtures/c68a965/{name}",
         env!("CARGO_MANIFEST_DIR")

@@ -1,17 +1,12 @@
-//! Our decoder against the `candid` crate, on seeded random messages.
+//! Seeded random Candid messages.
 //!
 //! A message is a random value of an endpoint's types, under a type table that is shuffled, and may have fields added,
 //! left out or changed to subtypes. Then it may be cut, or have bytes changed.
 
 use candid::CandidType;
 use candid::types::{Type, TypeInner};
-use cannery::__private::wire::{
-    Arguments, Fields, Stored, decode, decode_patch, decode_row, decode_rows, decode_with_candid,
-};
-use cannery::__private::{Strict, WireInsert};
 use cannery::prelude::*;
 use rand::prelude::*;
-use test_shared::kitchen::*;
 
 /// A primitive's opcode, or a place in the table.
 type Reference = i64;
@@ -29,7 +24,7 @@ const VEC: u8 = 0x6d;
 const RECORD: u8 = 0x6c;
 const VARIANT: u8 = 0x6b;
 
-struct Generator {
+pub struct Generator {
     rng: StdRng,
     /// One in this many types is changed.
     oddness: u32,
@@ -200,7 +195,8 @@ impl Generator {
         }
     }
 
-    fn message(seed: u64, types: &[Type]) -> (Vec<u8>, bool) {
+    /// Also says whether the message is undamaged. Each third has exactly these types.
+    pub fn message(seed: u64, types: &[Type]) -> (Vec<u8>, bool) {
         let oddness = [u32::MAX, 40, 8][seed as usize % 3];
         let mut this = Self {
             rng: StdRng::seed_from_u64(seed),
@@ -254,105 +250,4 @@ impl Generator {
         }
         (this.out, damage > 2 && !this.has_odd_blob)
     }
-}
-
-/// `Theirs` is what the `candid` crate reads, and `convert` makes ours of it.
-fn compare<Ours, Theirs>(convert: fn(Theirs) -> Ours)
-where
-    Ours: PartialEq + std::fmt::Debug,
-    (Ours, Option<u64>): Arguments,
-    Theirs: CandidType + for<'a> candid::Deserialize<'a>,
-{
-    compare_readers(Theirs::ty(), None, |message| {
-        let (value, tx): (Theirs, _) = decode_with_candid(message).ok()?;
-        Some((convert(value), tx))
-    });
-}
-
-fn compare_readers<Ours>(
-    ty: Type,
-    table: Option<&Fields>,
-    read_with_candid: impl Fn(&[u8]) -> Option<(Ours, Option<Strict<u64>>)>,
-) where
-    Ours: PartialEq + std::fmt::Debug,
-    (Ours, Option<u64>): Arguments,
-{
-    let (mut accepted, mut refused) = (0, 0);
-    for seed in 0..900 {
-        let (message, is_whole) = Generator::message(seed, &[ty.clone(), Option::<u64>::ty()]);
-        let ours = decode::<(Ours, Option<u64>)>(&message, table).ok();
-        let theirs = read_with_candid(&message).map(|(value, tx)| (value, tx.map(|tx| tx.0)));
-        // On damage, the crate is lenient in ways that no encoder relies on.
-        if ours.is_some() || is_whole {
-            let error = decode::<(Ours, Option<u64>)>(&message, table)
-                .err()
-                .map(DbmsError::from);
-            assert_eq!(
-                format!("{ours:?}"),
-                format!("{theirs:?}"),
-                "seed {seed}: {error:?}"
-            );
-        }
-        *if ours.is_some() {
-            &mut accepted
-        } else {
-            &mut refused
-        } += 1;
-    }
-    assert!(
-        accepted > 200 && refused > 100,
-        "{accepted} accepted, {refused} refused"
-    );
-}
-
-#[test]
-fn queries_filters_and_batches() {
-    compare::<Query, Query>(|query| query);
-    compare::<Option<Filter>, Option<Strict<Filter>>>(|filter| filter.map(|filter| filter.0));
-    compare::<Vec<AggregateFunction>, Vec<AggregateFunction>>(|functions| functions);
-    compare::<Batch, Batch>(|batch| batch);
-    compare::<IcDbmsCanisterArgs, IcDbmsCanisterArgs>(|args| args);
-}
-
-/// A table with a type of its own among its fields has its rows read by the crate, and the two ways must agree.
-fn compare_table<T>()
-where
-    T: WireInsert<
-            InsertRequest: CandidType,
-            UpdateRequest: CandidType + for<'a> candid::Deserialize<'a>,
-        >,
-{
-    let table = &Fields::of(&T::describe());
-    for ty in [T::InsertRequest::ty(), T::Declared::ty()] {
-        compare_readers(ty, Some(table), |message| {
-            decode_row::<T>(message, table, Stored::IsKept).ok()
-        });
-    }
-    compare_readers(Vec::<T::InsertRequest>::ty(), Some(table), |message| {
-        decode_rows::<T>(message, table, Stored::IsKept).ok()
-    });
-    compare_readers(T::UpdateRequest::ty(), Some(table), |message| {
-        decode_patch::<T>(message, table, Stored::IsOverwritten).ok()
-    });
-}
-
-#[derive(Table, CandidType, candid::Deserialize, Clone, Debug)]
-#[candid]
-#[table = "defaults"]
-struct Defaults {
-    #[primary_key]
-    id: u8,
-    #[default = 7]
-    plain: u32,
-    #[default = 7]
-    optional: Option<u32>,
-    #[default = 7]
-    nullable: Nullable<u32>,
-}
-
-#[test]
-fn rows_of_every_built_in_type() {
-    compare_table::<Sample>();
-    compare_table::<Reading>();
-    compare_table::<Defaults>();
 }

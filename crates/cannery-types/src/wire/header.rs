@@ -1,45 +1,43 @@
-//! A Candid message's type table, and its values read one by one. `None` is a failure.
+//! A Candid message's type table, and the types of its values. `None` is a failure.
 
 use std::ops::Range;
-
-use super::Fields;
 
 /// A primitive's opcode, or a place in the type table.
 pub type Type = i32;
 
-pub(super) const NULL: Type = -1;
-pub(super) const BOOL: Type = -2;
-pub(super) const NAT: Type = -3;
-pub(super) const INT: Type = -4;
-pub(super) const NAT8: Type = -5;
-pub(super) const NAT16: Type = -6;
-pub(super) const NAT32: Type = -7;
-pub(super) const NAT64: Type = -8;
-pub(super) const INT8: Type = -9;
-pub(super) const INT16: Type = -10;
-pub(super) const INT32: Type = -11;
-pub(super) const INT64: Type = -12;
-pub(super) const FLOAT32: Type = -13;
-pub(super) const FLOAT64: Type = -14;
-pub(super) const TEXT: Type = -15;
-pub(super) const RESERVED: Type = -16;
-pub(super) const EMPTY: Type = -17;
-pub(super) const PRINCIPAL: Type = -24;
+pub const NULL: Type = -1;
+pub const BOOL: Type = -2;
+pub const NAT: Type = -3;
+pub const INT: Type = -4;
+pub const NAT8: Type = -5;
+pub const NAT16: Type = -6;
+pub const NAT32: Type = -7;
+pub const NAT64: Type = -8;
+pub const INT8: Type = -9;
+pub const INT16: Type = -10;
+pub const INT32: Type = -11;
+pub const INT64: Type = -12;
+pub const FLOAT32: Type = -13;
+pub const FLOAT64: Type = -14;
+pub const TEXT: Type = -15;
+pub const RESERVED: Type = -16;
+pub const EMPTY: Type = -17;
+pub const PRINCIPAL: Type = -24;
 
-pub(super) const OPT: u8 = 0x6e;
-pub(super) const VEC: u8 = 0x6d;
-pub(super) const RECORD: u8 = 0x6c;
-pub(super) const VARIANT: u8 = 0x6b;
-pub(super) const FUNC: u8 = 0x6a;
-pub(super) const SERVICE: u8 = 0x69;
+pub const OPT: u8 = 0x6e;
+pub const VEC: u8 = 0x6d;
+pub const RECORD: u8 = 0x6c;
+pub const VARIANT: u8 = 0x6b;
+pub const FUNC: u8 = 0x6a;
+pub const SERVICE: u8 = 0x69;
+
+pub const MAGIC: &[u8] = b"DIDL";
 
 const MAX_TYPES: usize = 1000;
 const MAX_HEADER_BYTES: usize = 64 << 10;
-/// Bounds the heap that rows take, since a wide row with most of its fields left out is only a few bytes.
-const MAX_CELLS: usize = 4_000_000;
 
 #[derive(Clone, Copy)]
-pub(super) enum Entry {
+pub enum Entry {
     Opt(Type),
     Vec(Type),
     /// Where its fields start and end among all the table's.
@@ -49,31 +47,19 @@ pub(super) enum Entry {
     Service,
 }
 
-pub struct Decoder<'a> {
-    pub(super) rest: &'a [u8],
-    entries: Vec<Entry>,
+/// All of a message that comes before its values.
+pub struct Header {
+    pub(super) entries: Vec<Entry>,
     /// Each is its [`spread`] label above 16 bits of type, counted from [`PRINCIPAL`].
-    fields: Vec<u64>,
+    pub(super) fields: Vec<u64>,
     pub(super) arguments: Vec<Type>,
-    /// Where the message has the number of its arguments, and their types.
-    pub(super) argument_list: Range<usize>,
-    /// Whether there is something here that the `candid` crate should check: a skipped value, or a reference type.
-    pub(super) is_unusual: bool,
-    pub(super) depth: usize,
-    pub(super) is_too_deep: bool,
-    /// Some values take no bytes, so their number is held to the message's length.
-    pub(super) values_left: usize,
-    pub(super) cells_left: usize,
-    /// After a failure, the fields and variants that it was in, innermost first.
-    pub(super) trail: Vec<&'a str>,
-    /// After a failure, the field of a row that had a value and is no column.
-    pub(super) unknown_field: Option<u32>,
-    /// The table whose rows are expected.
-    pub(super) table: Option<&'a Fields>,
+    pub(super) has_reference: bool,
+    /// Where the message has the number of its arguments, and their types. The values follow.
+    pub argument_list: Range<usize>,
 }
 
 /// A label as it lies in a message, seven bits to a byte. That keeps its order, and saves unpacking it.
-pub(super) const fn spread(label: u32) -> u64 {
+pub const fn spread(label: u32) -> u64 {
     let label = label as u64;
     label & 0x7f
         | (label & 0x3f80) << 1
@@ -82,7 +68,7 @@ pub(super) const fn spread(label: u32) -> u64 {
         | (label & 0xf000_0000) << 4
 }
 
-pub(super) const fn unspread(label: u64) -> u32 {
+pub const fn unspread(label: u64) -> u32 {
     (label & 0x7f
         | label >> 1 & 0x3f80
         | label >> 2 & 0x1f_c000
@@ -92,7 +78,7 @@ pub(super) const fn unspread(label: u64) -> u32 {
 
 /// LEB128, up to 32 bits, at `at`. Gives it and the place after it.
 #[inline(always)]
-fn number_at(bytes: &[u8], at: usize) -> Option<(u32, usize)> {
+pub(super) fn number_at(bytes: &[u8], at: usize) -> Option<(u32, usize)> {
     match *bytes.get(at)? {
         small @ ..0x80 => Some((small.into(), at + 1)),
         _ => long_number_at(bytes, at),
@@ -245,21 +231,23 @@ fn long_type_at(bytes: &[u8], at: usize, places: usize) -> Option<Type> {
     Some(Type::from(high) << 7 | Type::from(low & 0x7f)).filter(|place| (*place as usize) < places)
 }
 
-impl<'a> Decoder<'a> {
-    /// Reads and checks the header.
+impl Header {
     #[inline(never)]
-    pub(super) fn new(message: &'a [u8], table: Option<&'a Fields>) -> Option<Self> {
-        let header = Some(message.get(..MAX_HEADER_BYTES).unwrap_or(message))
-            .filter(|header| header.starts_with(b"DIDL"))?;
-        let (types, at) = number_at(header, 4)?;
-        let types = Places::new(
-            Some(types as usize).filter(|types| *types <= MAX_TYPES.min(header.len()))?,
-        );
-        let (mut entries, mut fields) = (
-            Vec::with_capacity(types.count),
-            Vec::with_capacity((4 * types.count).min(256)),
-        );
-        let (after, is_unusual) = types.read_table(header.get(at..)?, &mut entries, &mut fields)?;
+    pub fn parse(message: &[u8]) -> Option<Self> {
+        let header = message.get(..MAX_HEADER_BYTES).unwrap_or(message);
+        if !header.starts_with(MAGIC) {
+            return None;
+        }
+        let (count, at) = number_at(header, MAGIC.len())?;
+        if count as usize > MAX_TYPES.min(header.len()) {
+            return None;
+        }
+        let types = Places::new(count as usize);
+        let mut entries = Vec::with_capacity(types.count);
+        let mut fields = Vec::with_capacity((4 * types.count).min(256));
+        let (after, has_reference) =
+            types.read_table(header.get(at..)?, &mut entries, &mut fields)?;
+
         let table_end = header.len() - after.len();
         let (count, mut at) = number_at(header, table_end)?;
         let mut arguments = Vec::new();
@@ -268,106 +256,19 @@ impl<'a> Decoder<'a> {
             arguments.push(ty);
             at = next;
         }
-        let (rest, values_left) = (message.get(at..)?, 10_000 + 4 * message.len());
         Some(Self {
-            rest,
             entries,
             fields,
             arguments,
+            has_reference,
             argument_list: table_end..at,
-            is_unusual,
-            depth: 0,
-            is_too_deep: false,
-            values_left,
-            cells_left: MAX_CELLS,
-            trail: Vec::new(),
-            unknown_field: None,
-            table,
         })
     }
 
-    /// Notes where a failure was, and passes it on.
-    #[inline(always)]
-    pub(super) fn within<T>(&mut self, name: &'a str, read: Option<T>) -> Option<T> {
-        if read.is_none() {
-            self.note_failure(name);
-        }
-        read
-    }
-
-    #[cold]
-    #[inline(never)]
-    pub(super) fn note_failure(&mut self, name: &'a str) {
-        self.trail.extend((self.trail.len() < 6).then_some(name));
-    }
-
-    pub(super) fn type_count(&self) -> usize {
-        self.entries.len()
-    }
-
+    /// What follows the header in the message that it was read from.
     #[inline]
-    pub(super) fn entry(&self, ty: Type) -> Option<Entry> {
-        self.entries.get(ty as usize).copied()
-    }
-
-    #[inline]
-    pub(super) fn field(&self, place: usize) -> Option<(u64, Type)> {
-        self.fields
-            .get(place)
-            .map(|field| (field >> 16, Type::from(*field as u16) + PRINCIPAL))
-    }
-
-    /// The places of a record's fields.
-    #[inline]
-    pub(super) fn record(&self, ty: Type) -> Option<Range<usize>> {
-        if let Entry::Record(start, end) = self.entry(ty)? {
-            Some(start as usize..end as usize)
-        } else {
-            None
-        }
-    }
-
-    /// Reads which variant a value is.
-    pub(super) fn variant(&mut self, ty: Type) -> Option<(u64, Type)> {
-        let Entry::Variant(start, end) = self.entry(ty)? else {
-            return None;
-        };
-        let index = self
-            .length()
-            .filter(|index| *index < (end - start) as usize)?;
-        self.field(start as usize + index)
-    }
-
-    #[inline]
-    pub(super) fn length(&mut self) -> Option<usize> {
-        let (length, next) = number_at(self.rest, 0)?;
-        self.take(next).map(|_| length as usize)
-    }
-
-    pub(super) fn flag(&mut self) -> Option<bool> {
-        self.rest
-            .split_off_first()
-            .filter(|flag| **flag <= 1)
-            .map(|flag| *flag == 1)
-    }
-
-    #[inline]
-    pub(super) fn take(&mut self, length: usize) -> Option<&'a [u8]> {
-        self.rest.split_off(..length)
-    }
-
-    /// A length, then that many bytes.
-    pub(super) fn bytes(&mut self) -> Option<&'a [u8]> {
-        let length = self.length()?;
-        self.take(length)
-    }
-
-    /// Reads whether an optional value is there, and gives its type if it is.
-    pub(super) fn optional(&mut self, ty: Type) -> Option<Option<Type>> {
-        Some(match self.entry(ty) {
-            Some(Entry::Opt(inner)) => self.flag()?.then_some(inner),
-            _ => Some(ty).filter(|ty| !matches!(*ty, NULL | RESERVED)),
-        })
+    pub fn values_of<'m>(&self, message: &'m [u8]) -> &'m [u8] {
+        message.get(self.argument_list.end..).unwrap_or_default()
     }
 }
 
@@ -387,5 +288,35 @@ fn reference_type_at(bytes: &[u8], at: usize, types: Places) -> Option<usize> {
         FUNC => skip_bytes(skip_list(skip_list(at + 1, &skip_type)?, &skip_type)?),
         SERVICE => skip_list(at + 1, &|at| skip_type(skip_bytes(at)?)),
         _ => None,
+    }
+}
+
+/// The number by which Candid knows a field's or a variant's name.
+pub const fn label(name: &str) -> u32 {
+    let mut hash = 0_u32;
+    let mut bytes = name.as_bytes();
+    while let [byte, rest @ ..] = bytes {
+        hash = hash.wrapping_mul(223).wrapping_add(*byte as u32);
+        bytes = rest;
+    }
+    hash
+}
+
+/// LEB128.
+#[inline]
+pub fn push_number(out: &mut Vec<u8>, mut number: usize) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+/// Signed LEB128, for a type of a table that has fewer than 8,192.
+#[inline]
+pub fn push_type(out: &mut Vec<u8>, ty: Type) {
+    match ty {
+        ..0x40 => out.push(ty as u8 & 0x7f),
+        _ => out.extend_from_slice(&[ty as u8 | 0x80, (ty >> 7) as u8]),
     }
 }

@@ -1,8 +1,8 @@
 //! Walks past values without reading them, within bounds on their depth and number.
 
-use cannery_types::__private::MAX_FILTER_DEPTH;
-
-use super::decoder::*;
+use super::decoder::Decoder;
+use super::header::*;
+use crate::filter::MAX_FILTER_DEPTH;
 
 /// Each level of a filter is a variant and a record. Past this, no filter is within its limit.
 const MAX_DEPTH: usize = 2 * MAX_FILTER_DEPTH + 100;
@@ -10,31 +10,16 @@ const MAX_DEPTH: usize = 2 * MAX_FILTER_DEPTH + 100;
 impl Decoder<'_> {
     /// Passes over a field or an argument that the endpoint does not have.
     #[cold]
-    pub(super) fn skip(&mut self, ty: Type) -> Option<()> {
+    pub fn skip(&mut self, ty: Type) -> Option<()> {
         self.is_unusual = true;
         self.skip_at(ty, 0)
     }
 
-    /// For a field of a row that the table lacks. To pass over its value would be to lose it.
+    /// Passes over a value if it is null, and says whether it was.
     #[cold]
-    pub(super) fn skip_if_null(&mut self, label: u64, ty: Type) -> Option<()> {
+    pub fn skip_null(&mut self, ty: Type) -> Option<bool> {
         self.is_unusual = true;
-        if self.optional(ty)?.is_some() {
-            self.unknown_field = Some(unspread(label));
-            return None;
-        }
-        Some(())
-    }
-
-    /// In a whole row, a null under a column's former name is a value too: it would clear the column.
-    #[cold]
-    pub(super) fn skip_in_row(&mut self, label: u64, ty: Type) -> Option<()> {
-        let field = unspread(label);
-        if self.table.is_some_and(|table| table.had_column(field)) {
-            self.unknown_field = Some(field);
-            return None;
-        }
-        self.skip_if_null(label, ty)
+        Some(self.optional(ty)?.is_none())
     }
 
     fn skip_at(&mut self, ty: Type, depth: usize) -> Option<()> {
@@ -79,14 +64,7 @@ fn skip_primitive(decoder: &mut Decoder<'_>, ty: Type) -> Option<()> {
         NAT16 | INT16 => 2,
         NAT32 | INT32 | FLOAT32 => 4,
         NAT64 | INT64 | FLOAT64 => 8,
-        // Decoding a big number takes time with the square of its length.
-        NAT | INT => {
-            1 + decoder
-                .rest
-                .iter()
-                .take(1000)
-                .position(|byte| *byte < 0x80)?
-        }
+        NAT | INT => return decoder.big_number().map(drop),
         TEXT => decoder.length()?,
         PRINCIPAL => decoder.flag().and_then(|_| decoder.length())?,
         _ => return None,

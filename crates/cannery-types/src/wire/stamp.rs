@@ -2,11 +2,14 @@
 //!
 //! A message is *marked* when the number of its types is written in four bytes. Candid allows that and no decoder
 //! minds, so a database that knows nothing of stamps reads the request as usual. One that does answers with a marked
-//! reply, whose last value is a further `nat64`: the canister's version as the call found it.
+//! reply, whose last value is a further `nat64`: the canister's version as the call found it. A
+//! [packed](super::packed) reply ends with the same eight bytes, and says so in its first.
 
 use std::ops::Range;
 
-const MAGIC: &[u8] = b"DIDL";
+use super::header::MAGIC;
+use super::packed;
+
 const COUNT: Range<usize> = 4..8;
 /// In LEB128, says that another byte follows.
 const MORE: u8 = 0x80;
@@ -34,7 +37,7 @@ pub fn mark(message: &mut Vec<u8>) {
 
 /// The version that a reply is stamped with, if it is.
 pub fn version_of(reply: &[u8]) -> Option<u64> {
-    if !is_marked(reply) {
+    if !is_marked(reply) && !packed::is_stamped(reply) {
         return None;
     }
     reply.last_chunk().copied().map(u64::from_le_bytes)

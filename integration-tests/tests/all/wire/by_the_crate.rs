@@ -1,36 +1,44 @@
-//! Rewrites the two legal subtypes that the `candid` crate cannot read: a longer tuple, and `vec empty` for a blob.
+//! The `candid` crate's reading of a message. It cannot read two legal subtypes, so those are rewritten first: a longer
+//! tuple, and `vec empty` for a blob.
 
-use std::borrow::Cow;
-
+use candid::CandidType;
 use candid::types::internal::find_type;
 use candid::types::{Type as Expected, TypeInner};
+use candid::utils::ArgumentDecoder;
+use cannery::__private::wire::*;
 
-use super::decoder::*;
-use super::encoder::Encoder;
+pub fn decode<A: CandidType + for<'a> ArgumentDecoder<'a>>(message: &[u8]) -> Option<A> {
+    let header = Header::parse(message)?;
+    let decoder = || Decoder::new(&header, header.values_of(message));
+    // This bounds the depth and the number of its values.
+    decoder().skip_arguments()?;
+    if types_of(&decoder()).any(|ty| may_need_rewriting(&decoder(), ty)) {
+        return candid::decode_args(&simplify(decoder(), &A::ty())?).ok();
+    }
+    candid::decode_args(message).ok()
+}
 
 /// Gives a message with the same meaning to a reader of `expected`, which is a tuple of the arguments' types.
-///
-/// The message must have been walked, which bounds the depth and the number of its values.
-pub fn simplify(message: &[u8], expected: fn() -> Expected) -> Option<Cow<'_, [u8]>> {
-    let mut decoder = Decoder::new(message, None)?;
-    if !types_of(&decoder).any(|ty| may_need_rewriting(&decoder, ty)) {
-        return Some(Cow::Borrowed(message));
-    }
-    let widths = tuple_widths(&decoder, &expected());
-    let arguments = std::mem::take(&mut decoder.arguments);
-    let mut encoder = Encoder::new();
+fn simplify(mut decoder: Decoder<'_>, expected: &Expected) -> Option<Vec<u8>> {
+    let arguments = Vec::from_iter(std::iter::from_fn(|| decoder.next_argument()));
+    let widths = tuple_widths(&decoder, &arguments, expected);
+    let mut out = MAGIC.to_vec();
+    push_number(&mut out, widths.len());
     for ty in types_of(&decoder) {
-        copy_type(&decoder, &widths, ty, &mut encoder)?;
+        copy_type(&decoder, &widths, ty, &mut out)?;
     }
-    encoder.start_values(&arguments);
+    push_number(&mut out, arguments.len());
+    for ty in &arguments {
+        push_type(&mut out, *ty);
+    }
     for ty in arguments {
-        copy_value(&mut decoder, &widths, ty, &mut encoder)?;
+        copy_value(&mut decoder, &widths, ty, &mut out)?;
     }
-    Some(Cow::Owned(encoder.finish()))
+    Some(out)
 }
 
 fn types_of(decoder: &Decoder<'_>) -> std::ops::Range<Type> {
-    0..decoder.type_count() as Type
+    0..(0..).find(|ty| decoder.entry(*ty).is_none()).unwrap_or(0)
 }
 
 fn may_need_rewriting(decoder: &Decoder<'_>, ty: Type) -> bool {
@@ -46,16 +54,16 @@ fn may_need_rewriting(decoder: &Decoder<'_>, ty: Type) -> bool {
 /// For each record type that is read, how many of its leading fields some reader needs.
 type Widths = Vec<Option<usize>>;
 
-fn tuple_widths(decoder: &Decoder<'_>, expected: &Expected) -> Widths {
-    let mut widths: Widths = vec![None; decoder.type_count()];
+fn tuple_widths(decoder: &Decoder<'_>, arguments: &[Type], expected: &Expected) -> Widths {
+    let mut widths: Widths = vec![None; types_of(decoder).len()];
     let mut pending = Vec::new();
     if let TypeInner::Record(parameters) = expected.as_ref() {
-        for (ty, parameter) in decoder.arguments.iter().zip(parameters) {
+        for (ty, parameter) in arguments.iter().zip(parameters) {
             pending.push((*ty, parameter.ty.clone()));
         }
     }
     // Both sides can be recursive, so each pair is visited once.
-    let mut visited = vec![Vec::new(); decoder.type_count()];
+    let mut visited = vec![Vec::new(); types_of(decoder).len()];
     while let Some((ty, expected)) = pending.pop() {
         let Some(entry) = decoder.entry(ty) else {
             continue;
@@ -98,35 +106,46 @@ fn width_of(widths: &Widths, ty: Type) -> usize {
     widths[ty as usize].unwrap_or(usize::MAX)
 }
 
-fn copy_type(decoder: &Decoder<'_>, widths: &Widths, ty: Type, out: &mut Encoder) -> Option<Type> {
-    let (kind, start, end) = match decoder.entry(ty)? {
-        Entry::Opt(inner) => return Some(out.wrapper(OPT, inner)),
-        // It has no items, and the crate takes an empty blob for any vector.
-        Entry::Vec(EMPTY) => return Some(out.wrapper(VEC, NAT8)),
-        Entry::Vec(item) => return Some(out.wrapper(VEC, item)),
-        Entry::Record(start, end) => (RECORD, start, end),
-        Entry::Variant(start, end) => (VARIANT, start, end),
-        // The decoder keeps nothing of these, so only their values' layout is carried over.
-        Entry::Func => return Some(out.reference_type(&[FUNC, 0, 0, 0])),
-        Entry::Service => return Some(out.reference_type(&[SERVICE, 0])),
+fn copy_type(decoder: &Decoder<'_>, widths: &Widths, ty: Type, out: &mut Vec<u8>) -> Option<()> {
+    let mut wrapper = |kind, inner| {
+        out.push(kind);
+        push_type(out, inner);
     };
-    let mut fields = Vec::new();
-    for place in (start..end).take(width_of(widths, ty)) {
-        let (label, field) = decoder.field(place as usize)?;
-        fields.push((unspread(label), field));
+    match decoder.entry(ty)? {
+        Entry::Opt(inner) => wrapper(OPT, inner),
+        // It has no items, and the crate takes an empty blob for any vector.
+        Entry::Vec(EMPTY) => wrapper(VEC, NAT8),
+        Entry::Vec(item) => wrapper(VEC, item),
+        // The decoder keeps nothing of these, so only their values' layout is carried over.
+        Entry::Func => out.extend([FUNC, 0, 0, 0]),
+        Entry::Service => out.extend([SERVICE, 0]),
+        entry @ (Entry::Record(start, end) | Entry::Variant(start, end)) => {
+            let places = (start..end).take(width_of(widths, ty));
+            out.push(if matches!(entry, Entry::Record(..)) {
+                RECORD
+            } else {
+                VARIANT
+            });
+            push_number(out, places.len());
+            for place in places {
+                let (label, field) = decoder.field(place as usize)?;
+                push_number(out, unspread(label) as usize);
+                push_type(out, field);
+            }
+        }
     }
-    Some(out.composite(kind, &fields))
+    Some(())
 }
 
 fn copy_value(
     decoder: &mut Decoder<'_>,
     widths: &Widths,
     ty: Type,
-    out: &mut Encoder,
+    out: &mut Vec<u8>,
 ) -> Option<()> {
     let before = decoder.rest;
     let mut copy_what_was_read =
-        |decoder: &Decoder<'_>| out.raw(&before[..before.len() - decoder.rest.len()]);
+        |decoder: &Decoder<'_>| out.extend_from_slice(&before[..before.len() - decoder.rest.len()]);
     match decoder.entry(ty) {
         Some(Entry::Record(start, end)) => {
             for (position, place) in (start..end).enumerate() {

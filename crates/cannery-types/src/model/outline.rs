@@ -1,0 +1,65 @@
+//! What typed statements need of a table's description. It is worked out once, since tracing a serde type is dear.
+
+use std::sync::OnceLock;
+
+use super::outcome::Structures;
+use crate::operation::FieldStructure;
+use crate::schema::TableDef;
+use crate::{ColumnDef, Generated};
+
+pub struct Outline {
+    pub(super) columns: Vec<String>,
+    /// For each column.
+    pub(super) generated: Vec<Option<Generated>>,
+    pub(super) key: Vec<String>,
+    pub(super) structures: Structures,
+}
+
+impl Outline {
+    #[inline(never)]
+    pub fn once(cell: &'static OnceLock<Self>, describe: fn() -> TableDef) -> &'static Self {
+        if let Some(outline) = cell.get() {
+            return outline;
+        }
+        // Outside the cell's lock, since describing a table runs the user's own defaults.
+        let outline = Self::of(&describe());
+        cell.get_or_init(|| outline)
+    }
+
+    fn of(table: &TableDef) -> Self {
+        let mut outline = Self {
+            columns: Vec::new(),
+            generated: Vec::new(),
+            key: Vec::new(),
+            structures: Vec::new(),
+        };
+        for column in &table.columns {
+            outline.columns.push(column.name.clone());
+            outline.generated.push(column.generated);
+            if column.primary_key {
+                outline.key.push(column.name.clone());
+            }
+            let structure = structure_of(column);
+            if !structure.is_empty() {
+                outline.structures.push(FieldStructure {
+                    table: table.name.clone(),
+                    column: column.name.clone(),
+                    structure,
+                });
+            }
+        }
+        outline
+    }
+}
+
+fn structure_of(column: &ColumnDef) -> String {
+    let mut structure = column
+        .structure
+        .map(|describe| describe())
+        .unwrap_or_default();
+    // For an embedded enum, a line for each renamed variant: its name, and then its former ones.
+    for (variant, former) in &column.renamed_variants {
+        structure += &[variant, "\t", &former.join("\t"), "\n"].concat();
+    }
+    structure
+}
