@@ -19,7 +19,7 @@ type Counts = BTreeMap<String, u64>;
 
 fn measure(modules: &Modules) -> Result<Counts> {
     own::check_against(&modules.read("cannery")?)?;
-    let run = Run::cannery(modules, Config::default())?;
+    let run = Run::cannery_in_full(modules, Config::default())?;
     let cases = run.samples.keys();
     let mut counts =
         Counts::from_iter(cases.map(|&case| (case.name(), run.worst(case).instructions)));

@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result};
 use candid::encode_args;
+use cannery_host::Config;
 use cannery_types::TablePerms;
 
 use crate::api::{Api, plain, typed};
@@ -53,7 +54,11 @@ type Sender = fn(&mut Canister, &Request) -> Result<(Answer, Sample)>;
 
 /// A price for each of [`OPERATIONS`].
 pub fn of_cannery(modules: &Modules) -> Result<Vec<Price>> {
-    let mut loaded = Cannery::start(modules, "cannery", with_regions(), ROWS)?;
+    Ok(prices(samples_of_cannery(modules, with_regions())?))
+}
+
+pub fn samples_of_cannery(modules: &Modules, config: Config) -> Result<Vec<Sample>> {
+    let mut loaded = Cannery::start(modules, "cannery", config, ROWS)?;
     let canister = loaded.api.canister();
     let frontend = canister.add_frontend(&modules.read("cannery-frontend")?)?;
     let grant = encode_args((frontend, TablePerms::all()))?;
@@ -68,29 +73,33 @@ pub fn of_peer(modules: &Modules, module: &str) -> Result<Vec<Price>> {
         .api
         .canister()
         .add_frontend(&modules.read("frontend")?)?;
-    measure(loaded, plain::send)
+    Ok(prices(measure(loaded, plain::send)?))
 }
 
-fn measure<A: Api>(mut loaded: Loaded<A>, from_outside: Sender) -> Result<Vec<Price>> {
+fn prices(samples: Vec<Sample>) -> Vec<Price> {
+    samples.iter().map(|sample| sample.price).collect()
+}
+
+fn measure<A: Api>(mut loaded: Loaded<A>, from_outside: Sender) -> Result<Vec<Sample>> {
     let mut medians = Vec::new();
     for operation in OPERATIONS {
-        let mut prices = Vec::new();
+        let mut samples = Vec::new();
         for key in keys(ROWS) {
-            let price = price_of(&mut loaded, operation, key, from_outside);
-            prices.push(price.with_context(|| operation.title())?);
+            let sample = sample_of(&mut loaded, operation, key, from_outside);
+            samples.push(sample.with_context(|| operation.title())?);
         }
-        prices.sort_by_key(Price::variable);
-        medians.push(prices[prices.len() / 2]);
+        samples.sort_by_key(|sample| sample.price.variable());
+        medians.push(samples.swap_remove(samples.len() / 2));
     }
     Ok(medians)
 }
 
-fn price_of<A: Api>(
+fn sample_of<A: Api>(
     loaded: &mut Loaded<A>,
     Operation(case, route): Operation,
     key: u32,
     from_outside: Sender,
-) -> Result<Price> {
+) -> Result<Sample> {
     // Each route writes to rows of its own.
     let round = u32::from(route == Route::Outside);
     let request = request(case, key, round, &loaded.model)?;
@@ -100,5 +109,5 @@ fn price_of<A: Api>(
         Route::Outside => from_outside(canister, &request)?,
     };
     confirm(&mut loaded.api, &mut loaded.model, &request, answer)?;
-    Ok(sample.price)
+    Ok(sample)
 }

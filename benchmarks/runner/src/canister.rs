@@ -95,6 +95,11 @@ impl Sample {
         self
     }
 
+    pub fn regions_text(&self) -> String {
+        let [heap_touched, heap_written, touched, written] = self.regions;
+        format!("{heap_touched}/{heap_written} + {touched}/{written}")
+    }
+
     pub fn median(mut samples: Vec<Self>) -> Self {
         samples.sort_by_key(|sample| sample.instructions);
         let middle = samples.len() / 2;

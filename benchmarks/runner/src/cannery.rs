@@ -3,17 +3,19 @@
 use anyhow::{Context, Result, ensure};
 use bench_workload::user;
 use candid::{CandidType, encode_args};
+use cannery::Client;
 use cannery_host::Config;
-use cannery_types::{Blob, Filter, PageAt, Query, Value};
+use cannery_types::{Blob, Filter, PageAt, Query, QueryError, Value};
 use serde::Deserialize;
 
 use crate::api::own::UserInsertRequest;
-use crate::api::{Api, Generated, Transaction};
+use crate::api::{Api, Generated, Transaction, typed};
 use crate::canister::{Kind, Sample};
 use crate::case::Case;
 use crate::model::{Model, Request, same};
 use crate::modules::Modules;
-use crate::workload::{Loaded, Samples, checked, keys};
+use crate::own_types::{by_endpoints, by_statements};
+use crate::workload::{Loaded, Samples, checked, confirm, keys, keys_of, request};
 
 const PAGE_ROWS: u32 = 100;
 const BLOB_BYTES: u32 = 1_000_000;
@@ -52,11 +54,42 @@ impl Cannery {
             Case::InsertMany => |api, model, _| insert_many(api, model),
             Case::BlobWrite => |api, _, round| Ok(blob(api, round)?.0),
             Case::BlobRead => |api, _, round| Ok(blob(api, 100 + round)?.1),
+            Case::KeyAfterWrites => return self.measure(Case::Key),
+            Case::TypedKey => return self.typed(Case::Key),
+            Case::TypedJoin => return self.typed(Case::Join),
+            Case::Error => return Ok(vec![self.refused_insert()?]),
+            Case::OwnTypesCreate => return Ok(vec![by_statements(&mut self.api.canister, 1)?.0]),
+            Case::OwnTypesGet => return Ok(vec![by_statements(&mut self.api.canister, 2)?.1]),
+            Case::OwnTypesInsert => return Ok(vec![by_endpoints(&mut self.api.canister, 3)?.0]),
+            Case::OwnTypesSelect => return Ok(vec![by_endpoints(&mut self.api.canister, 4)?.1]),
             _ => return self.measure(case),
         };
         let model = &mut self.model;
         self.api
             .each_encoding(|api, round| measure(api, model, round))
+    }
+
+    fn typed(&mut self, case: Case) -> Result<Vec<Sample>> {
+        let mut samples = Vec::new();
+        for key in keys_of(case, self.model.rows) {
+            let request = request(case, key, 0, &self.model)?;
+            let (answer, sample) = typed::send(&mut self.api.canister, &request)?;
+            confirm(&mut self.api, &mut self.model, &request, answer)?;
+            samples.push(sample);
+        }
+        Ok(vec![Sample::median(samples)])
+    }
+
+    fn refused_insert(&mut self) -> Result<Sample> {
+        let create = bench_typed::create_user(user(self.model.rows / 2));
+        let (answer, sample) = typed::as_agent(&mut self.api.canister, async |db| {
+            Ok(db.run(create).await?)
+        })?;
+        same(
+            &[answer.err()],
+            &[Some(QueryError::PrimaryKeyConflict.into())],
+        )?;
+        Ok(sample)
     }
 
     fn engine_read(&mut self) -> Result<Sample> {

@@ -15,6 +15,8 @@ pub enum Case {
     Top,
     Count,
     Join,
+    TypedKey,
+    TypedJoin,
     EngineBulk,
     EngineKey,
     DeepPage,
@@ -22,10 +24,16 @@ pub enum Case {
     Insert,
     Update,
     Delete,
+    KeyAfterWrites,
+    Error,
     Transaction,
     InsertMany,
     BlobWrite,
     BlobRead,
+    OwnTypesCreate,
+    OwnTypesGet,
+    OwnTypesInsert,
+    OwnTypesSelect,
 }
 
 use Case::*;
@@ -45,16 +53,28 @@ impl Case {
         (Update, 1.0),
         (Delete, 1.0),
     ];
-    pub const BLOBS: [Self; 2] = [BlobWrite, BlobRead];
+    /// Other ways to do a compared case, each with that case. They may cost as much as its best peer.
+    pub const VARIANTS: [(Self, Self); 3] =
+        [(KeyAfterWrites, Key), (TypedKey, Key), (TypedJoin, Join)];
+    /// These run on a module with further tables.
+    pub const OF_OTHER_TYPES: [Self; 6] = [
+        BlobWrite,
+        BlobRead,
+        OwnTypesCreate,
+        OwnTypesGet,
+        OwnTypesInsert,
+        OwnTypesSelect,
+    ];
 
     pub fn compared() -> Vec<Self> {
         Self::COMPARED.map(|(case, _)| case).into()
     }
 
     /// All that Cannery's two-table module can run.
-    pub fn without_blobs() -> Vec<Self> {
+    pub fn of_two_tables() -> Vec<Self> {
         let all = Self::value_variants().iter().copied();
-        all.filter(|case| !Self::BLOBS.contains(case)).collect()
+        all.filter(|case| !Self::OF_OTHER_TYPES.contains(case))
+            .collect()
     }
 
     pub fn reads_whole_table(self) -> bool {
@@ -65,6 +85,7 @@ impl Case {
         match self {
             EngineBulk => Some(40_000),
             EngineKey => Some(30_000),
+            Error | OwnTypesCreate | OwnTypesGet | OwnTypesInsert | OwnTypesSelect => Some(100_000),
             _ => None,
         }
     }
@@ -85,6 +106,14 @@ impl Case {
             Top => "top 10 posts by score",
             Count => "count users by age",
             Join => "10 users joined to their posts",
+            TypedKey => "get a user by key, as a typed statement",
+            TypedJoin => "10 users with their posts, as a typed statement",
+            KeyAfterWrites => "get a user by key, after the writes",
+            Error => "insert a user whose key is taken",
+            OwnTypesCreate => "fields of own types: a typed insert",
+            OwnTypesGet => "fields of own types: a typed read",
+            OwnTypesInsert => "fields of own types: the insert endpoint",
+            OwnTypesSelect => "fields of own types: the select endpoint",
             EngineBulk => "engine alone: bulk insert, per row",
             EngineKey => "engine alone: get a user by key",
             DeepPage => "100 users near the end, by cursor",

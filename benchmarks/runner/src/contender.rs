@@ -64,13 +64,13 @@ impl Run {
 
     pub fn cannery(modules: &Modules, config: Config) -> Result<Self> {
         let loaded = Cannery::start(modules, "cannery", config, ROWS)?;
-        Self::of(loaded, |loaded| loaded.run(&Case::without_blobs()))
+        Self::of(loaded, |loaded| loaded.run(&Case::of_two_tables()))
     }
 
-    fn cannery_with_blobs(modules: &Modules, config: Config) -> Result<Self> {
+    pub fn cannery_in_full(modules: &Modules, config: Config) -> Result<Self> {
         let mut run = Self::cannery(modules, config.clone())?;
-        let mut with_blobs = Cannery::start(modules, "cannery-blobs", config, ROWS)?;
-        run.samples.extend(with_blobs.run(&Case::BLOBS)?);
+        let mut other = Cannery::start(modules, "cannery-other-types", config, ROWS)?;
+        run.samples.extend(other.run(&Case::OF_OTHER_TYPES)?);
         Ok(run)
     }
 
@@ -106,7 +106,7 @@ impl Contender {
     }
 
     pub fn cannery(modules: &Modules) -> Result<Self> {
-        let run = |config| Run::cannery_with_blobs(modules, config);
+        let run = |config| Run::cannery_in_full(modules, config);
         Self::measure(modules, "cannery", "Cannery", run)
     }
 

@@ -7,11 +7,20 @@ use crate::canister::Sample;
 use crate::cannery::Cannery;
 use crate::case::Case;
 use crate::modules::Modules;
+use crate::report::cycles::thousands;
 use crate::report::{Report, Table, number};
 use crate::workload::{ROWS, Samples};
 
 const SIZES: [u32; 3] = [ROWS, 100_000, 1_000_000];
 const MOST_GROWTH: f64 = 1.5;
+const IN_THE_MANUAL: [Case; 6] = [
+    Case::Key,
+    Case::Insert,
+    Case::Range,
+    Case::Scan,
+    Case::Top,
+    Case::Count,
+];
 const HEAP_STEP: u64 = 64 * 1024;
 
 struct AtSize {
@@ -30,7 +39,8 @@ fn measure(modules: &Modules, rows: u32) -> Result<AtSize> {
     })
 }
 
-pub fn report(modules: &Modules, report: &mut Report) -> Result<()> {
+/// Also gives a shorter table, for the manual.
+pub fn report(modules: &Modules, report: &mut Report) -> Result<Table> {
     let [small, medium, large] = SIZES;
     let sizes = [
         measure(modules, small)?,
@@ -93,5 +103,11 @@ pub fn report(modules: &Modules, report: &mut Report) -> Result<()> {
          and the target allows one step for the deeper trees.",
         &heaps,
     );
-    Ok(())
+
+    let mut short = table("Thousands of instructions", &[]);
+    for case in IN_THE_MANUAL {
+        let at = |size: &AtSize| thousands(Sample::worst(&size.samples[&case]).instructions);
+        short.row(case.title(), sizes.each_ref().map(at));
+    }
+    Ok(short)
 }

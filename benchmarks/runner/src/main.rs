@@ -11,8 +11,10 @@ mod growth;
 mod large;
 mod model;
 mod modules;
+mod own_types;
 mod profile;
 mod report;
+mod ways;
 mod workload;
 
 use std::fs;
@@ -27,6 +29,7 @@ use case::Case;
 use contender::{Contender, save_peers, saved_peers};
 use modules::Modules;
 use report::comparison::Comparison;
+use report::cycles::Bills;
 use report::{Report, Table, chart, number};
 
 const PEERS: &str = "benchmarks/peers.jsonl";
@@ -54,14 +57,14 @@ enum Task {
     Report,
     /// Measure Cannery's two-table module, and compare it with the saved peers
     Brief,
-    /// Check the targets for a million rows, and update the manual
+    /// Check the targets for a million rows
     Large,
     /// Fail if a count has grown past the committed one
     Check,
     /// Rewrite the committed counts
     Update,
     /// Print where the instructions of one case go
-    Profile { case: Case },
+    Profile { name: String },
 }
 
 fn main() -> ExitCode {
@@ -74,33 +77,36 @@ fn main() -> ExitCode {
 fn run(Options { root, built, task }: Options) -> Result<ExitCode> {
     let modules = Modules { folder: built };
     let mut report = Report::default();
-    match task {
-        Task::Bill => {
-            report::cycles::write(&modules, &mut report)?;
-            report.write_into(&root.join(PAGE), "bill")?;
-        }
+    match &task {
+        Task::Bill => measure_bill(&modules, &root, &mut report)?,
         Task::Peers => measure_peers(&modules, &root, &mut report)?,
-        Task::Report => write_manual(&modules, &root, &mut report)?,
+        Task::Report => measure_instructions(&modules, &root, &mut report)?,
         Task::Brief => Comparison {
             peers: &saved_peers(&root.join(PEERS))?,
             cannery: &Contender::cannery_briefly(&modules)?,
             further_table_bytes: None,
         }
         .write(&mut report),
-        Task::Large => {
-            large::report(&modules, &mut report)?;
-            report.write_into(&root.join(PAGE), "large")?;
-        }
+        Task::Large => large::report(&modules, &mut report)?,
         Task::Check => baseline::check(&modules, &root.join(COUNTS), &mut report)?,
         Task::Update => baseline::update(&modules, &root.join(COUNTS))?,
-        Task::Profile { case } => write!(stdout(), "{}", profile::text(&modules, case)?)?,
+        Task::Profile { name } => write!(stdout(), "{}", profile::text(&modules, name)?)?,
     }
     write!(stdout(), "{}", report.sections())?;
     if !matches!(task, Task::Peers | Task::Update | Task::Profile { .. }) {
         write!(stdout(), "\n{}", report.summary())?;
     }
-    let has_failed = matches!(task, Task::Large | Task::Check) && report.has_misses();
+    let has_failed = matches!(task, Task::Bill | Task::Large | Task::Check) && report.has_misses();
     Ok(u8::from(has_failed).into())
+}
+
+fn measure_bill(modules: &Modules, root: &Path, report: &mut Report) -> Result<()> {
+    let bills = Bills::measure(modules)?;
+    bills.write(report);
+    report::cycles::frontends(modules, report)?;
+    bills.comparison().write_into(&root.join(PAGE), "bill")?;
+    ways::table(modules)?.write_into(&root.join(PAGE), "ways")?;
+    fs::write(root.join(CHART), chart::svg(&bills)).with_context(|| format!("cannot write {CHART}"))
 }
 
 fn measure_peers(modules: &Modules, root: &Path, report: &mut Report) -> Result<()> {
@@ -115,7 +121,7 @@ fn measure_peers(modules: &Modules, root: &Path, report: &mut Report) -> Result<
     save_peers(&root.join(PEERS), &peers)
 }
 
-fn write_manual(modules: &Modules, root: &Path, report: &mut Report) -> Result<()> {
+fn measure_instructions(modules: &Modules, root: &Path, report: &mut Report) -> Result<()> {
     api::own::check_against(&modules.read("cannery")?)?;
     let larger = modules.size("cannery-further-table")?;
     let comparison = Comparison {
@@ -124,8 +130,5 @@ fn write_manual(modules: &Modules, root: &Path, report: &mut Report) -> Result<(
         further_table_bytes: Some(larger.saturating_sub(modules.size("cannery")?)),
     };
     comparison.write(report);
-    growth::report(modules, report)?;
-    let chart = chart::svg(&comparison);
-    fs::write(root.join(CHART), chart).with_context(|| format!("cannot write {CHART}"))?;
-    report.write_into(&root.join(PAGE), "results")
+    growth::report(modules, report)?.write_into(&root.join(PAGE), "growth")
 }

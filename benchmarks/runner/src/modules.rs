@@ -81,7 +81,7 @@ pub fn with_ic_weights() -> Config {
 }
 
 pub fn with_profile() -> Config {
-    let mut config = Config::default();
+    let mut config = with_regions();
     config.profile = true;
     config
 }

@@ -3,7 +3,9 @@
 use std::cmp::Reverse;
 
 use anyhow::Result;
+use clap::ValueEnum;
 
+use crate::bill::{self, OPERATIONS};
 use crate::canister::Sample;
 use crate::cannery::Cannery;
 use crate::case::Case;
@@ -13,25 +15,36 @@ use crate::workload::ROWS;
 
 const FUNCTIONS_SHOWN: usize = 60;
 
-pub fn text(modules: &Modules, case: Case) -> Result<String> {
-    let has_blobs = Case::BLOBS.contains(&case);
-    let module = if has_blobs {
-        "cannery-blobs"
-    } else {
-        "cannery"
+/// `name` is a case's, or a billed operation's.
+pub fn text(modules: &Modules, name: &str) -> Result<String> {
+    if let Some(place) = OPERATIONS
+        .iter()
+        .position(|operation| operation.name() == name)
+    {
+        let sample = bill::samples_of_cannery(modules, with_profile())?.swap_remove(place);
+        return Ok(by_function(&OPERATIONS[place].title(), sample, 1));
+    }
+    let case = Case::from_str(name, false).map_err(anyhow::Error::msg)?;
+    let module = match Case::OF_OTHER_TYPES.contains(&case) {
+        true => "cannery-other-types",
+        false => "cannery",
     };
     let mut cannery = Cannery::start(modules, module, with_profile(), ROWS)?;
     let sample = Sample::worst(&cannery.run(&[case])?[&case]);
     let is_load = matches!(case, Case::Bulk | Case::EngineBulk);
     let rows = if is_load { 2 * u64::from(ROWS) } else { 1 };
+    Ok(by_function(case.title(), sample, rows))
+}
 
+fn by_function(title: &str, sample: Sample, rows: u64) -> String {
+    let regions = sample.regions_text();
     let mut functions = Vec::from_iter(sample.profile);
     functions.sort_by_key(|&(_, (instructions, _))| Reverse(instructions));
     let total: u64 = functions.iter().map(|(_, (spent, _))| spent).sum();
     let mut text = format!(
-        "{}: {} instructions. The whole message, in its dearest encoding:\n{:>12} {:>6} {:>9}  function\n",
-        case.title(),
+        "{title}: {} instructions, regions {}\n{:>12} {:>6} {:>9}  function\n",
         number(sample.instructions),
+        regions,
         "own",
         "share",
         "calls"
@@ -45,8 +58,8 @@ pub fn text(modules: &Modules, case: Case) -> Result<String> {
     for (name, (instructions, calls)) in functions {
         let share = 100.0 * instructions as f64 / total as f64;
         let (own, calls) = (number(instructions / rows), calls as f64 / rows as f64);
-        let places = if is_load { 2 } else { 0 };
+        let places = if rows > 1 { 2 } else { 0 };
         text += &format!("{own:>12} {share:>5.1}% {calls:>9.places$}  {name}\n");
     }
-    Ok(text)
+    text
 }

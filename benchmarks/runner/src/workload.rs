@@ -59,12 +59,7 @@ impl<A: Api> Loaded<A> {
         }
         let model = &mut self.model;
         self.api.each_encoding(|api, round| {
-            let keys = keys(model.rows);
-            let keys = match case {
-                Case::Key | Case::Email | Case::Insert | Case::Update | Case::Delete => &keys[..],
-                _ => &keys[2..3],
-            };
-            let samples = keys.iter().map(|&key| {
+            let samples = keys_of(case, model.rows).into_iter().map(|key| {
                 let request = request(case, key, round, model)?;
                 checked(api, model, &request)
             });
@@ -76,6 +71,15 @@ impl<A: Api> Loaded<A> {
 /// Five keys, spread over the table.
 pub fn keys(rows: u32) -> [u32; 5] {
     [1, 3, 5, 7, 9].map(|tenth| rows / 10 * tenth + 7 * tenth)
+}
+
+/// A case of many rows is measured only in the middle.
+pub fn keys_of(case: Case, rows: u32) -> Vec<u32> {
+    let keys = keys(rows);
+    match case {
+        Case::Key | Case::Email | Case::Insert | Case::Update | Case::Delete => keys.into(),
+        _ => vec![keys[2]],
+    }
 }
 
 pub fn request(case: Case, id: u32, round: u32, model: &Model) -> Result<Request> {

@@ -4,7 +4,7 @@ use cannery::prelude::*;
 
 #[derive(Debug, Clone, Table)]
 #[table = "users"]
-struct User {
+pub struct User {
     #[primary_key]
     id: u32,
     name: String,
@@ -35,7 +35,27 @@ impl From<User> for bench_workload::User {
     }
 }
 
-pub type Reply<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+impl From<Post> for bench_workload::Post {
+    fn from(post: Post) -> Self {
+        Self {
+            id: post.id,
+            author: post.author,
+            title: post.title,
+            score: post.score,
+        }
+    }
+}
+
+/// An error as text, which is how the hand-written frontend passes its own on.
+pub struct Failure(pub String);
+
+impl<E: std::error::Error> From<E> for Failure {
+    fn from(error: E) -> Self {
+        Self(error.to_string())
+    }
+}
+
+pub type Reply<T> = Result<T, Failure>;
 
 pub async fn user_by_key(db: &impl Client, id: u32) -> Reply<Option<bench_workload::User>> {
     let user = db.run(User::get(id)).await??;
@@ -48,13 +68,34 @@ pub async fn users_from(db: &impl Client, id: u32, limit: u32) -> Reply<Vec<benc
     Ok(users.into_iter().map(Into::into).collect())
 }
 
-pub async fn insert_user(db: &impl Client, user: bench_workload::User) -> Reply<()> {
-    let create = User::create()
+pub async fn users_with_posts(
+    db: &impl Client,
+    from: u32,
+    to: u32,
+) -> Reply<Vec<(bench_workload::User, bench_workload::Post)>> {
+    let in_range = User::FIELDS.id().ge(from).and(User::FIELDS.id().lt(to));
+    let users = User::filter(in_range).with(Post::FIELDS.author().children());
+    let mut pairs = Vec::new();
+    for (user, posts) in db.run(users).await?? {
+        pairs.extend(
+            posts
+                .into_iter()
+                .map(|post| (user.clone().into(), post.into())),
+        );
+    }
+    Ok(pairs)
+}
+
+pub fn create_user(user: bench_workload::User) -> impl Statement<Output = User> {
+    User::create()
         .id(user.id)
         .name(user.name)
         .email(user.email)
-        .age(user.age);
-    db.run(create).await??;
+        .age(user.age)
+}
+
+pub async fn insert_user(db: &impl Client, user: bench_workload::User) -> Reply<()> {
+    db.run(create_user(user)).await??;
     Ok(())
 }
 

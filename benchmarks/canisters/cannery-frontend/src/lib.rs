@@ -22,7 +22,7 @@ fn database() -> IcDbmsCanisterClient {
 }
 
 fn or_trap<T>(reply: Reply<T>) -> T {
-    reply.unwrap_or_else(|error| trap(error.to_string()))
+    reply.unwrap_or_else(|error| trap(error.0))
 }
 
 #[update]
@@ -38,7 +38,7 @@ async fn users_from(id: u32, limit: u32) -> Vec<User> {
 #[update]
 async fn insert_user(user: User) -> Result<(), String> {
     let inserted = bench_typed::insert_user(&database(), user).await;
-    inserted.map_err(|error| error.to_string())
+    inserted.map_err(|error| error.0)
 }
 
 #[update]

@@ -51,19 +51,14 @@ pub struct Comment {
     pub likes: Uint32,
 }
 
-#[cfg(feature = "blobs")]
-#[derive(Debug, Table, CandidType, Deserialize, Clone, PartialEq, Eq)]
-#[candid]
-#[table = "files"]
-pub struct File {
-    #[primary_key]
-    pub id: Uint32,
-    pub content: Blob,
-}
+#[cfg(feature = "other-types")]
+mod other_types;
+#[cfg(feature = "other-types")]
+use other_types::{File, Task};
 
 #[derive(DatabaseSchema, DbmsCanister)]
 #[cfg_attr(
-    not(any(feature = "further-table", feature = "blobs")),
+    not(any(feature = "further-table", feature = "other-types")),
     tables(User = "users", Post = "posts")
 )]
 #[cfg_attr(
@@ -71,8 +66,8 @@ pub struct File {
     tables(User = "users", Post = "posts", Comment = "comments")
 )]
 #[cfg_attr(
-    feature = "blobs",
-    tables(User = "users", Post = "posts", File = "files")
+    feature = "other-types",
+    tables(User = "users", Post = "posts", File = "files", Task = "tasks")
 )]
 pub struct Schema;
 

@@ -2,7 +2,8 @@
 
 use std::cell::RefCell;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, anyhow};
+use bench_typed::{Failure, Reply};
 use bench_workload::user;
 use cannery::{CallError, CallKind, CallResult, Transport, Watermark};
 use futures_executor::block_on;
@@ -10,7 +11,7 @@ use futures_executor::block_on;
 use crate::canister::{Canister, Kind, Sample};
 use crate::model::{Answer, Request};
 
-struct Agent<'c> {
+pub struct Agent<'c> {
     canister: RefCell<&'c mut Canister>,
     spent: RefCell<Vec<Sample>>,
     /// With one, the client asks for stamps.
@@ -37,23 +38,39 @@ impl Transport for Agent<'_> {
     }
 }
 
-pub fn send(canister: &mut Canister, request: &Request) -> Result<(Answer, Sample)> {
+/// Gives what `work` gives, and the cost of all its calls.
+pub fn as_agent<T>(
+    canister: &mut Canister,
+    work: impl AsyncFnOnce(&Agent<'_>) -> Reply<T>,
+) -> Result<(T, Sample)> {
     let agent = Agent {
         canister: RefCell::new(canister),
         spent: RefCell::default(),
         watermark: Watermark::default(),
     };
-    let changed = match *request {
-        Request::InsertUser(id) => block_on(bench_typed::insert_user(&agent, user(id))).map(|()| 1),
-        Request::SetAge { id, age } => block_on(bench_typed::set_age(&agent, id, age)),
-        Request::DeletePost(id) => block_on(bench_typed::delete_post(&agent, id)),
-        _ => bail!("a read from outside is a query, which has no bill"),
-    };
-    let changed = changed.map_err(|error| anyhow!(error))?;
-    let spent = agent
-        .spent
-        .take()
-        .into_iter()
-        .fold(Sample::default(), Sample::plus);
-    Ok((Answer::Changed(changed), spent))
+    let result = block_on(work(&agent)).map_err(|error| anyhow!(error.0))?;
+    let spent = agent.spent.take().into_iter();
+    Ok((result, spent.fold(Sample::default(), Sample::plus)))
+}
+
+pub fn send(canister: &mut Canister, request: &Request) -> Result<(Answer, Sample)> {
+    as_agent(canister, async |db| {
+        Ok(match *request {
+            Request::UserByKey(id) => {
+                Answer::Users(Vec::from_iter(bench_typed::user_by_key(db, id).await?))
+            }
+            Request::UsersWithPosts { from, to } => {
+                Answer::Pairs(bench_typed::users_with_posts(db, from, to).await?)
+            }
+            Request::InsertUser(id) => {
+                bench_typed::insert_user(db, user(id)).await?;
+                Answer::Changed(1)
+            }
+            Request::SetAge { id, age } => {
+                Answer::Changed(bench_typed::set_age(db, id, age).await?)
+            }
+            Request::DeletePost(id) => Answer::Changed(bench_typed::delete_post(db, id).await?),
+            _ => return Err(Failure(format!("{request:?} has no typed statement"))),
+        })
+    })
 }

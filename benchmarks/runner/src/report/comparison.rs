@@ -2,7 +2,6 @@
 
 use super::{Report, Table, number, verdict};
 use crate::api::Encoding;
-use crate::canister::Sample;
 use crate::case::Case;
 use crate::contender::{Contender, Run, left_out};
 
@@ -43,7 +42,7 @@ impl Comparison<'_> {
         self.encodings(report);
     }
 
-    pub fn all(&self) -> impl Iterator<Item = &Contender> {
+    fn all(&self) -> impl Iterator<Item = &Contender> {
         [self.cannery].into_iter().chain(self.peers)
     }
 
@@ -55,9 +54,13 @@ impl Comparison<'_> {
     /// `runs` has Cannery's first.
     fn instructions(&self, runs: &[&Run], mut judge: impl FnMut(bool, Case) -> String) -> Table {
         let mut table = self.table("Case", &["Ratio", "Target", ""]);
-        for (case, target) in Case::COMPARED {
-            let mut counts = runs.iter().map(|run| run.worst(case).instructions);
-            let own = counts.next().unwrap_or(0);
+        let compared = Case::COMPARED.map(|(case, target)| (case, case, target));
+        let variants = Case::VARIANTS.map(|(case, peers_case)| (case, peers_case, 1.0));
+        for (case, peers_case, target) in compared.into_iter().chain(variants) {
+            let own = runs[0].worst(case).instructions;
+            let counts = runs[1..]
+                .iter()
+                .map(|run| run.worst(peers_case).instructions);
             let best = counts.clone().min().unwrap_or(0);
             let ratio = own as f64 / best as f64;
             let row = table.row(case.title(), [number(own)]);
@@ -78,7 +81,10 @@ impl Comparison<'_> {
                 Case::Bulk => "bulk insert, per call of 500",
                 _ => case.title(),
             };
-            table.row(title, self.all().map(|one| regions(&one.fuel.worst(case))));
+            table.row(
+                title,
+                self.all().map(|one| one.fuel.worst(case).regions_text()),
+            );
         }
         let note = "64 KiB regions, as heap touched/written + stable touched/written.";
         report.section("Memory regions", note, &table);
@@ -141,7 +147,7 @@ impl Comparison<'_> {
                     .map(|run| number(run.worst(case).instructions)),
             );
             let worst = fuel.worst(case);
-            row.push(regions(&worst));
+            row.push(worst.regions_text());
             if let Some(limit) = case.instruction_limit() {
                 let verdict = report.verdict(worst.instructions < limit, case.title().into());
                 row.extend([number(limit), verdict]);
@@ -151,9 +157,4 @@ impl Comparison<'_> {
             "Instructions by the caller's library and types. The name is what `--profile` takes.";
         report.section("All of Cannery's cases", note, &table);
     }
-}
-
-fn regions(sample: &Sample) -> String {
-    let [heap_touched, heap_written, touched, written] = sample.regions;
-    format!("{heap_touched}/{heap_written} + {touched}/{written}")
 }

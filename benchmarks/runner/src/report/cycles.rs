@@ -11,82 +11,104 @@ use crate::modules::Modules;
 /// Times the hand-written frontend's.
 const MOST_FRONTEND_BYTES: f64 = 1.3;
 
-fn thousands(cycles: u64) -> String {
+pub fn thousands(cycles: u64) -> String {
     number((cycles + 500) / 1000)
 }
 
-struct Bills {
-    cannery: Vec<Price>,
-    peers: Vec<Vec<Price>>,
+/// For each contender, a price for each of [`OPERATIONS`].
+pub struct Bills {
+    pub cannery: Vec<Price>,
+    pub peers: Vec<Vec<Price>>,
 }
 
 impl Bills {
+    pub fn measure(modules: &Modules) -> Result<Self> {
+        let mut bills = Self {
+            cannery: bill::of_cannery(modules)?,
+            peers: Vec::new(),
+        };
+        for (module, _) in HAND_WRITTEN {
+            bills.peers.push(bill::of_peer(modules, module)?);
+        }
+        Ok(bills)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Vec<Price>> {
+        [&self.cannery].into_iter().chain(&self.peers)
+    }
+
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        ["Cannery"]
+            .into_iter()
+            .chain(HAND_WRITTEN.map(|(_, name)| name))
+    }
+
     /// Cannery's share of the bill for an operation, times that of the peer for which it is least.
-    fn ratio(&self, operation: usize, share: fn(&Price) -> u64) -> f64 {
+    pub fn ratio(&self, operation: usize, share: fn(&Price) -> u64) -> f64 {
         let peers = self.peers.iter().map(|peer| share(&peer[operation]));
         share(&self.cannery[operation]) as f64 / peers.min().unwrap_or(0) as f64
     }
 
-    fn comparison(&self, report: &mut Report) {
-        let mut header = vec!["Operation", "Cannery"];
-        header.extend(HAND_WRITTEN.map(|(_, name)| name));
-        header.extend(["Ratio", "Without regions", "With fixed fees", ""]);
-        let mut table = Table::new(header);
+    /// A ratio above 1 is in bold.
+    pub fn comparison(&self) -> Table {
+        let ratios = ["Ratio", "Without regions", "With fixed fees"];
+        let mut table = Table::new(
+            ["Thousands of cycles"]
+                .into_iter()
+                .chain(Self::names())
+                .chain(ratios),
+        );
         for (place, operation) in OPERATIONS.iter().enumerate() {
-            let bills = [&self.cannery].into_iter().chain(&self.peers);
-            let cells = bills.map(|bill| thousands(bill[place].variable()));
+            let cells = self.all().map(|bill| thousands(bill[place].variable()));
             let row = table.row(&operation.title(), cells);
             for share in [Price::variable, Price::without_regions, Price::total] {
-                row.push(format!("{:.2}", self.ratio(place, share)));
+                row.push(match self.ratio(place, share) {
+                    ratio if ratio > 1.0 => format!("**{ratio:.2}**"),
+                    ratio => format!("{ratio:.2}"),
+                });
             }
-            let is_met = self.ratio(place, Price::variable) <= 1.0;
-            row.push(report.verdict(is_met, operation.title()));
         }
-        let note = "Thousands of cycles, without the fixed fees, which are the same for every design. Each ratio is to the \
-            best peer, and the target for the first is 1.0.";
-        report.section("Cycles", note, &table);
+        table
     }
 
-    fn parts(&self, report: &mut Report) {
-        let mut table = Table::new(["Operation", "Fixed", "Bytes", "Instructions", "Regions"]);
-        for (operation, price) in OPERATIONS.iter().zip(&self.cannery) {
-            let parts = [price.fixed, price.bytes, price.instructions, price.regions];
-            table.row(&operation.title(), parts.map(thousands));
+    pub fn write(&self, report: &mut Report) {
+        for (place, operation) in OPERATIONS.iter().enumerate() {
+            report.verdict(self.ratio(place, Price::variable) <= 1.0, operation.title());
         }
-        report.section("Cannery's cycles by part", "In thousands.", &table);
+        let note = "Without the fixed fees, which are the same for every design. Each ratio is to the best peer, and the \
+            target for the first is 1.0.";
+        report.section("Cycles", note, &self.comparison());
+
+        for (name, bill) in Self::names().zip(self.all()) {
+            let mut table = Table::new(["Operation", "Fixed", "Bytes", "Instructions", "Regions"]);
+            for (operation, price) in OPERATIONS.iter().zip(bill) {
+                let parts = [price.fixed, price.bytes, price.instructions, price.regions];
+                table.row(&operation.title(), parts.map(thousands));
+            }
+            report.section(
+                &format!("{name}, by part"),
+                "In thousands of cycles.",
+                &table,
+            );
+        }
     }
 }
 
-fn frontends(modules: &Modules, report: &mut Report) -> Result<()> {
+pub fn frontends(modules: &Modules, report: &mut Report) -> Result<()> {
     let own = modules.size("cannery-frontend")?;
     let hand_written = modules.size("frontend")?;
     let ratio = own as f64 / hand_written as f64;
     let title = "a frontend's module";
     let verdict = report.verdict(ratio <= MOST_FRONTEND_BYTES, title.into());
     let mut table = Table::new(["Bytes", "Cannery's client", "Hand-written", "Ratio", ""]);
-    table.row(
-        title,
-        [
-            number(own),
-            number(hand_written),
-            format!("{ratio:.2}"),
-            verdict,
-        ],
-    );
+    let cells = [
+        number(own),
+        number(hand_written),
+        format!("{ratio:.2}"),
+        verdict,
+    ];
+    table.row(title, cells);
     let note = format!("The target is {MOST_FRONTEND_BYTES}.");
     report.section("The frontends", &note, &table);
     Ok(())
-}
-
-pub fn write(modules: &Modules, report: &mut Report) -> Result<()> {
-    let mut bills = Bills {
-        cannery: bill::of_cannery(modules)?,
-        peers: Vec::new(),
-    };
-    for (module, _) in HAND_WRITTEN {
-        bills.peers.push(bill::of_peer(modules, module)?);
-    }
-    bills.comparison(report);
-    bills.parts(report);
-    frontends(modules, report)
 }

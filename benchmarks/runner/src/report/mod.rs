@@ -45,20 +45,6 @@ impl Report {
     pub fn sections(&self) -> &str {
         &self.sections
     }
-
-    /// Replaces what the page holds between `<!-- NAME:start -->` and `<!-- NAME:end -->`.
-    pub fn write_into(&self, page: &Path, name: &str) -> Result<()> {
-        let [start, end] = ["start", "end"].map(|edge| format!("<!-- {name}:{edge} -->"));
-        let write = || -> Result<()> {
-            let text = fs::read_to_string(page)?;
-            let (before, rest) = text.split_once(&start).context(format!("no {start}"))?;
-            let (_, after) = rest.split_once(&end).context(format!("no {end}"))?;
-            let (summary, sections) = (self.summary(), &self.sections);
-            let text = format!("{before}{start}\n\n{summary}{sections}\n{end}{after}");
-            Ok(fs::write(page, text)?)
-        };
-        write().with_context(|| format!("cannot update {}", page.display()))
-    }
 }
 
 pub fn verdict(is_met: bool) -> String {
@@ -80,6 +66,19 @@ impl Table {
     ) -> &mut Vec<String> {
         self.0
             .push_mut([title.into()].into_iter().chain(cells).collect())
+    }
+
+    /// Replaces what the page holds between `<!-- NAME:start -->` and `<!-- NAME:end -->`.
+    pub fn write_into(&self, page: &Path, name: &str) -> Result<()> {
+        let [start, end] = ["start", "end"].map(|edge| format!("<!-- {name}:{edge} -->"));
+        let write = || -> Result<()> {
+            let text = fs::read_to_string(page)?;
+            let (before, rest) = text.split_once(&start).context(format!("no {start}"))?;
+            let (_, after) = rest.split_once(&end).context(format!("no {end}"))?;
+            let text = format!("{before}{start}\n\n{}\n{end}{after}", self.text());
+            Ok(fs::write(page, text)?)
+        };
+        write().with_context(|| format!("cannot update {}", page.display()))
     }
 
     fn text(&self) -> String {
