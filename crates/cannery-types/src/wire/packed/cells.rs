@@ -239,9 +239,9 @@ macro_rules! cells {
 }
 
 cells! {
-    u8, u16, u32, u64: |number, out| write_number(out, (*number).into()),
+    u8, u16, u32, u64: |number, out| write_unsigned(out, *number),
         |from| Self::try_from(u128::from(read_number(from)?)).ok();
-    i8, i16, i32, i64: |number, out| write_number(out, fold_sign((*number).into())),
+    i8, i16, i32, i64: |number, out| write_number(out, fold_sign(*number)),
         |from| Self::try_from(i128::from(unfold_sign(read_number(from)?))).ok();
     f32, f64: |number, out| out.extend_from_slice(&number.to_le_bytes()),
         |from| read_array(from).map(Self::from_le_bytes);
@@ -261,8 +261,13 @@ cells! {
         |from| read_array(from).map(Self::from_bytes);
 }
 
+fn write_unsigned(out: &mut Vec<u8>, number: impl Into<u64>) {
+    write_number(out, number.into());
+}
+
 /// Puts the sign in the lowest bit, so that a number near zero is short.
-fn fold_sign(number: i64) -> u64 {
+fn fold_sign(number: impl Into<i64>) -> u64 {
+    let number = number.into();
     (number << 1 ^ number >> 63) as u64
 }
 
