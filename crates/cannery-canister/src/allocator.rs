@@ -1,6 +1,6 @@
 //! A front for the system allocator that keeps what a small call touches in one 64 KiB region of memory.
 //!
-//! The Internet Computer charges 160,000 cycles for each region that an update writes to, which is more than all of a
+//! The replica's source charges 160,000 cycles for each region that an update writes to, which is more than all of a
 //! small call's instructions. It needs `unsafe` because every allocator does.
 //!
 //! ```text

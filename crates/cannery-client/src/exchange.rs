@@ -49,7 +49,7 @@ pub(crate) fn call<T: Transport + ?Sized, A: Arguments, R: Read>(
 }
 
 /// [`call`], for an answer that holds the user's own types.
-pub(crate) async fn call_for_records<R: CandidType + DeserializeOwned>(
+pub(crate) async fn call_for_records<R: CandidType + DeserializeOwned + 'static>(
     transport: &(impl Transport + ?Sized),
     access: Access,
     method: String,

@@ -1,7 +1,9 @@
 //! Reads a Candid reply.
 
 use candid::CandidType;
-use cannery_types::__private::wire::{Arguments, Decoder, Header, Read, label, spread};
+use cannery_types::__private::wire::{
+    Arguments, Decoder, Header, Read, label, read_exactly, spread,
+};
 use cannery_types::{DbmsError, DbmsResult};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -51,14 +53,18 @@ enum Success<T> {
     Ok(T),
 }
 
-/// For an answer that holds the user's own types, which only the `candid` crate can read.
-pub(crate) fn read_records<R: CandidType + DeserializeOwned>(
+/// For an answer that holds the user's own types. One from a database of another schema is left to the `candid` crate,
+/// whose rules say what becomes of the fields that differ.
+pub(crate) fn read_records<R: CandidType + DeserializeOwned + 'static>(
     reply: &[u8],
 ) -> CallResult<DbmsResult<R>> {
     if is_error(reply)
         && let Err(error) = read::<DbmsResult<()>>(reply)?
     {
         return Ok(Err(error));
+    }
+    if let Some(Success::Ok(records)) = read_exactly(reply) {
+        return Ok(Ok(records));
     }
     let mut config = candid::DecoderConfig::new();
     config.set_skipping_quota(10_000 + 10 * reply.len());

@@ -8,7 +8,7 @@ use crate::exchange::{Access, exchange};
 /// The outer result of a call. The inner one, where there is one, is the database's answer.
 pub type CallResult<T> = Result<T, CallError>;
 
-/// A call that brought no answer from the database. No client ever sends a write again by itself.
+/// A call that brought no answer from the database. No client sends a write again that may have been applied.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum CallError {

@@ -95,7 +95,10 @@ impl Watermark {
         }
         let update = self.begin_update();
         let answer = send(arguments).await;
-        update.finish(&answer);
+        // It asked for no stamp, so bytes that look like one are something else.
+        if answer.is_err() {
+            update.finish(&answer);
+        }
         answer
     }
 }

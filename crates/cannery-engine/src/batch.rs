@@ -45,6 +45,8 @@ impl Session<'_, '_> {
             self.authorize_replay(&batch.steps)?;
             return Ok(outcomes);
         }
+        // Whoever sends it again may read it in another way.
+        self.is_read_as_types = false;
         let outcomes = self.steps(&batch.steps)?;
         replies::remember(self.pager, key, request, &outcomes, self.perms.is_some())?;
         self.writes.has_remembered = true;

@@ -24,7 +24,7 @@ pub fn prepare_for<T: WireInsert<Record: CandidType>>(
     schema: &[TableDef],
     table: &TableDef,
 ) -> Fields {
-    if const { !T::PLAIN_RECORD } {
+    if const { !T::PLAIN_RECORD } && has_few_ancestors(schema, table) {
         // A query could not keep these replies' type tables.
         let empty: Page<T::Record> = Page {
             items: Vec::new(),
@@ -35,6 +35,28 @@ pub fn prepare_for<T: WireInsert<Record: CandidType>>(
         wire::success(Vec::<T::Record>::new()).ok();
     }
     Fields::new(schema, table, T::own_fields())
+}
+
+/// The `candid` crate goes down every chain of foreign keys to build a record's type, and an upgrade must not wait for
+/// millions of them.
+fn has_few_ancestors(schema: &[TableDef], table: &TableDef) -> bool {
+    const MAX_CHAINS: usize = 256;
+    let mut chains = vec![vec![table]];
+    for _ in 0..MAX_CHAINS {
+        let Some(chain) = chains.pop() else {
+            return true;
+        };
+        let last = chain[chain.len() - 1];
+        for target in last.columns.iter().flat_map(|column| &column.foreign_key) {
+            let is_target = |table: &&TableDef| table.name == target.table;
+            if !chain.iter().any(is_target)
+                && let Some(parent) = schema.iter().find(is_target)
+            {
+                chains.push([&chain[..], &[parent]].concat());
+            }
+        }
+    }
+    false
 }
 
 pub fn insert_in<T: TableSchema>() {

@@ -218,6 +218,10 @@ impl RowReader<'_> {
         let mut findings = Findings::default();
         let values = match field.read(decoder, ty, &mut findings) {
             Ok(values) => values,
+            Err(_) if decoder.is_too_deep => {
+                let reason = Some("it is nested too deep".into());
+                return self.refuse_own(field, findings, Mismatch(reason));
+            }
             Err(mismatch) => return self.refuse_own(field, findings, mismatch),
         };
         for (cell, value) in cells.get_mut(field.position..)?.iter_mut().zip(values) {

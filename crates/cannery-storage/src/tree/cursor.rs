@@ -110,7 +110,7 @@ impl Cursor {
             self.branches.pop();
         };
         while self.branches.len() < height {
-            // Like the leaves, it stays out of the cache, so that a scan's heap does not grow with the table.
+            // Like the leaves, it takes no far frame, so that a scan's heap does not grow with the table.
             let mut branch = Rc::new(Page::ZERO);
             pager.read_once(id, &mut branch)?;
             branch.check_node()?;

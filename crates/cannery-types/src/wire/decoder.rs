@@ -59,6 +59,13 @@ impl<'a> Decoder<'a> {
         self.rest.is_empty().then_some(())
     }
 
+    /// Fails once the message has given more values than its length allows.
+    #[inline]
+    pub(super) fn count_values(&mut self, count: usize) -> Option<()> {
+        self.values_left = self.values_left.checked_sub(count)?;
+        Some(())
+    }
+
     /// Notes where a failure was, and passes it on.
     #[inline(always)]
     pub fn within<T>(&mut self, name: &'a str, read: Option<T>) -> Option<T> {
@@ -147,6 +154,17 @@ impl<'a> Decoder<'a> {
     pub fn bytes(&mut self) -> Option<&'a [u8]> {
         let length = self.length()?;
         self.take(length)
+    }
+
+    #[inline]
+    pub(super) fn blob(&mut self, ty: Type) -> Option<&'a [u8]> {
+        let bytes = self.bytes()?;
+        match self.entry(ty)? {
+            Entry::Vec(NAT8) => Some(bytes),
+            // What a tool sends for `vec {}` when it does not know the interface.
+            Entry::Vec(EMPTY) if bytes.is_empty() => Some(bytes),
+            _ => None,
+        }
     }
 
     /// The bytes of a `nat` or an `int`.

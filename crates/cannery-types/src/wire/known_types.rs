@@ -1,14 +1,25 @@
-//! Candid encoding that builds each type table only once.
+//! Builds each Candid type, and each message's type table, only once.
 
 use std::any::TypeId;
 use std::cell::RefCell;
 
 use candid::CandidType;
 use candid::ser::ValueSerializer;
+use candid::types::Type;
 use candid::utils::ArgumentEncoder;
 
 thread_local! {
     static HEADERS: RefCell<Vec<(TypeId, Vec<u8>)>> = const { RefCell::new(Vec::new()) };
+    static TYPES: RefCell<Vec<(TypeId, Type)>> = const { RefCell::new(Vec::new()) };
+}
+
+pub(super) fn type_of(rust_type: TypeId, declare: fn() -> Type) -> Type {
+    TYPES.with_borrow_mut(|types| {
+        if let Some((_, known)) = types.iter().find(|(own, _)| *own == rust_type) {
+            return known.clone();
+        }
+        types.push_mut((rust_type, declare())).1.clone()
+    })
 }
 
 /// What follows the header in a message of these arguments, which are a tuple.

@@ -16,6 +16,6 @@ mod trimmed;
 pub use decoder::{Decoder, MAX_TRAIL};
 pub use header::*;
 pub use known_types::encode;
-pub use own_field::{Findings, Mismatch, OwnField};
+pub use own_field::{Findings, Mismatch, OwnField, read_exactly};
 pub use read::{Arguments, Read, or_absent, read_as, read_into};
 pub use trimmed::{Trimmed, TrimmedMessage, encode_error};

@@ -116,13 +116,7 @@ simple! {
 impl Read for Blob {
     #[inline(never)]
     fn read(decoder: &mut Decoder<'_>, ty: Type) -> Option<Self> {
-        let bytes = decoder.bytes()?;
-        match decoder.entry(ty)? {
-            Entry::Vec(NAT8) => Some(bytes.into()),
-            // What a tool sends for `vec {}` when it does not know the interface.
-            Entry::Vec(EMPTY) if bytes.is_empty() => Some(bytes.into()),
-            _ => None,
-        }
+        decoder.blob(ty).map(Self::from)
     }
 }
 
@@ -174,7 +168,7 @@ impl Decoder<'_> {
     /// Goes one level further in, which counts as one of the message's values.
     #[inline]
     pub fn descend(&mut self) -> Option<()> {
-        self.values_left = self.values_left.checked_sub(1)?;
+        self.count_values(1)?;
         self.depth += 1;
         if self.depth > MAX_DEPTH {
             self.is_too_deep = true;

@@ -19,6 +19,7 @@ impl Decoder<'_> {
     #[cold]
     pub fn skip_null(&mut self, ty: Type) -> Option<bool> {
         self.is_unusual = true;
+        self.count_values(1)?;
         Some(self.optional(ty)?.is_none())
     }
 

@@ -223,3 +223,19 @@ fn any_values_survive_a_packed_reply() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_typed_write_that_is_sent_again_as_values_has_its_display_text() {
+    let host = RefCell::new(Host::new());
+    let db = on_host(&host, "test-kitchen");
+    let place = || Place {
+        city: "Oslo".into(),
+        floor: None,
+    };
+    let create = || Task::create().place(place()).idempotency_key("once");
+    ok!(db.run(create()));
+    let (batch, _) = prepare(create()).unwrap();
+    let outcomes = ok!(db.batch(batch, None));
+    let priority = outcomes[0].rows[0].iter().find_map(Value::as_custom);
+    assert_eq!(priority.unwrap().display, "Medium");
+}

@@ -1,9 +1,9 @@
-//! A packed request that is cut, too large or too deep is a cheap typed error.
+//! A request that is cut, too large or too deep is a cheap typed error.
 
 use std::cell::RefCell;
 
 use cannery::__private::wire::packed::{self, Reading, Request};
-use cannery::__private::wire::push_number;
+use cannery::__private::wire::{label, push_number};
 use cannery::prelude::*;
 use cannery_host::Host;
 use example_demo::HostClient;
@@ -136,4 +136,43 @@ async fn a_packed_batch_has_the_checks_of_a_plain_one() {
         error!(other.run(delete)),
         denied("users", TablePerms::DELETE)
     );
+}
+
+/// A null takes no bytes, so a short message can have millions.
+#[tokio::test]
+async fn rows_of_countless_unknown_nulls_are_refused() {
+    const NULLS: usize = 15_000;
+    const ROWS: usize = 9_000;
+    let record = |own: &[(&str, u8)], nulls: usize| {
+        let mut fields = Vec::from_iter((0..nulls).map(|number| (number, 0x7f)));
+        fields.extend(own.iter().map(|(name, ty)| (label(name) as usize, *ty)));
+        fields.sort();
+        let mut entry = vec![0x6c];
+        push_number(&mut entry, fields.len());
+        for (label, ty) in fields {
+            push_number(&mut entry, label);
+            entry.push(ty);
+        }
+        entry
+    };
+    let (nat32, text) = (0x79, 0x71);
+    let likes = [
+        record(&[("user", nat32), ("post", nat32)], NULLS),
+        record(&[], 0),
+    ];
+    let tasks = [record(&[("place", 2)], 0), record(&[("city", text)], NULLS)];
+
+    let host = RefCell::new(Host::new());
+    let db = on_host(&host, "test-kitchen");
+    for (table, types, row_bytes) in [("likes", likes, 8), ("tasks", tasks, 1)] {
+        let mut request = [b"DIDL\x03\x6d\x01", &types.concat()[..], &[1, 0]].concat();
+        push_number(&mut request, ROWS);
+        request.resize(request.len() + ROWS * row_bytes, 0);
+        let method = format!("insert_many_{table}");
+        let reply = db.call(CallKind::Update, &method, request).await.unwrap();
+        let error = candid::decode_one::<DbmsResult<()>>(&reply).unwrap();
+        assert!(error.unwrap_err().to_string().contains("too large"));
+        let instructions = db.last_cost.get().instructions;
+        assert!(instructions < 100_000_000, "{table}: {instructions}");
+    }
 }

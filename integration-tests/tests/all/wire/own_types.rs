@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use candid::{CandidType, Int, Nat, Reserved};
 use cannery::__private::WireInsert;
 use cannery::__private::requests::{Fields, Stored, decode_row};
+use cannery::__private::wire::{Decoder, Findings, Header, OwnField};
 use cannery::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -27,6 +28,20 @@ struct Meters(f32);
 struct Marker;
 
 #[derive(Debug, Clone, PartialEq, CandidType, Serialize, Deserialize)]
+struct Level(u8);
+
+/// Read from a borrowed text.
+#[derive(Debug, Clone, PartialEq, CandidType, Serialize, Deserialize)]
+#[serde(try_from = "&str")]
+struct Code(String);
+
+impl From<&str> for Code {
+    fn from(text: &str) -> Self {
+        Self(text.into())
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, CandidType, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Shapes {
     #[serde(rename = "smallNumbers")]
@@ -39,6 +54,8 @@ struct Shapes {
     ignored: Reserved,
     owner: Principal,
     bytes: Vec<u8>,
+    levels: Vec<Level>,
+    code: Code,
     blob: Blob,
     id: Uuid,
     digest: [u8; 4],
@@ -73,6 +90,8 @@ fn shapes(tree: Tree) -> Shapes {
         ignored: Reserved,
         owner: Principal::from_slice(&[2, 7, 9]),
         bytes: vec![0, 255],
+        levels: vec![Level(2), Level(200)],
+        code: "abc".into(),
         blob: Blob(vec![6, 1]),
         id: Uuid::from_bytes([3; 16]),
         digest: [1, 2, 3, 4],
@@ -123,4 +142,28 @@ fn a_value_that_nests_without_end_is_refused() {
     let deep = (0..400).fold(Tree::Leaf, |inner, _| Tree::One(Box::new(inner)));
     let error = send(deep).0.unwrap_err();
     assert!(error.to_string().contains("shapes.tree.one.one"), "{error}");
+    assert!(error.to_string().contains("too deep"), "{error}");
+}
+
+#[test]
+fn a_part_that_is_left_out_many_times_is_noted_once() {
+    #[derive(Debug, Clone, CandidType, Serialize, Deserialize)]
+    struct Node {
+        kids: Vec<Node>,
+        note: Option<String>,
+    }
+    #[derive(Clone, CandidType)]
+    struct OlderNode {
+        kids: Vec<OlderNode>,
+    }
+    let kids = vec![OlderNode { kids: Vec::new() }; 10_000];
+    let message = candid::encode_one(OlderNode { kids }).unwrap();
+    let header = Header::parse(&message).unwrap();
+    let mut decoder = Decoder::new(&header, header.values_of(&message));
+    let sent = decoder.next_argument().unwrap();
+
+    let field = OwnField::of::<AsJson<Node>>("tree", 0, false).unwrap();
+    let mut findings = Findings::default();
+    field.read(&mut decoder, sent, &mut findings).unwrap();
+    assert_eq!(findings.left_out, [&["kids", "note"][..], &["note"]]);
 }

@@ -1,15 +1,17 @@
 //! Hands a field's parts to its type's `Deserialize`, in the forms that it would get from the `candid` crate.
 
+use candid::Int;
 use candid::types::{Field, Label, Type as Declared, TypeInner};
 use serde::de::value::{StrDeserializer, U32Deserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, Visitor};
 
-use super::parts::{Integer, Part, Record, Walked, found};
+use super::bytes::visit_each_byte;
+use super::parts::{Part, Record, Walked, found};
 use super::{Mismatch, Source};
+use crate::Principal;
 use crate::wire::Type;
-use crate::{Blob, Principal};
 
-impl<'de> Deserializer<'de> for Part<'_, '_, '_> {
+impl<'de> Deserializer<'de> for Part<'_, '_, 'de> {
     type Error = Mismatch;
 
     fn deserialize_any<V: Visitor<'de>>(mut self, visitor: V) -> Walked<V::Value> {
@@ -28,13 +30,11 @@ impl<'de> Deserializer<'de> for Part<'_, '_, '_> {
             TypeInner::Int64 => visitor.visit_i64(self.read()?),
             TypeInner::Float32 => visitor.visit_f32(self.read()?),
             TypeInner::Float64 => visitor.visit_f64(self.read()?),
-            TypeInner::Text => visitor.visit_string(self.read()?),
+            TypeInner::Text => visitor.visit_borrowed_str(self.text()?),
             TypeInner::Principal => visitor.visit_bytes(self.read::<Principal>()?.as_slice()),
-            TypeInner::Nat | TypeInner::Int => match self.integer(&declared)? {
-                Integer::Natural(natural) => visitor.visit_u64(natural),
-                Integer::Negative(negative) => visitor.visit_i64(negative),
-                Integer::Large(digits) => visitor.visit_str(&digits),
-            },
+            TypeInner::Nat | TypeInner::Int => {
+                visit_integer(visitor, self.integer(&declared)?, &declared)
+            }
             TypeInner::Func(_) | TypeInner::Service(_) => {
                 visitor.visit_byte_buf(self.reference(&declared)?)
             }
@@ -59,8 +59,11 @@ impl<'de> Deserializer<'de> for Part<'_, '_, '_> {
         }
     }
 
-    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Walked<V::Value> {
+    fn deserialize_seq<V: Visitor<'de>>(mut self, visitor: V) -> Walked<V::Value> {
         let declared = self.resolved()?;
+        if matches!(declared.as_ref(), TypeInner::Vec(item) if **item == TypeInner::Nat8) {
+            return visit_each_byte(visitor, self.blob()?);
+        }
         if let TypeInner::Vec(item) = declared.as_ref() {
             let mut items = Items::open(self, item)?;
             let value = visitor.visit_seq(&mut items)?;
@@ -112,20 +115,25 @@ impl<'de> Deserializer<'de> for Part<'_, '_, '_> {
     fn deserialize_bytes<V: Visitor<'de>>(mut self, visitor: V) -> Walked<V::Value> {
         match self.resolved()?.as_ref() {
             TypeInner::Principal => visitor.visit_bytes(self.read::<Principal>()?.as_slice()),
-            _ => visitor.visit_byte_buf(self.read::<Blob>()?.0),
+            _ => visitor.visit_borrowed_bytes(self.blob()?),
         }
     }
 
-    fn deserialize_byte_buf<V: Visitor<'de>>(self, visitor: V) -> Walked<V::Value> {
-        self.deserialize_bytes(visitor)
+    fn deserialize_byte_buf<V: Visitor<'de>>(mut self, visitor: V) -> Walked<V::Value> {
+        match self.resolved()?.as_ref() {
+            TypeInner::Principal => self.deserialize_bytes(visitor),
+            _ => visitor.visit_byte_buf(self.blob()?.to_vec()),
+        }
     }
 
     fn deserialize_u128<V: Visitor<'de>>(mut self, visitor: V) -> Walked<V::Value> {
-        visitor.visit_u128(wide(self.integer(&TypeInner::Nat)?)?)
+        let integer = self.integer(&TypeInner::Nat)?.0;
+        visitor.visit_u128(found(integer.try_into().ok())?)
     }
 
     fn deserialize_i128<V: Visitor<'de>>(mut self, visitor: V) -> Walked<V::Value> {
-        visitor.visit_i128(wide(self.integer(&TypeInner::Int)?)?)
+        let integer = self.integer(&TypeInner::Int)?.0;
+        visitor.visit_i128(found(integer.try_into().ok())?)
     }
 
     fn deserialize_ignored_any<V: Visitor<'de>>(mut self, visitor: V) -> Walked<V::Value> {
@@ -159,12 +167,25 @@ impl<'de> Deserializer<'de> for Part<'_, '_, '_> {
     }
 }
 
-fn wide<T: TryFrom<u64> + TryFrom<i64> + std::str::FromStr>(integer: Integer) -> Walked<T> {
-    found(match integer {
-        Integer::Natural(natural) => natural.try_into().ok(),
-        Integer::Negative(negative) => negative.try_into().ok(),
-        Integer::Large(digits) => digits.parse().ok(),
-    })
+/// A large one goes in the form in which the `candid` crate's `Int` and `Nat` take it.
+fn visit_integer<'de, V: Visitor<'de>>(
+    visitor: V,
+    Int(integer): Int,
+    declared: &TypeInner,
+) -> Walked<V::Value> {
+    const INT_TAG: u8 = 0;
+    const NAT_TAG: u8 = 1;
+    if let Ok(natural) = u64::try_from(&integer) {
+        return visitor.visit_u64(natural);
+    }
+    if let Ok(negative) = i64::try_from(&integer) {
+        return visitor.visit_i64(negative);
+    }
+    let tagged = match declared {
+        TypeInner::Nat => [vec![NAT_TAG], integer.magnitude().to_bytes_le()],
+        _ => [vec![INT_TAG], integer.to_signed_bytes_le()],
+    };
+    visitor.visit_byte_buf(tagged.concat())
 }
 
 fn name_for<'de, S: DeserializeSeed<'de>>(seed: S, label: &Label) -> Walked<S::Value> {
@@ -197,7 +218,7 @@ impl<'p, 's, 'a> Fields<'p, 's, 'a> {
 }
 
 fn read_field<'de, S: DeserializeSeed<'de>>(
-    source: &mut Source<'_, '_>,
+    source: &mut Source<'_, 'de>,
     (field, sent): (&Field, Type),
     seed: S,
 ) -> Walked<S::Value> {
@@ -206,7 +227,7 @@ fn read_field<'de, S: DeserializeSeed<'de>>(
     })
 }
 
-impl<'de> de::SeqAccess<'de> for Fields<'_, '_, '_> {
+impl<'de> de::SeqAccess<'de> for Fields<'_, '_, 'de> {
     type Error = Mismatch;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Walked<Option<S::Value>> {
@@ -217,7 +238,7 @@ impl<'de> de::SeqAccess<'de> for Fields<'_, '_, '_> {
     }
 }
 
-impl<'de> de::MapAccess<'de> for Fields<'_, '_, '_> {
+impl<'de> de::MapAccess<'de> for Fields<'_, '_, 'de> {
     type Error = Mismatch;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Walked<Option<S::Value>> {
@@ -266,21 +287,21 @@ impl<'p, 's, 'a> Items<'p, 's, 'a> {
     }
 }
 
-impl<'de> de::SeqAccess<'de> for Items<'_, '_, '_> {
+impl<'de> de::SeqAccess<'de> for Items<'_, '_, 'de> {
     type Error = Mismatch;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Walked<Option<S::Value>> {
         if !self.take_one() {
             return Ok(None);
         }
-        let read = |part: Part<'_, '_, '_>| seed.deserialize(part);
+        let read = |part: Part<'_, '_, 'de>| seed.deserialize(part);
         self.source
             .inside(None, self.sent, self.declared, read)
             .map(Some)
     }
 }
 
-impl<'de> de::MapAccess<'de> for Items<'_, '_, '_> {
+impl<'de> de::MapAccess<'de> for Items<'_, '_, 'de> {
     type Error = Mismatch;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Walked<Option<S::Value>> {
@@ -305,16 +326,16 @@ impl<'de> de::MapAccess<'de> for Items<'_, '_, '_> {
 /// A variant's name, and its value.
 struct Case<'l, 'p, 's, 'a>(&'l Label, Part<'p, 's, 'a>);
 
-impl<'de, 'p, 's, 'a> de::EnumAccess<'de> for Case<'_, 'p, 's, 'a> {
+impl<'de, 'p, 's> de::EnumAccess<'de> for Case<'_, 'p, 's, 'de> {
     type Error = Mismatch;
-    type Variant = Part<'p, 's, 'a>;
+    type Variant = Part<'p, 's, 'de>;
 
     fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Walked<(S::Value, Self::Variant)> {
         Ok((name_for(seed, self.0)?, self.1))
     }
 }
 
-impl<'de> de::VariantAccess<'de> for Part<'_, '_, '_> {
+impl<'de> de::VariantAccess<'de> for Part<'_, '_, 'de> {
     type Error = Mismatch;
 
     fn unit_variant(mut self) -> Walked<()> {

@@ -3,19 +3,22 @@
 //! Candid would pass over a part that the type lacks, and read an `opt` of another type as null. Each loses a value if
 //! the caller was built for another schema, so both are failures here. A part that is left out is noted.
 
+mod bytes;
 mod deserializer;
 mod parts;
 
+use std::any::TypeId;
 use std::fmt;
 
 use candid::CandidType;
 use candid::types::{SharedLabel, Type as Declared};
 use serde::de::DeserializeOwned;
 
-use super::{Decoder, Type};
+use super::known_types::type_of;
+use super::{Decoder, Header, Type};
 use crate::Value;
 use crate::field::{Field, values_of};
-use parts::Part;
+use parts::{Part, can_repeat};
 
 /// How one such field is read into its columns.
 pub struct OwnField {
@@ -33,7 +36,7 @@ pub struct OwnField {
 /// What reading a field came upon, besides its value.
 #[derive(Default)]
 pub struct Findings {
-    /// The way from the field to each optional part that was not sent.
+    /// The way from the field to each optional part that was not sent. Inside lists and recursive types, only the first.
     pub left_out: Vec<Vec<String>>,
     /// After a failure, the label of a part that had a value and is not declared.
     pub unknown_part: Option<u32>,
@@ -73,11 +76,7 @@ impl OwnField {
         sent: Type,
         findings: &mut Findings,
     ) -> Result<Vec<Value>, Mismatch> {
-        let mut source = Source {
-            decoder,
-            findings,
-            declare: self.declare,
-        };
+        let mut source = Source::new(decoder, findings, &self.declared, self.declare);
         (self.read)(Part {
             source: &mut source,
             sent,
@@ -86,11 +85,48 @@ impl OwnField {
     }
 }
 
+/// A message's one value, if it has nothing that `T` lacks.
+pub fn read_exactly<T: CandidType + DeserializeOwned + 'static>(message: &[u8]) -> Option<T> {
+    let header = Header::parse(message)?;
+    let mut decoder = Decoder::new(&header, header.values_of(message));
+    let sent = decoder.next_argument()?;
+    let declared = type_of(TypeId::of::<T>(), T::ty);
+    let mut findings = Findings::default();
+    let part = Part {
+        source: &mut Source::new(&mut decoder, &mut findings, &declared, T::ty),
+        sent,
+        declared: declared.clone(),
+    };
+    let value = T::deserialize(part).ok()?;
+    decoder.skip_arguments()?;
+    Some(value)
+}
+
 struct Source<'s, 'a> {
     decoder: &'s mut Decoder<'a>,
     findings: &'s mut Findings,
     /// Builds the field's type again, for the `candid` crate forgets what a recursive type refers to.
     declare: fn() -> Declared,
+    /// How many lists and recursive types the part being read is inside.
+    repetitions: usize,
+    has_noted_repeated_part: bool,
+}
+
+impl<'s, 'a> Source<'s, 'a> {
+    fn new(
+        decoder: &'s mut Decoder<'a>,
+        findings: &'s mut Findings,
+        declared: &Declared,
+        declare: fn() -> Declared,
+    ) -> Self {
+        Self {
+            decoder,
+            findings,
+            declare,
+            repetitions: usize::from(can_repeat(declared)),
+            has_noted_repeated_part: false,
+        }
+    }
 }
 
 impl fmt::Display for Mismatch {

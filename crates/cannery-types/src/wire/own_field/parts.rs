@@ -7,8 +7,14 @@ use candid::types::{Field, SharedLabel, Type as Declared, TypeInner};
 use candid::{CandidType, Int, Nat};
 
 use super::{Mismatch, Source};
+use crate::scalar::as_text;
 use crate::wire::*;
 use crate::{Date, DateTime, Principal};
+
+thread_local! {
+    static DATE: Declared = Date::ty();
+    static TIME: Declared = DateTime::ty();
+}
 
 pub(super) type Walked<T> = Result<T, Mismatch>;
 
@@ -23,12 +29,9 @@ pub(super) struct Part<'p, 's, 'a> {
     pub(super) declared: Declared,
 }
 
-/// A `nat` or an `int`.
-pub(super) enum Integer {
-    Natural(u64),
-    Negative(i64),
-    /// In decimal.
-    Large(String),
+/// Whether a type's parts can come any number of times.
+pub(super) fn can_repeat(declared: &Declared) -> bool {
+    matches!(**declared, TypeInner::Vec(_) | TypeInner::Knot(_))
 }
 
 impl<'a> Part<'_, '_, 'a> {
@@ -51,7 +54,7 @@ impl<'a> Part<'_, '_, 'a> {
         found(self.source.decoder.skip(self.sent))
     }
 
-    pub(super) fn integer(&mut self, declared: &TypeInner) -> Walked<Integer> {
+    pub(super) fn integer(&mut self, declared: &TypeInner) -> Walked<Int> {
         let is_signed = self.sent == INT && *declared == TypeInner::Int;
         if self.sent != NAT && !is_signed {
             return Err(Mismatch(None));
@@ -61,14 +64,16 @@ impl<'a> Part<'_, '_, 'a> {
             true => Int::decode(&mut bytes),
             false => Nat::decode(&mut bytes).map(Int::from),
         };
-        let integer = found(integer.ok())?.0;
-        if let Ok(natural) = u64::try_from(&integer) {
-            return Ok(Integer::Natural(natural));
-        }
-        match i64::try_from(&integer) {
-            Ok(negative) => Ok(Integer::Negative(negative)),
-            Err(_) => Ok(Integer::Large(integer.to_string())),
-        }
+        found(integer.ok())
+    }
+
+    pub(super) fn text(&mut self) -> Walked<&'a str> {
+        let bytes = self.source.decoder.bytes().filter(|_| self.sent == TEXT);
+        found(bytes.and_then(as_text))
+    }
+
+    pub(super) fn blob(&mut self) -> Walked<&'a [u8]> {
+        found(self.source.decoder.blob(self.sent))
     }
 
     /// A reference, in the form in which the `candid` crate's `Service` and `Func` take it.
@@ -102,26 +107,42 @@ impl<'s, 'a> Source<'s, 'a> {
         declared: &Declared,
         read: impl FnOnce(Part<'_, 's, 'a>) -> Walked<T>,
     ) -> Walked<T> {
-        self.enter(name)?;
+        self.enter(name, declared)?;
         let value = read(Part {
             source: self,
             sent,
             declared: declared.clone(),
         })?;
-        self.leave(name);
+        self.leave(name, declared);
         Ok(value)
     }
 
-    fn enter(&mut self, name: Option<&SharedLabel>) -> Walked<()> {
+    fn enter(&mut self, name: Option<&SharedLabel>, declared: &Declared) -> Walked<()> {
+        self.repetitions += usize::from(can_repeat(declared));
         self.findings.path.extend(name.cloned());
         found(self.decoder.descend())
     }
 
-    fn leave(&mut self, name: Option<&SharedLabel>) {
+    fn leave(&mut self, name: Option<&SharedLabel>, declared: &Declared) {
+        self.repetitions -= usize::from(can_repeat(declared));
         if name.is_some() {
             self.findings.path.pop();
         }
         self.decoder.ascend();
+    }
+
+    /// A part that can repeat is no column, so one such says as much as all of them.
+    fn note_left_out(&mut self, name: &SharedLabel) -> Walked<()> {
+        /// Noting a name is about as much work as reading this many values.
+        const VALUES_A_NAME: usize = 4;
+        if self.repetitions > 0 && std::mem::replace(&mut self.has_noted_repeated_part, true) {
+            return Ok(());
+        }
+        let path = self.findings.path.iter().chain([name]);
+        let names: Vec<String> = path.map(ToString::to_string).collect();
+        found(self.decoder.count_values(VALUES_A_NAME * names.len()))?;
+        self.findings.left_out.push(names);
+        Ok(())
     }
 
     /// Reads which variant a value is.
@@ -185,9 +206,7 @@ impl<'d> Record<'d> {
         let Some(field) = field else {
             return Ok(None);
         };
-        let path = source.findings.path.iter().chain([&field.id]);
-        let names = path.map(ToString::to_string).collect();
-        source.findings.left_out.push(names);
+        source.note_left_out(&field.id)?;
         Ok(Some((field, NULL)))
     }
 
@@ -202,12 +221,12 @@ impl<'d> Record<'d> {
     /// For a field that is not declared.
     #[cold]
     fn pass_over(&self, source: &mut Source<'_, '_>, own: u64, sent: Type) -> Walked<()> {
-        let is_date = *self.declared == Date::ty();
+        let is_date = DATE.with(|date| self.declared == date);
         if is_date && own == const { spread(label("hour")) } {
             return Err(Mismatch(None));
         }
         // These have fixed fields, so a further one is no column that a caller could have had.
-        if is_date || self.declared.is_tuple() || *self.declared == DateTime::ty() {
+        if is_date || self.declared.is_tuple() || TIME.with(|time| self.declared == time) {
             return found(source.decoder.skip(sent));
         }
         if found(source.decoder.skip_null(sent))? {
