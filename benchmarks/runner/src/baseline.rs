@@ -14,6 +14,8 @@ use crate::modules::Modules;
 use crate::report::{Report, Table, number};
 
 const MOST_GROWTH_PERCENT: u64 = 5;
+/// Starts the names of the counts that may not grow at all: one more region is less than 5% of a frontend's bill.
+const REGIONS: &str = "region-cycles-";
 
 type Counts = BTreeMap<String, u64>;
 
@@ -25,6 +27,7 @@ fn measure(modules: &Modules) -> Result<Counts> {
         Counts::from_iter(cases.map(|&case| (case.name(), run.worst(case).instructions)));
     for (operation, price) in OPERATIONS.iter().zip(bill::of_cannery(modules)?) {
         counts.insert(format!("cycles-{}", operation.name()), price.variable());
+        counts.insert(format!("{REGIONS}{}", operation.name()), price.regions);
     }
     counts.insert("frontend-bytes".into(), modules.size("cannery-frontend")?);
     counts.insert("module-bytes".into(), modules.size("cannery")?);
@@ -48,13 +51,18 @@ pub fn check(modules: &Modules, path: &Path, report: &mut Report) -> Result<()> 
     );
     let mut table = Table::new(["Count", "Committed", "Now", "Change", ""]);
     for ((name, &now), &before) in counts.iter().zip(committed.values()) {
-        let is_met = now * 100 <= before.saturating_mul(100 + MOST_GROWTH_PERCENT);
+        let slack = if name.starts_with(REGIONS) {
+            0
+        } else {
+            MOST_GROWTH_PERCENT
+        };
+        let is_met = now * 100 <= before.saturating_mul(100 + slack);
         let change = format!("{:+.1}%", (now as f64 / before as f64 - 1.0) * 100.0);
         let verdict = report.verdict(is_met, name.clone());
         table.row(name, [number(before), number(now), change, verdict]);
     }
     let note = format!(
-        "A count may grow by {MOST_GROWTH_PERCENT}%. To accept more, or to keep a gain, run `scripts/bench --update`."
+        "A count may grow by {MOST_GROWTH_PERCENT}%, but one of regions not at all. To accept more, or to keep a gain, run `scripts/bench --update`."
     );
     report.section("Committed counts", &note, &table);
     Ok(())

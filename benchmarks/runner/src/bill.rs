@@ -1,12 +1,10 @@
 //! Measures what whole operations cost in cycles, by a frontend canister and from outside.
 
 use anyhow::{Context, Result};
-use candid::encode_args;
 use cannery_host::Config;
-use cannery_types::TablePerms;
 
 use crate::api::{Api, plain, typed};
-use crate::canister::{Canister, Kind, Price, Sample};
+use crate::canister::{Canister, Price, Sample};
 use crate::cannery::Cannery;
 use crate::case::Case;
 use crate::contender::load_hand_written;
@@ -58,12 +56,8 @@ pub fn of_cannery(modules: &Modules) -> Result<Vec<Price>> {
 }
 
 pub fn samples_of_cannery(modules: &Modules, config: Config) -> Result<Vec<Sample>> {
-    let mut loaded = Cannery::start(modules, "cannery", config, ROWS)?;
-    let canister = loaded.api.canister();
-    let frontend = canister.add_frontend(&modules.read("cannery-frontend")?)?;
-    let grant = encode_args((frontend, TablePerms::all()))?;
-    // A grant that fails shows in the frontend's first call.
-    canister.call_raw(Kind::OwnersUpdate, "grant_all_tables_perms", &grant)?;
+    let loaded = Cannery::start(modules, "cannery", config, ROWS)?;
+    let loaded = loaded.with_frontend(&modules.read("cannery-frontend")?)?;
     measure(loaded, typed::send)
 }
 

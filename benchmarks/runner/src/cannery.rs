@@ -5,7 +5,7 @@ use bench_workload::user;
 use candid::{CandidType, encode_args};
 use cannery::Client;
 use cannery_host::Config;
-use cannery_types::{Blob, Filter, PageAt, Query, QueryError, Value};
+use cannery_types::{Blob, Filter, PageAt, Query, QueryError, TablePerms, Value};
 use serde::Deserialize;
 
 use crate::api::own::UserInsertRequest;
@@ -14,8 +14,8 @@ use crate::canister::{Kind, Sample};
 use crate::case::Case;
 use crate::model::{Model, Request, same};
 use crate::modules::Modules;
-use crate::own_types::{by_endpoints, by_statements};
-use crate::workload::{Loaded, Samples, checked, confirm, keys, keys_of, request};
+use crate::own_types::{by_endpoints, by_statements, in_client};
+use crate::workload::{Loaded, ROWS, Samples, checked, confirm, keys, keys_of, request};
 
 const PAGE_ROWS: u32 = 100;
 const BLOB_BYTES: u32 = 1_000_000;
@@ -26,6 +26,19 @@ impl Cannery {
     pub fn start(modules: &Modules, module: &str, config: Config, rows: u32) -> Result<Self> {
         let api = Generated::cannery(config, &modules.read(module)?, &modules.node_folder())?;
         Self::new(api, rows)
+    }
+
+    pub fn with_other_types(modules: &Modules, config: Config) -> Result<Self> {
+        let loaded = Self::start(modules, "cannery-other-types", config, ROWS)?;
+        loaded.with_frontend(&modules.read("cannery-frontend-other-types")?)
+    }
+
+    pub fn with_frontend(mut self, wasm: &[u8]) -> Result<Self> {
+        let canister = &mut self.api.canister;
+        let grant = encode_args((canister.add_frontend(wasm)?, TablePerms::all()))?;
+        // A grant that fails shows in the frontend's first call.
+        canister.call_raw(Kind::OwnersUpdate, "grant_all_tables_perms", &grant)?;
+        Ok(self)
     }
 
     pub fn run(&mut self, cases: &[Case]) -> Result<Samples> {
@@ -62,6 +75,17 @@ impl Cannery {
             Case::OwnTypesGet => return Ok(vec![by_statements(&mut self.api.canister, 2)?.1]),
             Case::OwnTypesInsert => return Ok(vec![by_endpoints(&mut self.api.canister, 3)?.0]),
             Case::OwnTypesSelect => return Ok(vec![by_endpoints(&mut self.api.canister, 4)?.1]),
+            Case::ClientError => return self.in_client("insert_taken_user", 0),
+            Case::ClientCreate => return self.in_client("create_task", 10),
+            Case::ClientGet => {
+                self.in_client("create_task", 20)?;
+                return self.in_client("get_task", 20);
+            }
+            Case::ClientInsert => return self.in_client("insert_task", 30),
+            Case::ClientSelect => {
+                self.in_client("create_task", 40)?;
+                return self.in_client("select_task", 40);
+            }
             _ => return self.measure(case),
         };
         let model = &mut self.model;
@@ -78,6 +102,10 @@ impl Cannery {
             samples.push(sample);
         }
         Ok(vec![Sample::median(samples)])
+    }
+
+    fn in_client(&mut self, method: &str, first_id: u32) -> Result<Vec<Sample>> {
+        Ok(vec![in_client(&mut self.api.canister, method, first_id)?])
     }
 
     fn refused_insert(&mut self) -> Result<Sample> {

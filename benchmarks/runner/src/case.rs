@@ -34,6 +34,11 @@ pub enum Case {
     OwnTypesGet,
     OwnTypesInsert,
     OwnTypesSelect,
+    ClientError,
+    ClientCreate,
+    ClientGet,
+    ClientInsert,
+    ClientSelect,
 }
 
 use Case::*;
@@ -56,15 +61,6 @@ impl Case {
     /// Other ways to do a compared case, each with that case. They may cost as much as its best peer.
     pub const VARIANTS: [(Self, Self); 3] =
         [(KeyAfterWrites, Key), (TypedKey, Key), (TypedJoin, Join)];
-    /// These run on a module with further tables.
-    pub const OF_OTHER_TYPES: [Self; 6] = [
-        BlobWrite,
-        BlobRead,
-        OwnTypesCreate,
-        OwnTypesGet,
-        OwnTypesInsert,
-        OwnTypesSelect,
-    ];
 
     pub fn compared() -> Vec<Self> {
         Self::COMPARED.map(|(case, _)| case).into()
@@ -73,8 +69,13 @@ impl Case {
     /// All that Cannery's two-table module can run.
     pub fn of_two_tables() -> Vec<Self> {
         let all = Self::value_variants().iter().copied();
-        all.filter(|case| !Self::OF_OTHER_TYPES.contains(case))
-            .collect()
+        all.filter(|case| *case < BlobWrite).collect()
+    }
+
+    /// The rest, which run on a module with further tables.
+    pub fn of_other_types() -> Vec<Self> {
+        let all = Self::value_variants().iter().copied();
+        all.filter(|case| *case >= BlobWrite).collect()
     }
 
     pub fn reads_whole_table(self) -> bool {
@@ -86,6 +87,7 @@ impl Case {
             EngineBulk => Some(40_000),
             EngineKey => Some(30_000),
             Error | OwnTypesCreate | OwnTypesGet | OwnTypesInsert | OwnTypesSelect => Some(100_000),
+            ClientError | ClientCreate | ClientGet | ClientInsert | ClientSelect => Some(100_000),
             _ => None,
         }
     }
@@ -114,6 +116,11 @@ impl Case {
             OwnTypesGet => "fields of own types: a typed read",
             OwnTypesInsert => "fields of own types: the insert endpoint",
             OwnTypesSelect => "fields of own types: the select endpoint",
+            ClientError => "a canister's client: an error",
+            ClientCreate => "a canister's client, own types: a typed insert",
+            ClientGet => "a canister's client, own types: a typed read",
+            ClientInsert => "a canister's client, own types: the insert endpoint",
+            ClientSelect => "a canister's client, own types: the select endpoint",
             EngineBulk => "engine alone: bulk insert, per row",
             EngineKey => "engine alone: get a user by key",
             DeepPage => "100 users near the end, by cursor",

@@ -69,8 +69,8 @@ impl Run {
 
     pub fn cannery_in_full(modules: &Modules, config: Config) -> Result<Self> {
         let mut run = Self::cannery(modules, config.clone())?;
-        let mut other = Cannery::start(modules, "cannery-other-types", config, ROWS)?;
-        run.samples.extend(other.run(&Case::OF_OTHER_TYPES)?);
+        let mut other = Cannery::with_other_types(modules, config)?;
+        run.samples.extend(other.run(&Case::of_other_types())?);
         Ok(run)
     }
 

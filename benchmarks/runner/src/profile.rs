@@ -25,11 +25,10 @@ pub fn text(modules: &Modules, name: &str) -> Result<String> {
         return Ok(by_function(&OPERATIONS[place].title(), sample, 1));
     }
     let case = Case::from_str(name, false).map_err(anyhow::Error::msg)?;
-    let module = match Case::OF_OTHER_TYPES.contains(&case) {
-        true => "cannery-other-types",
-        false => "cannery",
+    let mut cannery = match Case::of_other_types().contains(&case) {
+        true => Cannery::with_other_types(modules, with_profile())?,
+        false => Cannery::start(modules, "cannery", with_profile(), ROWS)?,
     };
-    let mut cannery = Cannery::start(modules, module, with_profile(), ROWS)?;
     let sample = Sample::worst(&cannery.run(&[case])?[&case]);
     let is_load = matches!(case, Case::Bulk | Case::EngineBulk);
     let rows = if is_load { 2 * u64::from(ROWS) } else { 1 };

@@ -1,5 +1,7 @@
 //! The billed operations as typed statements, for Cannery's frontend and for the runner's calls from outside.
 
+pub mod tasks;
+
 use cannery::prelude::*;
 
 #[derive(Debug, Clone, Table)]

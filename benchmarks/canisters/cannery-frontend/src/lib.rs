@@ -1,5 +1,8 @@
 //! A frontend with the hand-written one's endpoints, which sends typed statements through Cannery's client.
 
+#[cfg(feature = "other-types")]
+mod counted;
+
 use std::cell::Cell;
 
 use bench_typed::Reply;
