@@ -2,7 +2,7 @@
 //! `pre_upgrade`.
 
 use candid::Principal;
-use cannery_engine::__private::Res;
+use cannery_engine::__private::Result;
 use cannery_types::__private::wire::{Header, packed};
 use cannery_types::__private::{Registry, Schema, TableDef};
 use cannery_types::{
@@ -105,7 +105,7 @@ pub fn post_upgrade(
         admit(&first_admins(args));
     }
     if should_migrate {
-        let result: Res<()> = DBMS_CONTEXT.with(|context| {
+        let result: Result<()> = DBMS_CONTEXT.with(|context| {
             context
                 .engine()?
                 .migrate(&schema, MigrationPolicy::default(), UPDATE)

@@ -3,7 +3,7 @@
 use std::cell::{Cell, OnceCell};
 
 use candid::Principal;
-use cannery_engine::__private::{Budget, Call, Engine, Res, Session};
+use cannery_engine::__private::{Budget, Call, Engine, Result, Session};
 use cannery_types::__private::Schema;
 use cannery_types::__private::wire::{Arguments, Header, encode_error, stamp};
 use cannery_types::{
@@ -79,7 +79,7 @@ pub(crate) struct Message<'m> {
     pub(crate) budget: Budget,
 }
 
-pub(crate) type Body<'a> = &'a mut dyn FnMut(&mut Message<'_>) -> Res<Vec<u8>>;
+pub(crate) type Body<'a> = &'a mut dyn FnMut(&mut Message<'_>) -> Result<Vec<u8>>;
 
 pub(crate) fn caller() -> Principal {
     let mut bytes = [0; Principal::MAX_LENGTH_IN_BYTES];
@@ -88,7 +88,7 @@ pub(crate) fn caller() -> Principal {
     Principal::from_slice(bytes)
 }
 
-pub(crate) fn handle(budget: Budget, body: Body<'_>) -> Res<Vec<u8>> {
+pub(crate) fn handle(budget: Budget, body: Body<'_>) -> Result<Vec<u8>> {
     inbox().wants_stamp.set(None);
     let compiled = COMPILED
         .with(|compiled| compiled.get().copied())
@@ -130,12 +130,12 @@ pub(crate) fn serve_without_reserve(budget: Budget, body: Body<'_>) {
             Ok(reply)
         }
     });
-    let reply = result.unwrap_or_else(|fault| encode_error(&fault.into()));
+    let reply = result.unwrap_or_else(|error| encode_error(&error.into()));
     reply_or_reject(Ok(reply));
 }
 
 /// For an endpoint whose reply has no room for an error.
-pub(crate) fn reply_or_reject(result: Res<Vec<u8>>) {
+pub(crate) fn reply_or_reject(result: Result<Vec<u8>>) {
     match result {
         Ok(mut reply) => {
             if wants_stamp() {
@@ -144,7 +144,7 @@ pub(crate) fn reply_or_reject(result: Res<Vec<u8>>) {
             ic0::msg_reply_data_append(&reply);
             ic0::msg_reply();
         }
-        Err(fault) => ic0::msg_reject(DbmsError::from(fault).to_string().as_bytes()),
+        Err(error) => ic0::msg_reject(DbmsError::from(error).to_string().as_bytes()),
     }
 }
 
@@ -167,7 +167,7 @@ pub(crate) fn left_to_the_query<T>(value: T) -> std::mem::ManuallyDrop<T> {
 
 /// Lends the message's arguments to `read`.
 #[inline]
-pub(crate) fn with_argument_bytes<T>(read: impl FnOnce(&[u8]) -> Res<T>) -> Res<T> {
+pub(crate) fn with_argument_bytes<T>(read: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
     let (buffer, size) = copy_arguments()?;
     let result = read(&buffer[..size]);
     if buffer.len() == USUAL_ARGUMENT_BYTES {
@@ -176,7 +176,7 @@ pub(crate) fn with_argument_bytes<T>(read: impl FnOnce(&[u8]) -> Res<T>) -> Res<
     result
 }
 
-fn copy_arguments() -> Res<(Vec<u8>, usize)> {
+fn copy_arguments() -> Result<(Vec<u8>, usize)> {
     let size = ic0::msg_arg_data_size();
     if size > MAX_ARGUMENT_BYTES {
         return Err(QueryError::SerializationError(format!(
@@ -202,12 +202,12 @@ pub(crate) fn prepare_for_queries() {
     inbox().buffer.set(vec![0; USUAL_ARGUMENT_BYTES]);
 }
 
-pub(crate) fn arguments<A: Arguments>() -> Res<A> {
+pub(crate) fn arguments<A: Arguments>() -> Result<A> {
     with_argument_bytes(wire::decode)
 }
 
 impl Message<'_> {
-    pub(crate) fn require(&self, is_held: bool, required: RequiredPerm) -> Res<()> {
+    pub(crate) fn require(&self, is_held: bool, required: RequiredPerm) -> Result<()> {
         if is_held {
             Ok(())
         } else {
@@ -220,7 +220,7 @@ impl Message<'_> {
     }
 
     /// Refuses a caller who has no permission at all.
-    pub(crate) fn require_any(&self) -> Res<()> {
+    pub(crate) fn require_any(&self) -> Result<()> {
         self.require(
             !self.perms.is_empty(),
             RequiredPerm::Table(TablePerms::READ),
@@ -228,7 +228,7 @@ impl Message<'_> {
     }
 
     /// Comes before decoding, so that a stranger's argument costs nothing. The engine asks again, for every table.
-    pub(crate) fn require_on(&self, table: &str, needed: TablePerms) -> Res<()> {
+    pub(crate) fn require_on(&self, table: &str, needed: TablePerms) -> Result<()> {
         let table = table_fingerprint(table);
         if self.perms.on_table(table).contains(needed) {
             return Ok(());
@@ -259,8 +259,8 @@ impl Message<'_> {
         &mut self,
         transaction: Option<TransactionId>,
         is_write: bool,
-        body: impl FnOnce(&mut Session<'_, '_>) -> Res<T>,
-    ) -> Res<T> {
+        body: impl FnOnce(&mut Session<'_, '_>) -> Result<T>,
+    ) -> Result<T> {
         let (engine, call) = self.parts(transaction);
         engine.statement(&call, is_write, body)
     }

@@ -5,19 +5,19 @@ use cannery_types::{
     QueryError, RequiredPerm, Step, TablePerms,
 };
 
-use crate::codec::digest;
+use crate::error::{Result, refuse};
 use crate::exec::{Grouping, Reading};
-use crate::fault::{Res, refuse};
+use crate::format::digest;
 use crate::session::Session;
 use crate::write::OnConflict;
-use crate::{replies, structures};
+use crate::{retry, structures};
 
 const MAX_STEPS: usize = 10_000;
 const MAX_KEY_BYTES: usize = 256;
 
 impl Session<'_, '_> {
     /// `caller` keeps one caller's idempotency keys from another's.
-    pub fn batch(&mut self, batch: &Batch, caller: &[u8]) -> Res<Vec<Outcome>> {
+    pub fn batch(&mut self, batch: &Batch, caller: &[u8]) -> Result<Vec<Outcome>> {
         if batch.steps.len() > MAX_STEPS {
             refuse!("a batch may have at most {MAX_STEPS} steps");
         }
@@ -37,24 +37,24 @@ impl Session<'_, '_> {
             refuse!("a batch inside a transaction cannot have an idempotency key");
         }
         let request = digest(&batch.steps);
-        let key = replies::Key {
+        let key = retry::Key {
             caller,
             key: &key.0,
         };
-        if let Some(outcomes) = replies::recall(self.pager, key, request)? {
+        if let Some(outcomes) = retry::recall(self.pager, key, request)? {
             self.authorize_replay(&batch.steps)?;
             return Ok(outcomes);
         }
         // Whoever sends it again may read it in another way.
         self.is_read_as_types = false;
         let outcomes = self.steps(&batch.steps)?;
-        replies::remember(self.pager, key, request, &outcomes, self.perms.is_some())?;
+        retry::remember(self.pager, key, request, &outcomes, self.perms.is_some())?;
         self.writes.has_remembered = true;
         Ok(outcomes)
     }
 
     /// A remembered answer goes only to a caller who could still read the tables that its rows are from.
-    fn authorize_replay(&mut self, steps: &[Step]) -> Res<()> {
+    fn authorize_replay(&mut self, steps: &[Step]) -> Result<()> {
         steps.iter().try_for_each(|step| match &step.operation {
             Operation::Select {
                 table,
@@ -85,7 +85,7 @@ impl Session<'_, '_> {
         })
     }
 
-    fn authorize_read(&mut self, table: &str, query: &Query, includes: &[Include]) -> Res<()> {
+    fn authorize_read(&mut self, table: &str, query: &Query, includes: &[Include]) -> Result<()> {
         for table in query
             .joins
             .iter()
@@ -99,7 +99,7 @@ impl Session<'_, '_> {
         })
     }
 
-    fn reset_counters(&mut self, table: &str) -> Res<Outcome> {
+    fn reset_counters(&mut self, table: &str) -> Result<Outcome> {
         if self.perms.is_some_and(|perms| !perms.admin) {
             let required = RequiredPerm::Admin;
             return Err(DbmsError::AccessDenied {
@@ -129,18 +129,18 @@ impl Session<'_, '_> {
         self.outcome(Vec::new(), Vec::new())
     }
 
-    fn steps(&mut self, steps: &[Step]) -> Res<Vec<Outcome>> {
+    fn steps(&mut self, steps: &[Step]) -> Result<Vec<Outcome>> {
         let mut outcomes = Vec::with_capacity(steps.len());
         for (index, step) in (0..).zip(steps) {
-            outcomes.push(self.step(step).map_err(|fault| DbmsError::Step {
+            outcomes.push(self.step(step).map_err(|error| DbmsError::Step {
                 index,
-                cause: fault.0,
+                cause: error.0,
             })?);
         }
         Ok(outcomes)
     }
 
-    fn step(&mut self, step: &Step) -> Res<Outcome> {
+    fn step(&mut self, step: &Step) -> Result<Outcome> {
         self.spend(10_000)?;
         let outcome = match &step.operation {
             Operation::Select {

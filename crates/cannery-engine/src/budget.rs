@@ -3,12 +3,12 @@
 use cannery_storage::{PAGE_BYTES, Pager};
 use cannery_types::{DbmsError, Limit};
 
-use crate::fault::{Fault, Res};
+use crate::error::{Error, Result};
 
 /// Roughly how many instructions go by between two looks at the real counter, which has a price of its own.
 const CHECK_INTERVAL: i64 = 200_000;
 /// Work that can go on in another message stops when fewer instructions than this are left.
-const TIRED_INSTRUCTIONS: i64 = 1_000_000_000;
+const LOW_INSTRUCTIONS: i64 = 1_000_000_000;
 
 /// For sealing a changed page, copying it out, and keeping the old one for snapshots.
 const WRITE_BACK_COST: i64 = 30_000;
@@ -46,11 +46,11 @@ pub(crate) struct Meter {
     held: usize,
     reply_left: usize,
     traffic_at_start: u64,
-    is_tired: bool,
+    is_running_low: bool,
 }
 
 #[cold]
-fn over(limit: Limit) -> Fault {
+fn over(limit: Limit) -> Error {
     let advice = match limit {
         Limit::ReplySize => "read it in pages, set a limit or select fewer columns",
         _ => "read it in pages, add an index, narrow the filter or write fewer rows at once",
@@ -76,13 +76,13 @@ impl Meter {
             held: 0,
             reply_left,
             traffic_at_start: pager.traffic(),
-            is_tired: false,
+            is_running_low: false,
         }
     }
 
     /// Accounts for about this many instructions, done or about to be.
     #[inline(always)]
-    pub(crate) fn spend(&mut self, instructions: usize, pager: &Pager) -> Res<()> {
+    pub(crate) fn spend(&mut self, instructions: usize, pager: &Pager) -> Result<()> {
         self.countdown -= instructions as i64;
         if self.countdown < 0 {
             self.check(pager)
@@ -92,7 +92,7 @@ impl Meter {
     }
 
     #[inline(never)]
-    fn check(&mut self, pager: &Pager) -> Res<()> {
+    fn check(&mut self, pager: &Pager) -> Result<()> {
         let overshoot = -self.countdown;
         self.countdown = CHECK_INTERVAL.min(self.budget.work / 8);
         self.work_left -= overshoot + self.countdown;
@@ -101,7 +101,7 @@ impl Meter {
         });
         // No more different pages can have been touched than there are.
         let touched = (pager.traffic() - self.traffic_at_start).min(pager.capacity());
-        self.is_tired = left < TIRED_INSTRUCTIONS
+        self.is_running_low = left < LOW_INSTRUCTIONS
             || self.work_left < self.budget.work / 2
             || touched > self.budget.pages / 2;
         if left < 0 || self.work_left < 0 {
@@ -117,25 +117,25 @@ impl Meter {
 
     /// Whether work that can go on in another message should stop now.
     #[inline]
-    pub(crate) fn is_tired(&self) -> bool {
-        self.is_tired
+    pub(crate) fn is_running_low(&self) -> bool {
+        self.is_running_low
     }
 
     /// Whether such work should stop for good, or at least to commit what it has changed.
     pub(crate) fn should_pause(&self, pager: &Pager) -> bool {
         const PAGES_PER_COMMIT: usize = 8192;
-        self.is_tired || pager.changed_pages() > PAGES_PER_COMMIT
+        self.is_running_low || pager.changed_pages() > PAGES_PER_COMMIT
     }
 
     /// Accounts for heap that the statement keeps, in one allocation or a few.
-    pub(crate) fn hold(&mut self, bytes: usize) -> Res<()> {
+    pub(crate) fn hold(&mut self, bytes: usize) -> Result<()> {
         self.held = self.held.saturating_add(bytes + 64);
         self.check_room(0)
     }
 
     /// Fails if the heap has no room for this much more.
     #[inline]
-    pub(crate) fn check_room(&self, bytes: usize) -> Res<()> {
+    pub(crate) fn check_room(&self, bytes: usize) -> Result<()> {
         if self.held.saturating_add(bytes) > self.budget.heap_bytes {
             Err(over(Limit::Memory))
         } else {
@@ -153,7 +153,7 @@ impl Meter {
 
     /// Accounts for bytes of the reply.
     #[inline]
-    pub(crate) fn reply(&mut self, bytes: usize) -> Res<()> {
+    pub(crate) fn reply(&mut self, bytes: usize) -> Result<()> {
         self.reply_left = self
             .reply_left
             .checked_sub(bytes)

@@ -16,7 +16,7 @@ use cannery_types::{
 
 use crate::budget::Budget;
 use crate::engine::{Call, Engine, PROGRAM};
-use crate::fault::{Fault, Res};
+use crate::error::{Error, Result};
 use crate::session::Session;
 
 /// What [`DbmsContext::begin_transaction`] gives when it cannot begin one. Real ids start at 1.
@@ -33,11 +33,11 @@ struct Shared {
     engine: RefCell<Engine>,
     budget: Cell<Budget>,
     /// Why the last transaction that was refused was.
-    refusal: RefCell<Option<Fault>>,
+    refusal: RefCell<Option<Error>>,
 }
 
 impl Shared {
-    fn engine(&self) -> Res<std::cell::RefMut<'_, Engine>> {
+    fn engine(&self) -> Result<std::cell::RefMut<'_, Engine>> {
         let busy = |_| {
             QueryError::Internal(
                 "a validator, sanitizer or migration hook cannot use the database".into(),
@@ -67,8 +67,8 @@ impl<M> DbmsContext<M> {
         self.shared
             .engine()
             .and_then(|mut engine| engine.begin(None))
-            .unwrap_or_else(|fault| {
-                self.shared.refusal.replace(Some(fault));
+            .unwrap_or_else(|error| {
+                self.shared.refusal.replace(Some(error));
                 REFUSED
             })
     }
@@ -122,11 +122,11 @@ impl<M> DbmsContext<M> {
     }
 
     #[doc(hidden)]
-    pub fn engine(&self) -> Res<std::cell::RefMut<'_, Engine>> {
+    pub fn engine(&self) -> Result<std::cell::RefMut<'_, Engine>> {
         self.shared.engine()
     }
 
-    fn with_engine<T>(&self, use_engine: impl FnOnce(&mut Engine) -> Res<T>) -> DbmsResult<T> {
+    fn with_engine<T>(&self, use_engine: impl FnOnce(&mut Engine) -> Result<T>) -> DbmsResult<T> {
         Ok(use_engine(&mut *self.shared.engine()?)?)
     }
 }
@@ -177,7 +177,7 @@ impl<'ctx, M> WasmDbmsDatabase<'ctx, M> {
         Ok(self.shared.engine()?.check_migration(&self.call()?)?)
     }
 
-    fn call(&self) -> Res<Call<'_>> {
+    fn call(&self) -> Result<Call<'_>> {
         if self.transaction == Some(REFUSED)
             && let Some(refusal) = self.shared.refusal.borrow().clone()
         {
@@ -195,7 +195,7 @@ impl<'ctx, M> WasmDbmsDatabase<'ctx, M> {
     fn statement<T>(
         &self,
         is_write: bool,
-        body: impl FnOnce(&mut Session<'_, '_>) -> Res<T>,
+        body: impl FnOnce(&mut Session<'_, '_>) -> Result<T>,
     ) -> DbmsResult<T> {
         Ok(self
             .shared
@@ -217,7 +217,7 @@ impl<'ctx, M> WasmDbmsDatabase<'ctx, M> {
 
     fn finish(
         &self,
-        finish: fn(&mut Engine, TransactionId, &Call<'_>) -> Res<()>,
+        finish: fn(&mut Engine, TransactionId, &Call<'_>) -> Result<()>,
     ) -> DbmsResult<()> {
         let id = self
             .transaction
@@ -228,7 +228,7 @@ impl<'ctx, M> WasmDbmsDatabase<'ctx, M> {
 
 impl Session<'_, '_> {
     /// Typed requests go by column position, so the struct must be the one that the schema lists for its table.
-    fn expect_shape<T: TableSchema>(&self) -> Res<()> {
+    fn expect_shape<T: TableSchema>(&self) -> Result<()> {
         let listed = self
             .tables
             .position(T::NAME)

@@ -9,13 +9,13 @@ use cannery_types::{Batch, IdentityPerms, MigrationError, TransactionId};
 
 use crate::admin::{Backups, Inspection};
 use crate::budget::{Budget, Meter};
-use crate::catalog::{self, StoredTable};
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog::{self, StoredTable};
 use crate::migrate::{self, DryRun};
 use crate::session::Session;
 use crate::table::Tables;
 use crate::transaction::Transactions;
-use crate::{json_keys, replies};
+use crate::{json_keys, retry};
 
 /// The caller of the program's own statements. No principal is this long.
 pub(crate) const PROGRAM: &[u8] = &[0; 32];
@@ -55,7 +55,7 @@ pub struct Engine {
     pub(crate) inspection: Option<Inspection>,
 }
 
-pub(crate) type Body<'a> = &'a mut dyn FnMut(&mut Session<'_, '_>) -> Res<()>;
+pub(crate) type Body<'a> = &'a mut dyn FnMut(&mut Session<'_, '_>) -> Result<()>;
 
 impl Engine {
     pub(crate) fn new(pager: Pager) -> Self {
@@ -84,7 +84,7 @@ impl Engine {
     }
 
     /// Gets ready for a statement on the live database.
-    pub(crate) fn live(&mut self) -> Res<&mut Pager> {
+    pub(crate) fn live(&mut self) -> Result<&mut Pager> {
         // A user's validator may have panicked in the middle of the last one.
         self.pager.rollback();
         self.pager.view(None);
@@ -95,7 +95,7 @@ impl Engine {
     }
 
     #[cold]
-    fn open(&mut self) -> Res<()> {
+    fn open(&mut self) -> Result<()> {
         if !self.pager.open()? {
             let result = catalog::format(&mut self.pager);
             self.settle(result)?;
@@ -105,11 +105,11 @@ impl Engine {
     }
 
     /// Commits the statement if it went well, and otherwise rolls it back.
-    pub(crate) fn settle<T>(&mut self, result: Res<T>) -> Res<T> {
+    pub(crate) fn settle<T>(&mut self, result: Result<T>) -> Result<T> {
         self.settle_pages(result.is_ok()).and(result)
     }
 
-    fn settle_pages(&mut self, is_good: bool) -> Res<()> {
+    fn settle_pages(&mut self, is_good: bool) -> Result<()> {
         if !is_good {
             self.pager.rollback();
             return Ok(());
@@ -126,12 +126,12 @@ impl Engine {
         self.bound = None;
     }
 
-    pub(crate) fn stored_tables(&mut self) -> Res<Vec<StoredTable>> {
+    pub(crate) fn stored_tables(&mut self) -> Result<Vec<StoredTable>> {
         catalog::load_tables(self.live()?)
     }
 
     /// `None` if the schema has drifted from the stored one.
-    pub(crate) fn bind(&mut self, schema: &Schema) -> Res<Option<Rc<Tables>>> {
+    pub(crate) fn bind(&mut self, schema: &Schema) -> Result<Option<Rc<Tables>>> {
         match &self.bound {
             Some((bound, tables)) if Rc::ptr_eq(&bound.0, &schema.0) => Ok(tables.clone()),
             _ => self.bind_afresh(schema),
@@ -139,14 +139,14 @@ impl Engine {
     }
 
     #[cold]
-    fn bind_afresh(&mut self, schema: &Schema) -> Res<Option<Rc<Tables>>> {
+    fn bind_afresh(&mut self, schema: &Schema) -> Result<Option<Rc<Tables>>> {
         let stored = self.stored_tables()?;
         migrate::check_schema(schema)?;
         self.make_keys_exact(&stored)?;
         if !schema.is_stored() {
             self.compiled = Some(schema.clone());
         }
-        self.next_expiry = replies::next_expiry(&mut self.pager)?;
+        self.next_expiry = retry::next_expiry(&mut self.pager)?;
         self.has_leftovers = catalog::load_progress(&mut self.pager)?.is_some()
             || !catalog::garbage(&mut self.pager)?.is_empty();
         let tables = match migrate::without_drift(&stored, schema) {
@@ -169,7 +169,7 @@ impl Engine {
         self.last_tables.clone()
     }
 
-    pub(crate) fn make_keys_exact(&mut self, stored: &[StoredTable]) -> Res<()> {
+    pub(crate) fn make_keys_exact(&mut self, stored: &[StoredTable]) -> Result<()> {
         if !self.has_exact_keys {
             json_keys::make_exact(&mut self.pager, stored)?;
             self.has_exact_keys = true;
@@ -183,7 +183,7 @@ impl Engine {
         batch: &Batch,
         schema: &'s Schema,
         perms: Option<&IdentityPerms>,
-    ) -> Res<Cow<'s, Schema>> {
+    ) -> Result<Cow<'s, Schema>> {
         if batch.stored_schema == Some(true) {
             return self.schema_for_mending(schema, perms).map(Cow::Owned);
         }
@@ -195,7 +195,7 @@ impl Engine {
         &mut self,
         schema: &Schema,
         perms: Option<&IdentityPerms>,
-    ) -> Res<Schema> {
+    ) -> Result<Schema> {
         if self.is_migration_stuck
             && perms.is_none_or(|perms| perms.admin)
             && self.has_drift(schema)?
@@ -211,7 +211,7 @@ impl Engine {
         schema: &Schema,
         stored: &[StoredTable],
         matched: &[StoredTable],
-    ) -> Res<Tables> {
+    ) -> Result<Tables> {
         if catalog::encode_tables(stored) != catalog::encode_tables(matched) {
             // Rows read the same either way, so a read-only file or a full disk need not stop a read.
             let result = catalog::save_tables(&mut self.pager, matched);
@@ -220,7 +220,7 @@ impl Engine {
         Tables::new(&mut self.pager, &schema.0, matched)
     }
 
-    pub fn tables(&mut self, schema: &Schema) -> Res<Rc<Tables>> {
+    pub fn tables(&mut self, schema: &Schema) -> Result<Rc<Tables>> {
         self.bind(schema)?
             .ok_or_else(|| MigrationError::SchemaDrift.into())
     }
@@ -231,17 +231,17 @@ impl Engine {
         &mut self,
         call: &Call<'_>,
         is_write: bool,
-        body: impl FnOnce(&mut Session<'_, '_>) -> Res<T>,
-    ) -> Res<T> {
+        body: impl FnOnce(&mut Session<'_, '_>) -> Result<T>,
+    ) -> Result<T> {
         let (mut body, mut answer) = (Some(body), None);
         self.run(call, is_write, &mut |session| {
             answer = body.take().map(|body| body(session)).transpose()?;
             Ok(())
         })?;
-        answer.ok_or_else(|| crate::fault::corrupt("a statement did not run"))
+        answer.ok_or_else(|| crate::error::corrupt("a statement did not run"))
     }
 
-    fn run(&mut self, call: &Call<'_>, is_write: bool, body: Body<'_>) -> Res<()> {
+    fn run(&mut self, call: &Call<'_>, is_write: bool, body: Body<'_>) -> Result<()> {
         self.live()?;
         let tables = self.tables(call.schema)?;
         if is_write {
@@ -259,7 +259,7 @@ impl Engine {
         tables: &Tables,
         is_write: bool,
         body: Body<'_>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let meter = Meter::new(call.budget, &self.pager);
         let mut session = Session::new(&mut self.pager, tables, meter);
         session.perms = call.perms;
@@ -277,13 +277,13 @@ impl Engine {
             self.record_commit(footprint);
         }
         if writes.has_remembered && self.next_expiry.is_none() {
-            self.next_expiry = Some(replies::expiry_of(now_nanos()));
+            self.next_expiry = Some(retry::expiry_of(now_nanos()));
         }
         Ok(())
     }
 
     #[inline]
-    pub(crate) fn prepare_to_write(&mut self, budget: Budget) -> Res<()> {
+    pub(crate) fn prepare_to_write(&mut self, budget: Budget) -> Result<()> {
         if self.has_leftovers {
             self.tidy(budget)?;
         }
@@ -298,10 +298,10 @@ impl Engine {
     }
 
     #[cold]
-    fn forget_expired_replies(&mut self) -> Res<()> {
-        let result = replies::forget_expired(self.live()?);
+    fn forget_expired_replies(&mut self) -> Result<()> {
+        let result = retry::forget_expired(self.live()?);
         self.settle(result)?;
-        self.next_expiry = replies::next_expiry(&mut self.pager)?;
+        self.next_expiry = retry::next_expiry(&mut self.pager)?;
         Ok(())
     }
 }

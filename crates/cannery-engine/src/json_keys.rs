@@ -10,14 +10,14 @@ use cannery_storage::{MAX_KEY_BYTES, Pager};
 use cannery_types::Value;
 
 use crate::budget::{Budget, Meter};
-use crate::catalog::{self, StoredTable};
-use crate::codec::key;
-use crate::codec::rounding::{EXACT_KEYS_FORMAT, rounded_key, rounded_key_in};
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog::{self, StoredTable};
+use crate::format::key;
+use crate::format::rounding::{EXACT_KEYS_FORMAT, rounded_key, rounded_key_in};
 use crate::session::Session;
 use crate::table::{Table, Tables};
 
-fn needs_seal(pager: &mut Pager, tables: &[StoredTable]) -> Res<bool> {
+fn needs_seal(pager: &mut Pager, tables: &[StoredTable]) -> Result<bool> {
     let has_json_keys = tables
         .iter()
         .any(|table| !table.json_key_columns().is_empty());
@@ -27,7 +27,7 @@ fn needs_seal(pager: &mut Pager, tables: &[StoredTable]) -> Res<bool> {
 }
 
 /// For tables whose JSON keys this release is about to build.
-pub(crate) fn seal_new_keys(pager: &mut Pager, tables: &[StoredTable]) -> Res<()> {
+pub(crate) fn seal_new_keys(pager: &mut Pager, tables: &[StoredTable]) -> Result<()> {
     if needs_seal(pager, tables)? {
         catalog::add_seal(pager)?;
     }
@@ -35,7 +35,7 @@ pub(crate) fn seal_new_keys(pager: &mut Pager, tables: &[StoredTable]) -> Res<()
 }
 
 /// Commits what it changes. A read-only file is read as if it had been changed.
-pub(crate) fn make_exact(pager: &mut Pager, stored: &[StoredTable]) -> Res<()> {
+pub(crate) fn make_exact(pager: &mut Pager, stored: &[StoredTable]) -> Result<()> {
     if !needs_seal(pager, stored)? {
         return Ok(());
     }
@@ -59,7 +59,7 @@ pub(crate) fn make_exact(pager: &mut Pager, stored: &[StoredTable]) -> Res<()> {
     Ok(())
 }
 
-fn rekey(session: &mut Session<'_, '_>, table: &Table) -> Res<()> {
+fn rekey(session: &mut Session<'_, '_>, table: &Table) -> Result<()> {
     let mut rows = Vec::new();
     let mut next = Some(Vec::new());
     while let Some(from) = next {
@@ -103,7 +103,7 @@ fn exact_keys(table: &Table, row: &[Value]) -> Vec<Vec<u8>> {
     keys
 }
 
-fn put_back(session: &mut Session<'_, '_>, table: &Table, row: &[Value]) -> Res<()> {
+fn put_back(session: &mut Session<'_, '_>, table: &Table, row: &[Value]) -> Result<()> {
     let mut keys = exact_keys(table, row);
     let is_too_long = keys.iter().any(|key| key.len() > MAX_KEY_BYTES)
         || table

@@ -8,17 +8,15 @@
 mod admin;
 mod batch;
 mod budget;
-mod catalog;
-mod codec;
 mod context;
 mod engine;
+mod error;
 mod exec;
-mod fault;
+mod format;
 mod json_keys;
 mod migrate;
-mod notes;
 mod plan;
-mod replies;
+mod retry;
 mod session;
 mod structures;
 mod table;
@@ -32,8 +30,8 @@ pub use context::{DbmsContext, WasmDbmsDatabase};
 pub mod __private {
     pub use crate::budget::Budget;
     pub use crate::engine::{Call, Engine};
-    pub use crate::exec::{Described, Parents, Records};
-    pub use crate::fault::{Fault, Res};
+    pub use crate::error::{Error, Result};
+    pub use crate::exec::{DescribedRows, Parents, Records};
     pub use crate::session::Session;
     pub use crate::table::{Link, Table, Tables};
 }

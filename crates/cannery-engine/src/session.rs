@@ -7,8 +7,8 @@ use cannery_types::{
 };
 
 use crate::budget::Meter;
-use crate::codec::{Cell, key};
-use crate::fault::{Res, corrupt, excerpt};
+use crate::error::{Result, corrupt, excerpt};
+use crate::format::{Cell, key};
 use crate::plan::KeyRange;
 use crate::table::{Table, Tables};
 use crate::write::Writes;
@@ -17,7 +17,8 @@ use crate::write::Writes;
 pub(crate) const LOOKUP_COST: usize = 4000;
 
 /// Takes a row's key and values.
-type RowVisitor<'a, 's, 't> = &'a mut dyn FnMut(&mut Session<'s, 't>, &[u8], Vec<Value>) -> Res<()>;
+type RowVisitor<'a, 's, 't> =
+    &'a mut dyn FnMut(&mut Session<'s, 't>, &[u8], Vec<Value>) -> Result<()>;
 
 pub struct Session<'s, 't> {
     pub tables: &'t Tables,
@@ -36,7 +37,7 @@ pub(crate) fn authorize(
     perms: Option<&IdentityPerms>,
     table: TableFingerprint,
     needed: TablePerms,
-) -> Res<()> {
+) -> Result<()> {
     match perms {
         Some(perms) if !perms.on_table(table).contains(needed) => Err(DbmsError::AccessDenied {
             table: Some(table),
@@ -61,7 +62,7 @@ impl<'s, 't> Session<'s, 't> {
     }
 
     /// The permission comes first, so that a stranger cannot learn which tables there are.
-    pub(crate) fn table(&mut self, name: &str, needed: TablePerms) -> Res<&'t Table> {
+    pub(crate) fn table(&mut self, name: &str, needed: TablePerms) -> Result<&'t Table> {
         let Some(position) = self.tables.position(name) else {
             authorize(self.perms, table_fingerprint(name), needed)?;
             return Err(QueryError::TableNotFound(excerpt(name)).into());
@@ -70,7 +71,7 @@ impl<'s, 't> Session<'s, 't> {
         self.authorize(table, needed).map(|()| table)
     }
 
-    pub(crate) fn authorize(&mut self, table: &Table, needed: TablePerms) -> Res<()> {
+    pub(crate) fn authorize(&mut self, table: &Table, needed: TablePerms) -> Result<()> {
         authorize(self.perms, table.fingerprint, needed)?;
         self.writes.note_permission(table.fingerprint, needed);
         Ok(())
@@ -83,7 +84,7 @@ impl<'s, 't> Session<'s, 't> {
 
     /// Appends a stored value's key, having first paid for parsing it if it is a document.
     #[inline(always)]
-    pub(crate) fn write_key(&mut self, cell: Cell<'_>, out: &mut Vec<u8>) -> Res<()> {
+    pub(crate) fn write_key(&mut self, cell: Cell<'_>, out: &mut Vec<u8>) -> Result<()> {
         if let Cell::Json(_) = cell {
             self.spend(cell.key_cost())?;
         }
@@ -92,12 +93,12 @@ impl<'s, 't> Session<'s, 't> {
     }
 
     #[inline(always)]
-    pub(crate) fn spend(&mut self, instructions: usize) -> Res<()> {
+    pub(crate) fn spend(&mut self, instructions: usize) -> Result<()> {
         self.meter.spend(instructions, self.pager)
     }
 
     /// Accounts for a row kept on the heap.
-    pub(crate) fn hold_row(&mut self, values: &[Value]) -> Res<()> {
+    pub(crate) fn hold_row(&mut self, values: &[Value]) -> Result<()> {
         self.meter.hold(heap_size(values))
     }
 
@@ -106,7 +107,7 @@ impl<'s, 't> Session<'s, 't> {
         &mut self,
         values: &mut [Value],
         columns: &mut dyn Iterator<Item = &ColumnDef>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         if self.is_read_as_types {
             return Ok(());
         }
@@ -122,13 +123,17 @@ impl<'s, 't> Session<'s, 't> {
     }
 
     /// The rows have been counted against the reply already.
-    pub(crate) fn outcome(&mut self, columns: Vec<String>, rows: Vec<Vec<Value>>) -> Res<Outcome> {
+    pub(crate) fn outcome(
+        &mut self,
+        columns: Vec<String>,
+        rows: Vec<Vec<Value>>,
+    ) -> Result<Outcome> {
         self.meter
             .reply(24 + columns.iter().map(|name| 2 + name.len()).sum::<usize>())?;
         Ok(Outcome::new(columns, rows))
     }
 
-    pub(crate) fn load_row(&mut self, table: &Table, key: &[u8]) -> Res<Option<Vec<Value>>> {
+    pub(crate) fn load_row(&mut self, table: &Table, key: &[u8]) -> Result<Option<Vec<Value>>> {
         self.spend(LOOKUP_COST)?;
         let Some(found) = table.tree().find(self.pager, key)? else {
             return Ok(None);
@@ -149,7 +154,7 @@ impl<'s, 't> Session<'s, 't> {
         path: usize,
         range: &KeyRange,
         keys: &mut Vec<Vec<u8>>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         self.spend(LOOKUP_COST)?;
         let path = &table.paths[path];
         let mut cursor = Cursor::at_or_after(self.pager, path.tree, &range.low)?;
@@ -163,13 +168,18 @@ impl<'s, 't> Session<'s, 't> {
     }
 
     /// A row that an index or a scan has just named.
-    pub(crate) fn expect_row(&mut self, table: &Table, key: &[u8]) -> Res<Vec<Value>> {
+    pub(crate) fn expect_row(&mut self, table: &Table, key: &[u8]) -> Result<Vec<Value>> {
         self.load_row(table, key)?
             .ok_or_else(|| corrupt("an index names a row that is not there"))
     }
 
     /// How many keys start with `prefix`, counting no further than `most`.
-    pub(crate) fn count_prefixed(&mut self, tree: Tree, prefix: &[u8], most: usize) -> Res<usize> {
+    pub(crate) fn count_prefixed(
+        &mut self,
+        tree: Tree,
+        prefix: &[u8],
+        most: usize,
+    ) -> Result<usize> {
         self.spend(LOOKUP_COST)?;
         let (mut cursor, mut count) = (Cursor::at_or_after(self.pager, tree, prefix)?, 0);
         while cursor
@@ -192,7 +202,7 @@ impl<'s, 't> Session<'s, 't> {
         table: &Table,
         from: &[u8],
         visit: RowVisitor<'_, 's, 't>,
-    ) -> Res<Option<Vec<u8>>> {
+    ) -> Result<Option<Vec<u8>>> {
         let (mut cursor, mut bytes, mut is_first) = (
             Cursor::at_or_after(self.pager, table.tree(), from)?,
             Vec::new(),

@@ -5,8 +5,8 @@ use cannery_types::__private::{
 };
 use cannery_types::{Batch, ColumnDef, DbmsError, Operation, QueryError, TablePerms};
 
-use crate::codec::Kind;
-use crate::fault::{Res, refuse};
+use crate::error::{Result, refuse};
+use crate::format::Kind;
 use crate::session::Session;
 
 /// Comparing takes time with the square of the length.
@@ -16,7 +16,7 @@ const ANY_DOCUMENT: &str = "\tany\t\n";
 const COST_OF_A_PAIR_OF_PARTS: usize = 200;
 
 /// Refuses a batch whose caller would misread a column, or write parts of it that only one side knows.
-pub(crate) fn check(session: &mut Session<'_, '_>, batch: &Batch) -> Res<()> {
+pub(crate) fn check(session: &mut Session<'_, '_>, batch: &Batch) -> Result<()> {
     for FieldStructure {
         table,
         column,

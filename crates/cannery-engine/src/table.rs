@@ -9,9 +9,9 @@ use cannery_types::{
     table_fingerprint,
 };
 
-use crate::catalog::{self, StoredColumn, StoredTable};
-use crate::codec::{Cell, Kind, Layout, Row, key};
-use crate::fault::{Res, corrupt, excerpt};
+use crate::error::{Result, corrupt, excerpt};
+use crate::format::catalog::{self, StoredColumn, StoredTable};
+use crate::format::{Cell, Kind, Layout, Row, key};
 
 /// The limit on a primary key and on an index's columns. A row's index entry holds both.
 const MAX_KEY_DATA_BYTES: usize = 1000;
@@ -108,7 +108,7 @@ impl Tables {
         pager: &mut Pager,
         definitions: &[TableDef],
         stored: &[StoredTable],
-    ) -> Res<Self> {
+    ) -> Result<Self> {
         let mut tables: Vec<Table> = definitions
             .iter()
             .zip(stored)
@@ -135,7 +135,7 @@ impl Tables {
     }
 
     /// The tables as the catalog describes them.
-    pub(crate) fn stored(pager: &mut Pager, stored: &[StoredTable]) -> Res<Self> {
+    pub(crate) fn stored(pager: &mut Pager, stored: &[StoredTable]) -> Result<Self> {
         Self::new(
             pager,
             &stored
@@ -146,7 +146,7 @@ impl Tables {
         )
     }
 
-    pub(crate) fn by_id(&self, id: u32) -> Res<&Table> {
+    pub(crate) fn by_id(&self, id: u32) -> Result<&Table> {
         self.0
             .iter()
             .find(|table| table.id == id)
@@ -269,7 +269,7 @@ impl Table {
             .position(|column| column.name == name)
     }
 
-    pub(crate) fn column(&self, name: &str) -> Res<usize> {
+    pub(crate) fn column(&self, name: &str) -> Result<usize> {
         self.find_column(name)
             .ok_or_else(|| QueryError::UnknownColumn(excerpt(name)).into())
     }
@@ -292,7 +292,7 @@ impl Table {
 
     /// `key` is that of the row's own columns in the path.
     #[inline]
-    pub(crate) fn check_key_size(&self, path: &Path, row: &[Value], key: &[u8]) -> Res<()> {
+    pub(crate) fn check_key_size(&self, path: &Path, row: &[Value], key: &[u8]) -> Result<()> {
         if key.len() <= MAX_KEY_DATA_BYTES {
             return Ok(());
         }
@@ -319,7 +319,7 @@ impl Table {
         self.def.misfit_in_row?(row)
     }
 
-    pub(crate) fn check_row(&self, row: &[Value]) -> Res<()> {
+    pub(crate) fn check_row(&self, row: &[Value]) -> Result<()> {
         let Some(column) = self.misfit_in(row) else {
             return Ok(());
         };
@@ -332,7 +332,7 @@ impl Table {
     }
 
     /// The primary key at the end of an entry's key.
-    pub(crate) fn primary_key_in<'k>(&self, path: &Path, mut entry: &'k [u8]) -> Res<&'k [u8]> {
+    pub(crate) fn primary_key_in<'k>(&self, path: &Path, mut entry: &'k [u8]) -> Result<&'k [u8]> {
         if path.is_index() {
             for column in path.own_columns() {
                 key::split(self.kinds[*column], &mut entry)?;
@@ -347,7 +347,7 @@ impl Table {
         }
     }
 
-    pub(crate) fn decode(&self, bytes: &[u8]) -> Res<Vec<Value>> {
+    pub(crate) fn decode(&self, bytes: &[u8]) -> Result<Vec<Value>> {
         let (row, mut values) = (
             Row::new(bytes, &self.layouts)?,
             Vec::with_capacity(self.kinds.len()),

@@ -1,7 +1,7 @@
 //! The access list's endpoints, and the rules for changing it.
 
 use candid::Principal;
-use cannery_engine::__private::Res;
+use cannery_engine::__private::Result;
 use cannery_types::{
     DbmsError, IdentityPerms, Limit, MemoryError, QueryError, RequiredPerm, TablePerms,
     table_fingerprint,
@@ -16,16 +16,20 @@ const ADMIN: Role = |perms| &mut perms.admin;
 const MANAGE_ACL: Role = |perms| &mut perms.manage_acl;
 const MIGRATE: Role = |perms| &mut perms.migrate;
 
-fn refusal(why: &str) -> cannery_engine::__private::Fault {
+fn refusal(why: &str) -> cannery_engine::__private::Error {
     MemoryError::ConstraintViolation(why.into()).into()
 }
 
 impl Message<'_> {
-    fn require_manage_acl(&self) -> Res<()> {
+    fn require_manage_acl(&self) -> Result<()> {
         self.require(self.perms.manage_acl, RequiredPerm::ManageAcl)
     }
 
-    fn change(&mut self, identity: Principal, change: &dyn Fn(&mut IdentityPerms)) -> Res<Vec<u8>> {
+    fn change(
+        &mut self,
+        identity: Principal,
+        change: &dyn Fn(&mut IdentityPerms),
+    ) -> Result<Vec<u8>> {
         let mut perms = self.engine.identity(identity.as_slice())?;
         let was_manager = perms.manage_acl;
         change(&mut perms);

@@ -1,6 +1,6 @@
 //! The endpoints for operators: schema, sizes, migrations, integrity, backup and restore.
 
-use cannery_engine::__private::{Budget, Res};
+use cannery_engine::__private::{Budget, Result};
 use cannery_types::{BackupChunk, MigrationOp, RequiredPerm};
 
 use crate::message::{Body, Message, QUERY, UPDATE, arguments, serve, serve_without_reserve};
@@ -42,7 +42,7 @@ pub fn has_drift() {
     });
 }
 
-fn plan(message: &mut Message<'_>) -> Res<Vec<MigrationOp>> {
+fn plan(message: &mut Message<'_>) -> Result<Vec<MigrationOp>> {
     message.engine.pending_migrations(&message.compiled.schema)
 }
 

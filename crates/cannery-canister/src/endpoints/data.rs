@@ -1,6 +1,6 @@
 //! Reads and writes that name their table, and transactions.
 
-use cannery_engine::__private::{Budget, Call, Res};
+use cannery_engine::__private::{Budget, Call, Result};
 use cannery_types::__private::wire::packed::{self, Reading};
 use cannery_types::{AggregateFunction, Batch, DbmsError, Limit, Principal, Query, TransactionId};
 
@@ -83,7 +83,10 @@ fn run_batch(budget: Budget, may_write: bool) {
 }
 
 /// Also gives how a packed batch's outcomes will be read.
-fn read_batch(message: &Message<'_>, bytes: &[u8]) -> Res<(Batch, Transaction, Option<Reading>)> {
+fn read_batch(
+    message: &Message<'_>,
+    bytes: &[u8],
+) -> Result<(Batch, Transaction, Option<Reading>)> {
     if packed::is_request(bytes) {
         let (batch, transaction, reading) =
             wire::decode_packed(bytes, &message.compiled.batch_types)?;
@@ -94,7 +97,7 @@ fn read_batch(message: &Message<'_>, bytes: &[u8]) -> Res<(Batch, Transaction, O
 }
 
 /// A write checks its reply before it commits, since an error must mean that nothing changed.
-pub(super) fn sendable(reply: Vec<u8>) -> Res<Vec<u8>> {
+pub(super) fn sendable(reply: Vec<u8>) -> Result<Vec<u8>> {
     /// For what may be added to a reply as it is sent.
     const SPARE_BYTES: usize = 64;
     if reply.len() + SPARE_BYTES > MAX_REPLY_BYTES {
@@ -105,7 +108,7 @@ pub(super) fn sendable(reply: Vec<u8>) -> Res<Vec<u8>> {
 }
 
 /// Anyone can call as the anonymous principal, so what it owned would be everyone's to read, use or end.
-fn require_name(message: &Message<'_>, what: &str) -> Res<()> {
+fn require_name(message: &Message<'_>, what: &str) -> Result<()> {
     if message.caller == Principal::anonymous() {
         let reason = format!(
             "the anonymous principal can have no {what}; call with an identity of your own"
@@ -115,7 +118,7 @@ fn require_name(message: &Message<'_>, what: &str) -> Res<()> {
     Ok(())
 }
 
-fn begin(message: &mut Message<'_>) -> Res<TransactionId> {
+fn begin(message: &mut Message<'_>) -> Result<TransactionId> {
     message.require_any()?;
     require_name(message, "transaction")?;
     message.engine.begin(Some(message.caller.as_slice()))

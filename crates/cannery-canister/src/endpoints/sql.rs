@@ -1,6 +1,6 @@
 //! SQL text as ordinary operations. A call's statements run in order, all or nothing.
 
-use cannery_engine::__private::{Budget, Res, Session};
+use cannery_engine::__private::{Budget, Result, Session};
 use cannery_sql::{Action, Statement};
 use cannery_types::{Batch, DbmsError, Outcome, Value};
 
@@ -44,18 +44,18 @@ fn run(budget: Budget, may_write: bool) {
             let numbered = (0..).zip(statements);
             let outcomes = numbered.map(|(index, statement)| {
                 perform(session, statement, caller.as_slice())
-                    .map_err(|fault| in_step(index, fault.into()).into())
+                    .map_err(|error| in_step(index, error.into()).into())
             });
-            sendable(wire::outcomes(&outcomes.collect::<Res<Vec<_>>>()?))
+            sendable(wire::outcomes(&outcomes.collect::<Result<Vec<_>>>()?))
         })
     });
 }
 
-fn refuse<T>(reason: String) -> Res<T> {
+fn refuse<T>(reason: String) -> Result<T> {
     Err(DbmsError::invalid(reason).into())
 }
 
-fn perform(session: &mut Session<'_, '_>, statement: Statement, caller: &[u8]) -> Res<Outcome> {
+fn perform(session: &mut Session<'_, '_>, statement: Statement, caller: &[u8]) -> Result<Outcome> {
     match statement.action {
         Action::Run(operation, shape) => {
             let outcome = session.batch(&Batch::new([operation]), caller)?.pop();

@@ -4,7 +4,7 @@
 //! its own: a custom, embedded, list or serde one.
 
 use candid::CandidType;
-use cannery_engine::__private::{Records, Res};
+use cannery_engine::__private::{Records, Result};
 use cannery_types::__private::{TableDef, WireInsert};
 use cannery_types::{
     AggregateFunction, DeleteBehavior, Filter, Page, PageAt, Query, QueryError, TablePerms,
@@ -17,7 +17,7 @@ use crate::message::{
 };
 use crate::wire::{self, Fields, Stored, Transaction};
 
-type TypedReply = fn(Records, bool) -> Res<Vec<u8>>;
+type TypedReply = fn(Records, bool) -> Result<Vec<u8>>;
 
 /// Gets a table's endpoints ready, as the canister starts.
 pub fn prepare_for<T: WireInsert<Record: CandidType>>(
@@ -101,7 +101,7 @@ fn typed_reply_of<T: TableSchema<Record: CandidType>>() -> Option<TypedReply> {
 fn typed_reply<T: TableSchema<Record: CandidType>>(
     mut records: Records,
     is_page: bool,
-) -> Res<Vec<u8>> {
+) -> Result<Vec<u8>> {
     let page = records.take_page::<T>()?;
     if is_page {
         wire::success(page)
@@ -111,7 +111,7 @@ fn typed_reply<T: TableSchema<Record: CandidType>>(
 }
 
 impl<'m> Message<'m> {
-    fn position_of(&self, table: &str) -> Res<usize> {
+    fn position_of(&self, table: &str) -> Result<usize> {
         let position = self
             .compiled
             .schema
@@ -121,7 +121,7 @@ impl<'m> Message<'m> {
         position.ok_or_else(|| QueryError::TableNotFound(table.into()).into())
     }
 
-    fn fields_for(&self, table: &str, needed: TablePerms) -> Res<&'m Fields> {
+    fn fields_for(&self, table: &str, needed: TablePerms) -> Result<&'m Fields> {
         self.require_on(table, needed)?;
         Ok(&self.compiled.fields[self.position_of(table)?])
     }

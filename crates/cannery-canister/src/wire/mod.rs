@@ -14,7 +14,7 @@ use std::fmt::Display;
 
 use candid::types::{Serializer, Type, TypeInner};
 use candid::{CandidType, DecoderConfig};
-use cannery_engine::__private::{Fault, Res};
+use cannery_engine::__private::{Error, Result};
 use cannery_types::__private::wire::{self, Arguments, Decoder, Header, packed};
 use cannery_types::__private::{MAX_FILTER_DEPTH, Shape};
 use cannery_types::{Batch, DbmsError, DbmsResult, Json, QueryError, TransactionId};
@@ -52,7 +52,7 @@ impl<T: CandidType> CandidType for Reply<T> {
 
 #[cold]
 #[inline(never)]
-fn unreadable(reason: &dyn Display) -> Fault {
+fn unreadable(reason: &dyn Display) -> Error {
     const MAX_CHARACTERS: usize = 1000;
     let message = reason.to_string().replace('\n', " ");
     QueryError::SerializationError(message.chars().take(MAX_CHARACTERS).collect()).into()
@@ -60,7 +60,7 @@ fn unreadable(reason: &dyn Display) -> Fault {
 
 #[cold]
 #[inline(never)]
-fn malformed(place: &str) -> Fault {
+fn malformed(place: &str) -> Error {
     let place = if place.is_empty() {
         "an argument"
     } else {
@@ -70,7 +70,7 @@ fn malformed(place: &str) -> Fault {
 }
 
 #[inline]
-pub fn decode<A: Arguments>(bytes: &[u8]) -> Res<A> {
+pub fn decode<A: Arguments>(bytes: &[u8]) -> Result<A> {
     let mut arguments = None;
     walk(bytes, &mut |decoder| {
         arguments = Some(A::read_all(decoder)?);
@@ -80,7 +80,10 @@ pub fn decode<A: Arguments>(bytes: &[u8]) -> Res<A> {
 }
 
 /// `types` is the header of [`packed::BATCH_TYPES`].
-pub fn decode_packed(bytes: &[u8], types: &Header) -> Res<(Batch, Transaction, packed::Reading)> {
+pub fn decode_packed(
+    bytes: &[u8],
+    types: &Header,
+) -> Result<(Batch, Transaction, packed::Reading)> {
     let Some(request) = packed::Request::from_packed(bytes) else {
         return Err(unreadable(
             &"the packed batch is cut short, or of a later release",
@@ -96,7 +99,7 @@ pub fn decode_packed(bytes: &[u8], types: &Header) -> Res<(Batch, Transaction, p
 }
 
 #[inline(never)]
-fn walk(bytes: &[u8], read: ReadValues<'_>) -> Res<()> {
+fn walk(bytes: &[u8], read: ReadValues<'_>) -> Result<()> {
     let header = Header::parse(bytes).ok_or_else(|| malformed("the header"))?;
     let is_unusual = read_values(&header, header.values_of(bytes), read)?;
     if is_unusual {
@@ -106,7 +109,7 @@ fn walk(bytes: &[u8], read: ReadValues<'_>) -> Res<()> {
 }
 
 /// Returns whether the message is unusual.
-fn read_values(header: &Header, values: &[u8], read: ReadValues<'_>) -> Res<bool> {
+fn read_values(header: &Header, values: &[u8], read: ReadValues<'_>) -> Result<bool> {
     let mut decoder = Decoder::new(header, values);
     decoder.is_json = |text| text.parse::<Json>().is_ok();
     if read(&mut decoder).is_some() {
@@ -123,14 +126,14 @@ fn read_values(header: &Header, values: &[u8], read: ReadValues<'_>) -> Res<bool
 
 #[cold]
 #[inline(never)]
-fn check_with_candid(bytes: &[u8]) -> Res<()> {
+fn check_with_candid(bytes: &[u8]) -> Result<()> {
     let quota = (100_000 + 100 * bytes.len()).min(10_000_000);
     let mut config = DecoderConfig::new();
     config.set_skipping_quota(quota);
     candid::utils::decode_args_with_config(bytes, &config).map_err(|error| unreadable(&error))
 }
 
-pub(crate) fn encode<T: CandidType + 'static>(value: T) -> Res<Vec<u8>> {
+pub(crate) fn encode<T: CandidType + 'static>(value: T) -> Result<Vec<u8>> {
     let mut reply = wire::encode((value,)).map_err(|error| unreadable(&error))?;
     trailer::count_and_pad(&mut reply);
     Ok(reply)
@@ -153,6 +156,6 @@ impl<T: CandidType> CandidType for Success<T> {
     }
 }
 
-pub(crate) fn success<T: CandidType + 'static>(value: T) -> Res<Vec<u8>> {
+pub(crate) fn success<T: CandidType + 'static>(value: T) -> Result<Vec<u8>> {
     encode(Success(value))
 }

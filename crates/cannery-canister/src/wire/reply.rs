@@ -1,6 +1,6 @@
 //! The replies that are not a table's records.
 
-use cannery_engine::__private::Described;
+use cannery_engine::__private::DescribedRows;
 use cannery_types::__private::wire::*;
 use cannery_types::{AggregatedRow, AggregatedValue, DataTypeKind, JoinColumnDef, Outcome, Value};
 
@@ -125,7 +125,7 @@ struct OptionalFields {
     has_foreign_key: bool,
 }
 
-pub(crate) fn described(Described { columns, rows }: &Described) -> Vec<u8> {
+pub(crate) fn described(DescribedRows { columns, rows }: &DescribedRows) -> Vec<u8> {
     let (mut encoder, mut variants, mut kinds) =
         (Encoder::new(), Variants::default(), Variants::default());
     variants.add_rows(rows);

@@ -1,6 +1,6 @@
 //! A table's insert and update requests, read from its description instead of by code of its own.
 
-use cannery_engine::__private::{Fault, Res};
+use cannery_engine::__private::{Error, Result};
 use cannery_types::__private::wire::*;
 use cannery_types::__private::{UpdateParts, WireForm};
 use cannery_types::{DbmsError, QueryError, Value};
@@ -24,19 +24,19 @@ pub enum Stored {
     IsOverwritten,
 }
 
-pub fn decode_row(bytes: &[u8], table: &Fields, stored: Stored) -> Res<(Cells, Transaction)> {
+pub fn decode_row(bytes: &[u8], table: &Fields, stored: Stored) -> Result<(Cells, Transaction)> {
     decode_with(bytes, table, stored, |reader, decoder, ty| {
         reader.row(decoder, ty)
     })
 }
 
-pub fn decode_rows(bytes: &[u8], table: &Fields) -> Res<(Vec<Cells>, Transaction)> {
+pub fn decode_rows(bytes: &[u8], table: &Fields) -> Result<(Vec<Cells>, Transaction)> {
     decode_with(bytes, table, Stored::IsKept, |reader, decoder, ty| {
         reader.rows(decoder, ty)
     })
 }
 
-pub fn decode_patch(bytes: &[u8], table: &Fields) -> Res<(UpdateParts, Transaction)> {
+pub fn decode_patch(bytes: &[u8], table: &Fields) -> Result<(UpdateParts, Transaction)> {
     decode_with(
         bytes,
         table,
@@ -50,7 +50,7 @@ fn decode_with<T>(
     table: &Fields,
     stored: Stored,
     read: fn(&mut RowReader<'_>, &mut Decoder<'_>, Type) -> Option<T>,
-) -> Res<(T, Transaction)> {
+) -> Result<(T, Transaction)> {
     let mut reader = RowReader {
         table,
         stored,
@@ -75,7 +75,7 @@ struct RowReader<'t> {
     stored: Stored,
     cells_left: usize,
     /// Why reading stopped, where more can be said than that the message is malformed.
-    refusal: Option<Fault>,
+    refusal: Option<Error>,
 }
 
 /// Reads a field that is no column.
@@ -84,7 +84,7 @@ type ReadOther<'o> =
 
 impl RowReader<'_> {
     #[cold]
-    fn refuse<T>(&mut self, refusal: impl Into<Fault>) -> Option<T> {
+    fn refuse<T>(&mut self, refusal: impl Into<Error>) -> Option<T> {
         self.refusal = Some(refusal.into());
         None
     }

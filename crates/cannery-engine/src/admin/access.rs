@@ -3,12 +3,12 @@
 use cannery_storage::{Cursor, Pager};
 use cannery_types::{IdentityPerms, TableFingerprint, TablePerms};
 
-use crate::catalog::{self, ACCESS};
-use crate::codec::{Reader, Writer};
 use crate::engine::Engine;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog::{self, ACCESS};
+use crate::format::{Reader, Writer};
 
-pub(super) fn decode(bytes: &[u8]) -> Res<IdentityPerms> {
+pub(super) fn decode(bytes: &[u8]) -> Result<IdentityPerms> {
     let (from, mut perms) = (&mut Reader(bytes), IdentityPerms::default());
     let roles = from.number()?;
     (perms.admin, perms.manage_acl, perms.migrate) =
@@ -24,7 +24,7 @@ pub(super) fn decode(bytes: &[u8]) -> Res<IdentityPerms> {
 }
 
 /// An identity with no permission is not kept.
-fn store(pager: &mut Pager, identity: &[u8], perms: &IdentityPerms) -> Res<()> {
+fn store(pager: &mut Pager, identity: &[u8], perms: &IdentityPerms) -> Result<()> {
     if perms.is_empty() {
         return Ok(ACCESS.remove(pager, identity).map(drop)?);
     }
@@ -43,7 +43,7 @@ fn store(pager: &mut Pager, identity: &[u8], perms: &IdentityPerms) -> Res<()> {
 pub(crate) fn follow_tables(
     pager: &mut Pager,
     changes: &[(TableFingerprint, Option<TableFingerprint>)],
-) -> Res<()> {
+) -> Result<()> {
     if changes.is_empty() {
         return Ok(());
     }
@@ -63,7 +63,7 @@ pub(crate) fn follow_tables(
 }
 
 impl Engine {
-    pub fn identity(&mut self, identity: &[u8]) -> Res<IdentityPerms> {
+    pub fn identity(&mut self, identity: &[u8]) -> Result<IdentityPerms> {
         let pager = self.live()?;
         let Some(found) = ACCESS.find(pager, identity)? else {
             return Ok(IdentityPerms::default());
@@ -76,7 +76,7 @@ impl Engine {
         }
     }
 
-    pub fn set_identity(&mut self, identity: &[u8], perms: &IdentityPerms) -> Res<()> {
+    pub fn set_identity(&mut self, identity: &[u8], perms: &IdentityPerms) -> Result<()> {
         let result = store(self.live()?, identity, perms);
         self.settle(result)
     }
@@ -85,7 +85,7 @@ impl Engine {
     pub fn visit_identities(
         &mut self,
         visit: &mut dyn FnMut(&[u8], IdentityPerms) -> bool,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let pager = self.live()?;
         let mut cursor = Cursor::at_or_after(pager, ACCESS, &[])?;
         while let Some(entry) = cursor.entry()?

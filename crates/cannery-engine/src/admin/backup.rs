@@ -8,9 +8,9 @@ use cannery_types::__private::now_nanos;
 use cannery_types::{BackupChunk, BackupError, BackupManifest, MemoryError};
 
 use crate::budget::Budget;
-use crate::catalog::{self, ACCESS, COUNTERS, Entries};
 use crate::engine::Engine;
-use crate::fault::{Fault, Res};
+use crate::error::{Error, Result};
+use crate::format::catalog::{self, ACCESS, COUNTERS, Entries};
 
 const MAX_BACKUPS: usize = 4;
 /// An image is a whole number of Wasm pages, as stable memory is.
@@ -52,7 +52,7 @@ impl Backups {
         self.open.retain(|backup| backup.branch != branch);
     }
 
-    fn find(&self, id: u64) -> Res<&Backup> {
+    fn find(&self, id: u64) -> Result<&Backup> {
         self.open
             .iter()
             .find(|backup| backup.manifest.id == id)
@@ -60,25 +60,25 @@ impl Backups {
     }
 }
 
-fn damaged(why: &str) -> Fault {
+fn damaged(why: &str) -> Error {
     BackupError::Damaged(why.into()).into()
 }
 
-fn put_all(pager: &mut Pager, tree: Tree, entries: &Entries) -> Res<()> {
+fn put_all(pager: &mut Pager, tree: Tree, entries: &Entries) -> Result<()> {
     entries
         .iter()
         .try_for_each(|(key, value)| Ok(tree.put(pager, key, value)?))
 }
 
 impl Engine {
-    pub fn begin_backup(&mut self) -> Res<BackupManifest> {
+    pub fn begin_backup(&mut self) -> Result<BackupManifest> {
         if self.backups.open.len() >= MAX_BACKUPS {
             self.end_admin_snapshot(self.backups.open[0].branch);
         }
         // With the time in it, the id also tells this database's backups from another's.
         let (opened, number) = (now_nanos(), self.take_id()?);
         let (id, pages) = (
-            crate::codec::digest(&(opened, number)),
+            crate::format::digest(&(opened, number)),
             self.pager.page_count()?,
         );
         let manifest = BackupManifest {
@@ -94,7 +94,7 @@ impl Engine {
         Ok(manifest)
     }
 
-    pub fn backup_chunk(&mut self, id: u64, index: u64) -> Res<BackupChunk> {
+    pub fn backup_chunk(&mut self, id: u64, index: u64) -> Result<BackupChunk> {
         self.live()?;
         let Backup {
             manifest,
@@ -103,7 +103,7 @@ impl Engine {
             ..
         } = self.backups.find(id)?;
         if index >= manifest.chunks() {
-            crate::fault::refuse!("the backup has only {} chunks", manifest.chunks());
+            crate::error::refuse!("the backup has only {} chunks", manifest.chunks());
         }
         self.pager.view(Some(*branch));
         let length = (manifest.bytes - index * BackupManifest::CHUNK_BYTES)
@@ -116,13 +116,13 @@ impl Engine {
         Ok(BackupChunk::new(manifest, index, data))
     }
 
-    pub fn end_backup(&mut self, id: u64) -> Res<()> {
+    pub fn end_backup(&mut self, id: u64) -> Result<()> {
         let branch = self.backups.find(id)?.branch;
         self.end_admin_snapshot(branch);
         Ok(())
     }
 
-    fn check_empty(&mut self) -> Res<()> {
+    fn check_empty(&mut self) -> Result<()> {
         for table in self.stored_tables()? {
             if table.tree.entries(&mut self.pager)? > 0 {
                 return Err(BackupError::NotEmpty.into());
@@ -132,7 +132,7 @@ impl Engine {
     }
 
     /// Starts over if a restore is under way.
-    pub fn begin_restore(&mut self, manifest: BackupManifest, budget: Budget) -> Res<()> {
+    pub fn begin_restore(&mut self, manifest: BackupManifest, budget: Budget) -> Result<()> {
         self.check_empty()?;
         if manifest.bytes == 0
             || !manifest.bytes.is_multiple_of(PAGE_BYTES as u64)
@@ -162,7 +162,7 @@ impl Engine {
     }
 
     /// Returns true after the last chunk, when the restored data takes the database's place.
-    pub fn restore_chunk(&mut self, chunk: &BackupChunk) -> Res<bool> {
+    pub fn restore_chunk(&mut self, chunk: &BackupChunk) -> Result<bool> {
         let mut restore = self.backups.restore.take().ok_or(BackupError::NotFound)?;
         self.check_empty()?;
         if self.pager.page_count()? != restore.own_pages {
@@ -183,7 +183,7 @@ impl Engine {
 }
 
 /// Writes a database with no rows again in as few pages as it can take, and gives their number.
-fn shrink(pager: &mut Pager) -> Res<u32> {
+fn shrink(pager: &mut Pager) -> Result<u32> {
     let mut tables = catalog::load_tables(pager)?;
     let (access, counters) = (
         catalog::entries(pager, ACCESS, &[], usize::MAX)?,
@@ -200,7 +200,7 @@ fn shrink(pager: &mut Pager) -> Res<u32> {
 }
 
 impl Restore {
-    fn accept(&mut self, pager: &mut Pager, chunk: &BackupChunk) -> Res<()> {
+    fn accept(&mut self, pager: &mut Pager, chunk: &BackupChunk) -> Result<()> {
         if chunk.index != self.next_chunk {
             return Err(BackupError::OutOfOrder {
                 expected: self.next_chunk,
@@ -250,7 +250,7 @@ impl Restore {
         Ok(())
     }
 
-    fn swap_in(&self, pager: &mut Pager) -> Res<()> {
+    fn swap_in(&self, pager: &mut Pager) -> Result<()> {
         let (access, last_id) = (
             catalog::entries(pager, ACCESS, &[], usize::MAX)?,
             catalog::last_id(pager)?,
@@ -262,7 +262,7 @@ impl Restore {
         crate::table::Tables::stored(pager, &tables)?;
         catalog::remove_all(pager, ACCESS, &[])?;
         put_all(pager, ACCESS, &access)?;
-        crate::replies::disown_commits_up_to(pager, last_id)?;
+        crate::retry::disown_commits_up_to(pager, last_id)?;
         let last_id = last_id.max(catalog::last_id(pager)?);
         catalog::set_last_id(pager, last_id)
     }

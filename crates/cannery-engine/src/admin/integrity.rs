@@ -7,11 +7,11 @@ use cannery_types::__private::now_nanos;
 use cannery_types::{IntegrityReport, Value};
 
 use crate::budget::{Budget, Meter};
-use crate::catalog::{self, ACCESS, SYSTEM_TREES, StoredTable};
-use crate::codec::key;
-use crate::codec::rounding::rounded_key_in;
 use crate::engine::Engine;
-use crate::fault::{Res, corrupt};
+use crate::error::{Result, corrupt};
+use crate::format::catalog::{self, ACCESS, SYSTEM_TREES, StoredTable};
+use crate::format::key;
+use crate::format::rounding::rounded_key_in;
 use crate::migrate::without_drift;
 use crate::session::Session;
 use crate::table::{Table, Tables};
@@ -34,13 +34,13 @@ impl Inspection {
         (self.branch, self.opened)
     }
 
-    fn advance(&mut self, session: &mut Session<'_, '_>) -> Res<()> {
+    fn advance(&mut self, session: &mut Session<'_, '_>) -> Result<()> {
         while let Some(audit) = &mut self.audit {
             let (pages_before, is_done) = (audit.pages_checked(), audit.step(session.pager)?);
             self.report.pages = audit.pages_checked().into();
             session.spend(30_000 * (audit.pages_checked() - pages_before) as usize)?;
             self.audit.take_if(|_| is_done);
-            if session.meter.is_tired() {
+            if session.meter.is_running_low() {
                 return Ok(());
             }
         }
@@ -98,7 +98,7 @@ fn flaw_in_row(
     table: &Table,
     key: &[u8],
     row: &[Value],
-) -> Res<Option<Flaw>> {
+) -> Result<Option<Flaw>> {
     let damage = |what: &str| Ok(Some(Flaw::Damage(what.into())));
     if let Some(column) = unsound_column(session, table, row)? {
         return damage(&format!(
@@ -162,12 +162,12 @@ fn unsound_column(
     session: &mut Session<'_, '_>,
     table: &Table,
     row: &[Value],
-) -> Res<Option<usize>> {
+) -> Result<Option<usize>> {
     for (position, (value, column)) in row.iter().zip(table.columns()).enumerate() {
         let is_sound = match value {
             Value::Null => column.nullable,
             _ => match check_value(session, column, value) {
-                Err(fault) if fault.is_over_limit() => return Err(fault),
+                Err(error) if error.is_over_limit() => return Err(error),
                 checked => checked.is_ok(),
             },
         };
@@ -180,7 +180,7 @@ fn unsound_column(
 
 impl Engine {
     /// Checks as much as the budget allows. Call it again until the report is finished.
-    pub fn check_integrity(&mut self, budget: Budget) -> Res<IntegrityReport> {
+    pub fn check_integrity(&mut self, budget: Budget) -> Result<IntegrityReport> {
         self.live()?;
         let mut inspection = match self.inspection.take() {
             Some(inspection) => inspection,
@@ -199,7 +199,7 @@ impl Engine {
     }
 
     /// The compiled tables know which values their Rust types can read, so they serve unless a migration waits.
-    fn tables_to_inspect(&mut self, stored: &[StoredTable]) -> Res<Tables> {
+    fn tables_to_inspect(&mut self, stored: &[StoredTable]) -> Result<Tables> {
         if let Some(schema) = &self.compiled
             && let Some(matched) = without_drift(stored, schema)
         {
@@ -208,7 +208,7 @@ impl Engine {
         Tables::stored(&mut self.pager, stored)
     }
 
-    fn start_inspection(&mut self) -> Res<Inspection> {
+    fn start_inspection(&mut self) -> Result<Inspection> {
         // What is cached may no longer be what is stored.
         self.pager.clear_cache();
         let stored = self.stored_tables()?;

@@ -13,16 +13,16 @@ use cannery_types::{
 };
 pub(crate) use integrity::Inspection;
 
-use crate::catalog::{REPLIES, StoredTable};
 use crate::engine::Engine;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog::{REPLIES, StoredTable};
 
 /// A backup or a check that is left unfinished lets go of its snapshot after this long.
 const SNAPSHOT_NANOS: u64 = 24 * 60 * 60 * 1_000_000_000;
 
 impl Engine {
     /// The stored schema, with none of the code that goes with the compiled one.
-    pub fn stored_schema(&mut self) -> Res<Schema> {
+    pub fn stored_schema(&mut self) -> Result<Schema> {
         Ok(Schema(
             self.stored_tables()?
                 .iter()
@@ -32,7 +32,7 @@ impl Engine {
     }
 
     /// The stored tables that the caller may use in any way.
-    pub fn schema(&mut self, perms: Option<&IdentityPerms>) -> Res<Vec<TableSchemaSnapshot>> {
+    pub fn schema(&mut self, perms: Option<&IdentityPerms>) -> Result<Vec<TableSchemaSnapshot>> {
         let is_usable = |table: &&StoredTable| {
             perms.is_none_or(|perms| !perms.on_table(table_fingerprint(&table.name)).is_empty())
         };
@@ -45,7 +45,7 @@ impl Engine {
     }
 
     /// The sizes of the tables that the caller may read. Only an admin learns the database's own.
-    pub fn stats(&mut self, perms: Option<&IdentityPerms>) -> Res<DatabaseStats> {
+    pub fn stats(&mut self, perms: Option<&IdentityPerms>) -> Result<DatabaseStats> {
         let (tables, pager, mut stats) = (
             self.stored_tables()?,
             &mut self.pager,

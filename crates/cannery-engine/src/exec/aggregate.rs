@@ -12,8 +12,8 @@ use super::select::{
 };
 use super::sort::Sorter;
 use super::total::Total;
-use crate::codec::{Kind, Layout, LayoutColumn, Row};
-use crate::fault::{Res, excerpt, invalid, refuse};
+use crate::error::{Result, excerpt, invalid, refuse};
+use crate::format::{Kind, Layout, LayoutColumn, Row};
 use crate::plan::{
     ColumnRef, Goal, Names, Order, Plan, Predicate, Scope, Tuple, all_hold, bind_filter,
     check_clause_length, describe_predicates,
@@ -41,7 +41,7 @@ struct Outputs<'q, 't> {
 }
 
 impl Names for Outputs<'_, '_> {
-    fn resolve(&self, name: &str) -> Res<ColumnRef> {
+    fn resolve(&self, name: &str) -> Result<ColumnRef> {
         let as_aggregate = || {
             (self.keys.len()..self.columns.len()).find(|column| self.columns[*column].name == name)
         };
@@ -85,7 +85,7 @@ impl Session<'_, '_> {
         table: &str,
         query: &Query,
         functions: &[AggregateFunction],
-    ) -> Res<Vec<AggregatedRow>> {
+    ) -> Result<Vec<AggregatedRow>> {
         let named = |(function, value): (&AggregateFunction, Value)| match function {
             AggregateFunction::Sum(_) => AggregatedValue::Sum(value),
             AggregateFunction::Avg(_) => AggregatedValue::Avg(value),
@@ -113,7 +113,7 @@ impl Session<'_, '_> {
         table: &str,
         query: &Query,
         functions: &[AggregateFunction],
-    ) -> Res<String> {
+    ) -> Result<String> {
         let is_select = functions.is_empty() && query.group_by.is_empty();
         let lines = if is_select {
             self.explain_select(table, query)?
@@ -131,7 +131,7 @@ impl<'q, 't> Grouping<'q, 't> {
         table: &str,
         query: &'q Query,
         functions: &[AggregateFunction],
-    ) -> Res<Self> {
+    ) -> Result<Self> {
         let scope = Scope::new(session, table, &query.joins)?;
         if !query.eager_relations.is_empty() {
             refuse!("eager relations are not supported in aggregate queries");
@@ -218,7 +218,7 @@ impl<'q, 't> Grouping<'q, 't> {
             && self.aggregates.iter().all(|(column, _)| column.is_none())
     }
 
-    fn explain(mut self, session: &mut Session<'_, 't>) -> Res<Vec<String>> {
+    fn explain(mut self, session: &mut Session<'_, 't>) -> Result<Vec<String>> {
         let mut lines = vec![format!(
             "Count {}: kept by its tree",
             self.plan.table().name()
@@ -247,7 +247,7 @@ impl<'q, 't> Grouping<'q, 't> {
         Ok(lines)
     }
 
-    pub(crate) fn into_outcome(self, session: &mut Session<'_, 't>) -> Res<Outcome> {
+    pub(crate) fn into_outcome(self, session: &mut Session<'_, 't>) -> Result<Outcome> {
         let names = self
             .outputs
             .columns
@@ -259,7 +259,7 @@ impl<'q, 't> Grouping<'q, 't> {
     }
 
     /// A row for each group, with the key that tells it from the others.
-    fn gather(&mut self, session: &mut Session<'_, 't>) -> Res<Vec<(Vec<u8>, Vec<Value>)>> {
+    fn gather(&mut self, session: &mut Session<'_, 't>) -> Result<Vec<(Vec<u8>, Vec<Value>)>> {
         if self.is_table_count() {
             let rows = self.plan.table().tree().entries(session.pager)?;
             return Ok(vec![(Vec::new(), vec![rows.into(); self.aggregates.len()])]);
@@ -302,7 +302,7 @@ impl<'q, 't> Grouping<'q, 't> {
                             .iter()
                             .zip(&outputs.columns)
                             .map(value_of)
-                            .collect::<Res<_>>()?,
+                            .collect::<Result<_>>()?,
                     );
                     session
                         .meter
@@ -343,7 +343,7 @@ impl<'q, 't> Grouping<'q, 't> {
         Ok(groups.into_keys().into_iter().zip(rows).collect())
     }
 
-    fn run(mut self, session: &mut Session<'_, 't>) -> Res<Vec<Vec<Value>>> {
+    fn run(mut self, session: &mut Session<'_, 't>) -> Result<Vec<Vec<Value>>> {
         let groups = self.gather(session)?;
         let (layouts, mut bytes) = ([layout_of(&self.outputs.columns)], Vec::new());
         let mut sorter = Sorter::new(&self.order, rows_wanted(self.query));

@@ -9,8 +9,8 @@ use cannery_types::{PageAt, QueryError};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::join::{self, Joins};
-use crate::codec::{Row, key};
-use crate::fault::{Fault, Res};
+use crate::error::{Error, Result};
+use crate::format::{Row, key};
 use crate::plan::{Order, Plan, Tuple};
 use crate::session::Session;
 
@@ -28,14 +28,14 @@ pub(super) struct Start {
     pub(super) is_whole: bool,
 }
 
-pub(super) fn invalid_cursor() -> Fault {
+pub(super) fn invalid_cursor() -> Error {
     QueryError::InvalidCursor(
         "it is damaged, or belongs to another query; start again from the first page".into(),
     )
     .into()
 }
 
-pub(super) fn lost_place() -> Fault {
+pub(super) fn lost_place() -> Error {
     QueryError::InvalidCursor("its row, which is ordered by a very long value, has changed; start again from the first page".into()).into()
 }
 
@@ -51,7 +51,7 @@ impl Cursors {
         order: &Order,
         flags: u8,
         sort_key: &[u8],
-    ) -> Res<Vec<u8>> {
+    ) -> Result<Vec<u8>> {
         let mut bytes = vec![flags];
         if sort_key.len() <= MAX_SORT_KEY_BYTES {
             bytes.extend(sort_key);
@@ -66,7 +66,7 @@ impl Cursors {
     }
 
     /// Gives the flags, and what says where the page starts.
-    pub(super) fn read(&self, at: &PageAt) -> Res<(u8, Option<Vec<u8>>)> {
+    pub(super) fn read(&self, at: &PageAt) -> Result<(u8, Option<Vec<u8>>)> {
         let cursor = match at {
             PageAt::First => return Ok((0, None)),
             PageAt::Last => return Ok((BACKWARD, None)),
@@ -83,7 +83,7 @@ impl Cursors {
 }
 
 /// Empty if an outer join found no row of the first table.
-fn first_row_key<'k>(plan: &Plan<'_>, order: &Order, sort_key: &'k [u8]) -> Res<&'k [u8]> {
+fn first_row_key<'k>(plan: &Plan<'_>, order: &Order, sort_key: &'k [u8]) -> Result<&'k [u8]> {
     let (_, identity) = order.split(sort_key)?;
     if identity.first() == Some(&key::NULL) {
         return Ok(&[]);
@@ -103,7 +103,7 @@ pub(super) fn start_at<'t>(
     order: &Order,
     flags: u8,
     place: &[u8],
-) -> Res<Start> {
+) -> Result<Start> {
     if flags & ABRIDGED == 0 {
         return Ok(Start {
             sort_key: place.to_vec(),
@@ -133,7 +133,7 @@ fn find_sort_key<'s, 't>(
     order: &Order,
     row_key: &[u8],
     hash: u64,
-) -> Res<Option<Vec<u8>>> {
+) -> Result<Option<Vec<u8>>> {
     let mut found = None;
     let mut keep_looking = |session: &mut Session<'s, 't>, tuple: &Tuple<'_>| {
         let mut sort_key = Vec::new();

@@ -4,8 +4,8 @@ use cannery_storage::compare_keys;
 
 use super::scan::Scan;
 use super::{KeyNumbers, Sink, write_match_key};
-use crate::codec::Row;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::Row;
 use crate::plan::{
     ColumnRef, JoinStep, KeyRange, Plan, Source, Tuple, all_hold, sorted_positions, sorting_cost,
 };
@@ -16,7 +16,7 @@ pub(super) fn run<'s, 't>(
     session: &mut Session<'s, 't>,
     plan: &Plan<'t>,
     sink: Sink<'_, 's, 't>,
-) -> Res<()> {
+) -> Result<()> {
     let mut first = Scan::new(&plan.sources[0], 0, None);
     if plan.sources.len() == 1 {
         return first.run(session, sink).map(drop);
@@ -70,7 +70,7 @@ impl<'p, 't> Joins<'p, 't> {
         session: &mut Session<'s, 't>,
         tuple: &Tuple<'_>,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         extend(&mut self.0, session, tuple, sink)
     }
 
@@ -78,7 +78,7 @@ impl<'p, 't> Joins<'p, 't> {
         &mut self,
         session: &mut Session<'s, 't>,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let (mut rest, mut position) = (&mut self.0[..], 1);
         while let [join, later @ ..] = rest {
             let mut if_unmatched = |session: &mut Session<'s, 't>, tuple: &Tuple<'_>| match join
@@ -105,7 +105,7 @@ fn pass_on<'s, 't>(
     session: &mut Session<'s, 't>,
     tuple: &Tuple<'_>,
     sink: Sink<'_, 's, 't>,
-) -> Res<bool> {
+) -> Result<bool> {
     session.spend(300 + 200 * source.after.len())?;
     if all_hold(&source.after, tuple, session)? {
         extend(later, session, tuple, sink)
@@ -119,7 +119,7 @@ fn extend<'s, 't>(
     session: &mut Session<'s, 't>,
     left: &Tuple<'_>,
     sink: Sink<'_, 's, 't>,
-) -> Res<bool> {
+) -> Result<bool> {
     let [
         Join {
             source,
@@ -214,7 +214,11 @@ fn extend<'s, 't>(
     Ok(wants_more)
 }
 
-fn build<'t>(session: &mut Session<'_, 't>, source: &Source<'t>, column: ColumnRef) -> Res<Hashed> {
+fn build<'t>(
+    session: &mut Session<'_, 't>,
+    source: &Source<'t>,
+    column: ColumnRef,
+) -> Result<Hashed> {
     let (mut hashed, mut value) = (Hashed::default(), Vec::new());
     Scan::new(source, column.source, None).run(session, &mut |session, tuple| {
         if let (true, Some(row)) = (

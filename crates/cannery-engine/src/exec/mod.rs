@@ -12,16 +12,17 @@ mod total;
 
 use std::collections::HashMap;
 
-pub use output::{Described, Parents, Records};
+pub use output::{DescribedRows, Parents, Records};
 pub(crate) use {aggregate::Grouping, select::Reading, total::add_exactly};
 
-use crate::codec::Kind;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::Kind;
 use crate::plan::{ColumnRef, KeySet, Plan, Tuple, sorting_cost};
 use crate::session::Session;
 
 /// Takes rows, and says whether it wants more.
-pub(crate) type Sink<'a, 's, 't> = &'a mut dyn FnMut(&mut Session<'s, 't>, &Tuple<'_>) -> Res<bool>;
+pub(crate) type Sink<'a, 's, 't> =
+    &'a mut dyn FnMut(&mut Session<'s, 't>, &Tuple<'_>) -> Result<bool>;
 
 /// Numbers distinct keys in the order they first appear.
 #[derive(Default)]
@@ -39,7 +40,7 @@ impl KeyNumbers {
         &mut self,
         key: &[u8],
         session: &mut Session<'_, '_>,
-    ) -> Res<(usize, bool)> {
+    ) -> Result<(usize, bool)> {
         session.spend(200 + 8 * key.len())?;
         match self.find(key) {
             Some(number) => Ok((number, false)),
@@ -48,7 +49,7 @@ impl KeyNumbers {
     }
 
     #[inline(never)]
-    fn add(&mut self, key: &[u8], session: &mut Session<'_, '_>) -> Res<usize> {
+    fn add(&mut self, key: &[u8], session: &mut Session<'_, '_>) -> Result<usize> {
         let number = self.0.len();
         // A full table is rehashed all at once.
         session.spend(if number == self.0.capacity() {
@@ -71,12 +72,12 @@ impl KeyNumbers {
     }
 }
 
-fn set_of_keys(session: &mut Session<'_, '_>, keys: Vec<Vec<u8>>) -> Res<KeySet> {
+fn set_of_keys(session: &mut Session<'_, '_>, keys: Vec<Vec<u8>>) -> Result<KeySet> {
     session.spend(sorting_cost(keys.len(), 200))?;
     hold_set(session, KeySet::points(keys))
 }
 
-fn hold_set(session: &mut Session<'_, '_>, set: KeySet) -> Res<KeySet> {
+fn hold_set(session: &mut Session<'_, '_>, set: KeySet) -> Result<KeySet> {
     // The planner may make longer ranges of it.
     session.meter.hold(3 * set.size()).map(|()| set)
 }
@@ -87,7 +88,7 @@ pub(crate) fn values_of_column<'t>(
     plan: &mut Plan<'t>,
     column: usize,
     kind: Kind,
-) -> Res<KeySet> {
+) -> Result<KeySet> {
     plan.optimize(session)?;
     let (mut values, mut key) = (KeyNumbers::default(), Vec::new());
     join::run(session, plan, &mut |session, tuple| {
@@ -112,7 +113,7 @@ fn write_match_key(
     column: ColumnRef,
     kind: Kind,
     out: &mut Vec<u8>,
-) -> Res<bool> {
+) -> Result<bool> {
     let (cell, is_exact) = tuple.cell(column)?.as_kind(kind);
     out.clear();
     session.write_key(cell, out)?;
@@ -123,7 +124,7 @@ fn write_match_key(
 pub(crate) fn matching_keys<'t>(
     session: &mut Session<'_, 't>,
     plan: &mut Plan<'t>,
-) -> Res<Vec<Vec<u8>>> {
+) -> Result<Vec<Vec<u8>>> {
     plan.optimize(session)?;
     let mut keys = Vec::new();
     join::run(session, plan, &mut |session, tuple| {

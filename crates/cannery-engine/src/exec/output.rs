@@ -8,8 +8,8 @@ use cannery_types::{
     TableSchema, Value,
 };
 
-use crate::codec::{Cell, Kind, Layout, Row, Shortcut, key};
-use crate::fault::{Res, corrupt, refuse};
+use crate::error::{Result, corrupt, refuse};
+use crate::format::{Cell, Kind, Layout, Row, Shortcut, key};
 use crate::plan::{ColumnRef, Names, Scope, Tuple};
 use crate::session::{Session, reply_size};
 use crate::table::{Link, Table};
@@ -128,7 +128,7 @@ fn misfit_of(table: &TableDef, key: Option<&Vec<Value>>, source: &RecordSource) 
 }
 
 /// Rows of any tables, and a description of each column.
-pub struct Described {
+pub struct DescribedRows {
     pub columns: Vec<JoinColumnDef>,
     pub rows: Vec<Vec<Value>>,
 }
@@ -154,7 +154,7 @@ impl<'t> Output<'t> {
         mut columns: Vec<ColumnRef>,
         eager: &[String],
         shape: Shape,
-    ) -> Res<Self> {
+    ) -> Result<Self> {
         let links = eager_links(session, scope.table, eager, shape)?;
         if shape == Shape::Records
             && !(columns.len() == scope.table.kinds.len()
@@ -220,7 +220,7 @@ impl<'t> Output<'t> {
 
     /// Gives the length of the value's bytes.
     #[inline(never)]
-    fn push_any(&self, tuple: &Tuple<'_>, out: &mut Vec<Value>) -> Res<usize> {
+    fn push_any(&self, tuple: &Tuple<'_>, out: &mut Vec<Value>) -> Result<usize> {
         let place = out.len();
         let cell = tuple.cell(self.columns[place])?;
         out.push(cell.to_value(&self.definitions[place].data_type)?);
@@ -234,7 +234,7 @@ impl<'t> Output<'t> {
         &mut self,
         session: &mut Session<'_, 't>,
         tuple: &Tuple<'_>,
-    ) -> Res<Vec<Value>> {
+    ) -> Result<Vec<Value>> {
         let row = tuple.row.unwrap_or(Row::NONE);
         if self.shortcuts_are_for != (tuple.source, row.layout()) {
             self.find_shortcuts(tuple.source, row.layout());
@@ -263,7 +263,7 @@ impl<'t> Output<'t> {
         &mut self,
         session: &mut Session<'_, 't>,
         values: &mut [Value],
-    ) -> Res<usize> {
+    ) -> Result<usize> {
         if self.has_text_to_give {
             session.describe_row(values, &mut self.definitions.iter().copied())?;
         }
@@ -279,7 +279,7 @@ impl<'t> Output<'t> {
         session: &mut Session<'_, 't>,
         values: Vec<Value>,
         size: usize,
-    ) -> Res<()> {
+    ) -> Result<()> {
         session.meter.reply(size)?;
         session.meter.hold(size + size_of_val(&values[..]))?;
         self.rows.push(values);
@@ -290,7 +290,7 @@ impl<'t> Output<'t> {
         &mut self,
         session: &mut Session<'_, 't>,
         mut values: Vec<Value>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let size = self.prepare(session, &mut values)?;
         self.push_prepared(session, values, size)
     }
@@ -301,7 +301,7 @@ fn eager_links<'t>(
     table: &Table,
     eager: &[String],
     shape: Shape,
-) -> Res<Vec<Link>> {
+) -> Result<Vec<Link>> {
     let mut links = Vec::new();
     for name in eager {
         if shape != Shape::Records {
@@ -328,7 +328,7 @@ fn load_parent(
     session: &mut Session<'_, '_>,
     parents: &mut Parents,
     foreign_key: &Value,
-) -> Res<usize> {
+) -> Result<usize> {
     if foreign_key.is_null() {
         return Ok(0);
     }

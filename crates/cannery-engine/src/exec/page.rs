@@ -7,8 +7,8 @@ use super::join::{self, Joins};
 use super::output::Output;
 use super::scan::Scan;
 use super::sort::Sorter;
-use crate::codec::{digest, key};
-use crate::fault::{Res, refuse};
+use crate::error::{Result, refuse};
+use crate::format::{digest, key};
 use crate::plan::{Access, KeySet, Order, Plan, Tuple, Walk, all_hold};
 use crate::session::Session;
 
@@ -32,7 +32,7 @@ struct Reach {
 }
 
 impl Paging {
-    pub(super) fn bind(table: &str, query: &Query, at: &PageAt) -> Res<Self> {
+    pub(super) fn bind(table: &str, query: &Query, at: &PageAt) -> Result<Self> {
         if query.offset.is_some_and(|rows| rows > 0)
             || !query.distinct_by.is_empty()
             || query.limit == Some(0)
@@ -54,7 +54,7 @@ impl Paging {
         self.flags & BACKWARD != 0
     }
 
-    fn is_past_start(&self, start: Option<&Start>, order: &Order, sort_key: &[u8]) -> Res<bool> {
+    fn is_past_start(&self, start: Option<&Start>, order: &Order, sort_key: &[u8]) -> Result<bool> {
         let Some(start) = start else {
             return Ok(true);
         };
@@ -72,7 +72,7 @@ impl Paging {
         plan: &Plan<'t>,
         order: &Order,
         output: &mut Output<'t>,
-    ) -> Res<(Option<PageAt>, Option<PageAt>)> {
+    ) -> Result<(Option<PageAt>, Option<PageAt>)> {
         let mut reach = Reach::default();
         if let Some(place) = &self.place {
             reach.start = Some(start_at(session, plan, order, self.flags, place)?);
@@ -84,7 +84,7 @@ impl Paging {
             _ => self.sort(session, plan, order, output, &mut reach)?,
         }
         let direction = self.flags & BACKWARD;
-        let mut cursor = |flags: u8, sort_key: &[u8]| -> Res<PageAt> {
+        let mut cursor = |flags: u8, sort_key: &[u8]| -> Result<PageAt> {
             let bytes = self.cursors.write(plan, order, flags, sort_key)?;
             session.meter.reply(bytes.len() + 8)?;
             Ok(PageAt::Cursor(bytes.into()))
@@ -116,7 +116,7 @@ impl Paging {
         reach: &mut Reach,
         sort_key: &[u8],
         mut values: Vec<cannery_types::Value>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         let size = if output.rows.len() < self.size {
             output.prepare(session, &mut values)?
         } else {
@@ -125,7 +125,7 @@ impl Paging {
         reach.has_more = !output.rows.is_empty()
             && (size == usize::MAX
                 || !session.meter.page_has_room(size)
-                || session.meter.is_tired());
+                || session.meter.is_running_low());
         if !reach.has_more {
             output.push_prepared(session, values, size)?;
             reach.first.get_or_insert_with(|| sort_key.to_vec());
@@ -141,7 +141,7 @@ impl Paging {
         order: &Order,
         output: &mut Output<'t>,
         reach: &mut Reach,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let mut sorter = Sorter::new(order, Some(self.size.saturating_add(1))).guiding(plan);
         join::run(session, plan, &mut |session, tuple| {
             if let Some(sort_key) = sorter.consider(session, tuple)?
@@ -169,7 +169,7 @@ impl Paging {
         order: &Order,
         output: &mut Output<'t>,
         reach: &mut Reach,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let (first, mut joins, mut sort_key) = (&plan.sources[0], Joins::new(plan), Vec::new());
         let from = match &reach.start {
             Some(start) if start.is_whole => {
@@ -190,7 +190,7 @@ impl Paging {
             if all_hold(&first.filter, row, session)? && !joins.extend(session, row, &mut add)? {
                 return Ok(false);
             }
-            if session.meter.is_tired() {
+            if session.meter.is_running_low() {
                 order.write_key(session, row, &mut sort_key)?;
                 // Past all that the row is joined to. Going backward, the row's key alone is that.
                 let is_short_of_joined = plan.sources.len() > 1 && !order.reversed;
@@ -217,7 +217,12 @@ impl Paging {
 ///
 /// `None` if the walk must start at its beginning. A filter on a related table can allow other values than it did when
 /// the cursor was made, and the cursor's row then has no place in the walk.
-fn path_key(plan: &Plan<'_>, walk: &Walk, order: &Order, sort_key: &[u8]) -> Res<Option<Vec<u8>>> {
+fn path_key(
+    plan: &Plan<'_>,
+    walk: &Walk,
+    order: &Order,
+    sort_key: &[u8],
+) -> Result<Option<Vec<u8>>> {
     let (table, (terms, mut row_key)) = (plan.table(), order.split(sort_key)?);
     let mut known: Vec<(usize, &[u8])> = order
         .columns()

@@ -6,8 +6,8 @@ use cannery_storage::{Cursor, Entry, compare_keys, has_prefix};
 use cannery_types::Value;
 
 use super::Sink;
-use crate::codec::{Row, Sieve, key};
-use crate::fault::{Res, corrupt};
+use crate::error::{Result, corrupt};
+use crate::format::{Prefilter, Row, key};
 use crate::plan::{Access, Predicate, Source, Tuple, Walk, all_hold, sort_keys, sorting_cost};
 use crate::session::{LOOKUP_COST, Session};
 use crate::table::{Path, Table};
@@ -54,7 +54,7 @@ impl<'p, 't> Scan<'p, 't> {
         &mut self,
         session: &mut Session<'s, 't>,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         match &self.source.access {
             Access::Walk(walk) => self.walk(session, walk, None, sink),
             Access::Union(walks) => self.union(session, walks, sink),
@@ -68,7 +68,7 @@ impl<'p, 't> Scan<'p, 't> {
         walk: &Walk,
         from: Option<&[u8]>,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         let count = walk.ranges.as_ref().map_or(1, |ranges| ranges.len());
         let mut resting = None;
         for number in 0..count {
@@ -106,9 +106,9 @@ impl<'p, 't> Scan<'p, 't> {
         (low, high): (&[u8], &[u8]),
         from: Option<&[u8]>,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         let (table, path) = (self.table, &self.table.paths[walk.path]);
-        let group_of = |entry: &[u8]| -> Res<Vec<u8>> {
+        let group_of = |entry: &[u8]| -> Result<Vec<u8>> {
             let mut rest = entry;
             for column in &path.columns[..columns] {
                 key::split(table.kinds[*column], &mut rest)?;
@@ -162,7 +162,7 @@ impl<'p, 't> Scan<'p, 't> {
         backward: bool,
         from: Option<&[u8]>,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         match from {
             Some(from) if backward => self.range(
                 session,
@@ -183,7 +183,7 @@ impl<'p, 't> Scan<'p, 't> {
         (low, high): (&[u8], &[u8]),
         backward: bool,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         if compare_keys(low, high).is_ge() {
             return Ok(true);
         }
@@ -201,7 +201,7 @@ impl<'p, 't> Scan<'p, 't> {
         (low, high): (&[u8], &[u8]),
         resting: &mut Option<Cursor>,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         session.spend(LOOKUP_COST)?;
         let cursor = match resting {
             Some(cursor)
@@ -226,7 +226,7 @@ impl<'p, 't> Scan<'p, 't> {
         backward: bool,
         cursor: &mut Cursor,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         let bound = match backward {
             true => Some(low).filter(|low| !low.is_empty()),
             false => Some(high).filter(|high| *high != [key::AFTER]),
@@ -253,9 +253,9 @@ impl<'p, 't> Scan<'p, 't> {
         }
 
         let of_filter = self
-            .sieve_of_filter()
-            .map(|sieve| OnceCell::from(Cell::new(sieve)));
-        let sieve = of_filter.as_ref().unwrap_or(&self.source.contenders);
+            .prefilter_of_filter()
+            .map(|prefilter| OnceCell::from(Cell::new(prefilter)));
+        let prefilter = of_filter.as_ref().unwrap_or(&self.source.contenders);
         while let Some(entry) = cursor.entry()?
             && !is_outside(entry.key)
         {
@@ -266,11 +266,11 @@ impl<'p, 't> Scan<'p, 't> {
                 break;
             }
             cursor.step(session.pager, !backward)?;
-            if let Some(sieve) = sieve.get() {
+            if let Some(prefilter) = prefilter.get() {
                 let passed = pass_over(
                     cursor,
                     backward,
-                    sieve.get(),
+                    prefilter.get(),
                     bound.map(|_| &is_outside as KeyTest<'_>),
                 );
                 session.spend(150 * passed)?;
@@ -279,11 +279,11 @@ impl<'p, 't> Scan<'p, 't> {
         Ok(true)
     }
 
-    fn sieve_of_filter(&self) -> Option<Sieve> {
+    fn prefilter_of_filter(&self) -> Option<Prefilter> {
         let layout = self.table.layouts.last()?;
         self.filter
             .iter()
-            .find_map(|predicate| predicate.sieve(layout))
+            .find_map(|predicate| predicate.prefilter(layout))
     }
 
     fn union<'s>(
@@ -291,7 +291,7 @@ impl<'p, 't> Scan<'p, 't> {
         session: &mut Session<'s, 't>,
         walks: &[Walk],
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         let mut keys = Vec::new();
         for walk in walks {
             for range in walk.ranges.iter().flat_map(|ranges| ranges.iter()) {
@@ -315,7 +315,7 @@ impl<'p, 't> Scan<'p, 't> {
         path: &Path,
         entry: &[u8],
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         let row_key = self.table.primary_key_in(path, entry)?;
         if !self.source.is_covered {
             return self.row_by_key(session, row_key, sink);
@@ -339,7 +339,7 @@ impl<'p, 't> Scan<'p, 't> {
         session: &mut Session<'s, 't>,
         key: &[u8],
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         session.spend(LOOKUP_COST)?;
         let found = self
             .table
@@ -355,7 +355,7 @@ impl<'p, 't> Scan<'p, 't> {
         session: &mut Session<'s, 't>,
         entry: Entry<'_>,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         if entry.is_whole() {
             self.offer(session, entry.local, entry.key, sink)
         } else {
@@ -370,7 +370,7 @@ impl<'p, 't> Scan<'p, 't> {
         session: &mut Session<'s, 't>,
         entry: Entry<'_>,
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         let (mut filtered, layouts) = (Vec::new(), &self.table.layouts);
         self.filter.iter().for_each(|predicate| {
             predicate.for_each_column(&mut |column| filtered.push(column.column))
@@ -391,7 +391,7 @@ impl<'p, 't> Scan<'p, 't> {
     }
 
     #[inline(always)]
-    fn tuple<'r>(&'r self, bytes: &'r [u8], key: &'r [u8]) -> Res<Tuple<'r>> {
+    fn tuple<'r>(&'r self, bytes: &'r [u8], key: &'r [u8]) -> Result<Tuple<'r>> {
         Ok(Tuple {
             source: self.position,
             row: Some(Row::new(bytes, &self.table.layouts)?),
@@ -407,7 +407,7 @@ impl<'p, 't> Scan<'p, 't> {
         bytes: &[u8],
         key: &[u8],
         sink: Sink<'_, 's, 't>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         session.spend(self.row_cost)?;
         let tuple = self.tuple(bytes, key)?;
         if all_hold(self.filter, &tuple, session)? {
@@ -420,16 +420,16 @@ impl<'p, 't> Scan<'p, 't> {
 
 type KeyTest<'a> = &'a dyn Fn(&[u8]) -> bool;
 
-/// Moves past the rows that a sieve turns away, within one page, and gives their number.
+/// Moves past the rows that a prefilter turns away, within one page, and gives their number.
 #[inline(never)]
 fn pass_over(
     cursor: &mut Cursor,
     backward: bool,
-    sieve: Sieve,
+    prefilter: Prefilter,
     is_outside: Option<KeyTest<'_>>,
 ) -> usize {
     cursor.skip_while(!backward, |key, row| {
-        sieve.turns_away(row) && is_outside.is_none_or(|is_outside| !is_outside(key))
+        prefilter.rejects(row) && is_outside.is_none_or(|is_outside| !is_outside(key))
     })
 }
 
@@ -439,7 +439,7 @@ fn open(
     low: &[u8],
     high: &[u8],
     backward: bool,
-) -> Res<Cursor> {
+) -> Result<Cursor> {
     Ok(if backward {
         Cursor::before(session.pager, path.tree, Some(high))?
     } else {

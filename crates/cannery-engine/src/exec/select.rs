@@ -3,12 +3,12 @@
 use cannery_storage::compare_keys;
 use cannery_types::{Include, OrderDirection, Outcome, PageAt, Query, QueryError, Select, Value};
 
-use super::output::{self, Described, Output, Records, Shape};
+use super::output::{self, DescribedRows, Output, Records, Shape};
 use super::page::Paging;
 use super::sort::Sorter;
 use super::{KeyNumbers, Sink, hold_set, join, set_of_keys};
-use crate::codec::{Cell, Kind, key};
-use crate::fault::{Res, refuse};
+use crate::error::{Result, refuse};
+use crate::format::{Cell, Kind, key};
 use crate::plan::{
     ColumnRef, Goal, KeySet, Names, Order, Plan, Predicate, Scope, Test, Tuple, are_comparable,
     describe_order,
@@ -47,7 +47,7 @@ impl<'t> Session<'_, 't> {
         table: &str,
         query: &Query,
         at: Option<&PageAt>,
-    ) -> Res<Records> {
+    ) -> Result<Records> {
         if query.has_joins() {
             return Err(QueryError::JoinInsideTypedSelect.into());
         }
@@ -68,7 +68,7 @@ impl<'t> Session<'_, 't> {
         })
     }
 
-    pub fn select_described(&mut self, table: &str, query: &Query) -> Res<Described> {
+    pub fn select_described(&mut self, table: &str, query: &Query) -> Result<DescribedRows> {
         let mut reading = Reading::bind(self, table, query, None, Shape::Described)?;
         reading.run(self)?;
         let columns = reading
@@ -77,13 +77,13 @@ impl<'t> Session<'_, 't> {
             .iter()
             .map(|column| output::describe(&reading.scope, *column))
             .collect();
-        Ok(Described {
+        Ok(DescribedRows {
             columns,
             rows: reading.output.rows,
         })
     }
 
-    pub(super) fn explain_select(&mut self, table: &str, query: &Query) -> Res<Vec<String>> {
+    pub(super) fn explain_select(&mut self, table: &str, query: &Query) -> Result<Vec<String>> {
         let shape = if query.eager_relations.is_empty() {
             Shape::Plain
         } else {
@@ -116,7 +116,7 @@ impl<'q, 't> Reading<'q, 't> {
         query: &'q Query,
         at: Option<&PageAt>,
         shape: Shape,
-    ) -> Res<Box<Self>> {
+    ) -> Result<Box<Self>> {
         let scope = Scope::new(session, table, &query.joins)?;
         if !query.group_by.is_empty() || query.having.is_some() {
             return Err(QueryError::AggregateClauseInSelect.into());
@@ -191,7 +191,7 @@ impl<'q, 't> Reading<'q, 't> {
         at: Option<&PageAt>,
         includes: &'q [Include],
         depth: usize,
-    ) -> Res<Box<Self>> {
+    ) -> Result<Box<Self>> {
         if depth > MAX_INCLUDE_DEPTH {
             refuse!("includes may be nested at most {MAX_INCLUDE_DEPTH} deep");
         }
@@ -267,7 +267,7 @@ impl<'q, 't> Reading<'q, 't> {
         }
     }
 
-    pub(crate) fn outcome(&mut self, session: &mut Session<'_, 't>) -> Res<Outcome> {
+    pub(crate) fn outcome(&mut self, session: &mut Session<'_, 't>) -> Result<Outcome> {
         let cursors = self.run(session)?;
         let names = self
             .output
@@ -297,7 +297,7 @@ impl<'q, 't> Reading<'q, 't> {
     }
 
     /// Fills the output. For a page, gives the next and previous ones.
-    fn run(&mut self, session: &mut Session<'_, 't>) -> Res<(Option<PageAt>, Option<PageAt>)> {
+    fn run(&mut self, session: &mut Session<'_, 't>) -> Result<(Option<PageAt>, Option<PageAt>)> {
         self.plan.optimize(session)?;
         if let Some(paging) = &self.paging {
             return paging.run(session, &self.plan, &self.order, &mut self.output);
@@ -358,7 +358,7 @@ fn keys_in_column(
     rows: &[Vec<Value>],
     position: usize,
     kind: Kind,
-) -> Res<KeySet> {
+) -> Result<KeySet> {
     session.spend(INCLUDE_COST_PER_ROW.saturating_mul(rows.len()))?;
     // Parents mostly come in key order, and while they do, none repeats.
     let mut rising: Vec<Vec<u8>> = Vec::with_capacity(rows.len());
@@ -409,7 +409,7 @@ pub(super) fn write_columns(
     tuple: &Tuple<'_>,
     columns: &[ColumnRef],
     out: &mut Vec<u8>,
-) -> Res<()> {
+) -> Result<()> {
     out.clear();
     for column in columns {
         session.write_key(tuple.cell_inlined(*column)?, out)?;
@@ -424,7 +424,7 @@ pub(super) fn run_distinct<'s, 't>(
     plan: &Plan<'t>,
     columns: &[ColumnRef],
     sink: Sink<'_, 's, 't>,
-) -> Res<()> {
+) -> Result<()> {
     if columns.is_empty() {
         return join::run(session, plan, sink);
     }

@@ -2,8 +2,8 @@
 
 use cannery_types::Value;
 
-use crate::codec::{Sieve, key};
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::{Prefilter, key};
 use crate::plan::{Order, Plan, Source, Tuple, sorted_positions, sorting_cost};
 use crate::session::{Session, heap_size};
 
@@ -57,7 +57,7 @@ impl<'o> Sorter<'o> {
         }
     }
 
-    fn sieve(&self, source: &Source<'_>) -> Option<Sieve> {
+    fn prefilter(&self, source: &Source<'_>) -> Option<Prefilter> {
         let term = self
             .order
             .terms
@@ -74,14 +74,14 @@ impl<'o> Sorter<'o> {
         let bounds = match (term.descending != self.order.reversed, column.nullable) {
             (true, _) => (last, i128::MAX),
             (false, false) => (i128::MIN, last),
-            // NULL comes first, and a sieve takes it for zero.
+            // NULL comes first, and a prefilter takes it for zero.
             (false, true) => (i128::MIN, last.max(0)),
         };
         source
             .table
             .layouts
             .last()?
-            .sieve(term.column.column, bounds)
+            .prefilter(term.column.column, bounds)
     }
 
     /// The row's sort key if it may be among the wanted ones. Then [`keep`](Self::keep) it.
@@ -90,7 +90,7 @@ impl<'o> Sorter<'o> {
         &mut self,
         session: &mut Session<'_, '_>,
         tuple: &Tuple<'_>,
-    ) -> Res<Option<&[u8]>> {
+    ) -> Result<Option<&[u8]>> {
         self.order.write_terms(session, tuple, &mut self.key)?;
         session.spend(self.order.comparison_cost(self.key.len()) + 10 * self.key.len())?;
         let threshold = self.has_threshold.then(|| &self.rows[self.wanted - 1].key);
@@ -103,7 +103,7 @@ impl<'o> Sorter<'o> {
         }))
     }
 
-    pub(super) fn keep(&mut self, session: &mut Session<'_, '_>, values: Vec<Value>) -> Res<()> {
+    pub(super) fn keep(&mut self, session: &mut Session<'_, '_>, values: Vec<Value>) -> Result<()> {
         let row = SortedRow {
             key: self.key.clone(),
             values,
@@ -114,15 +114,18 @@ impl<'o> Sorter<'o> {
             self.sort(session)?;
             self.has_threshold = true;
             if let Some(source) = self.source
-                && let Some(sieve) = self.sieve(source)
+                && let Some(prefilter) = self.prefilter(source)
             {
-                source.contenders.get_or_init(|| sieve.into()).set(sieve);
+                source
+                    .contenders
+                    .get_or_init(|| prefilter.into())
+                    .set(prefilter);
             }
         }
         Ok(())
     }
 
-    fn sort(&mut self, session: &mut Session<'_, '_>) -> Res<()> {
+    fn sort(&mut self, session: &mut Session<'_, '_>) -> Result<()> {
         let (rows, order) = (&mut self.rows, self.order);
         let key_bytes = rows.iter().map(|row| row.key.len()).sum::<usize>() / rows.len().max(1);
         session.spend(sorting_cost(rows.len(), order.comparison_cost(key_bytes)))?;
@@ -140,7 +143,7 @@ impl<'o> Sorter<'o> {
         Ok(())
     }
 
-    pub(super) fn finish(mut self, session: &mut Session<'_, '_>) -> Res<Vec<SortedRow>> {
+    pub(super) fn finish(mut self, session: &mut Session<'_, '_>) -> Result<Vec<SortedRow>> {
         self.sort(session).map(|()| self.rows)
     }
 }

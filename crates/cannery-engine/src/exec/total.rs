@@ -3,8 +3,8 @@
 use cannery_types::{AggregateFunction, ColumnDef, DataTypeSnapshot, QueryError, Value};
 use rust_decimal::Decimal;
 
-use crate::codec::{Cell, Kind, key};
-use crate::fault::{Res, refuse};
+use crate::error::{Result, refuse};
+use crate::format::{Cell, Kind, key};
 use crate::plan::{ColumnRef, CompareBytes, Names, compare_column, comparison_of};
 use crate::session::Session;
 
@@ -51,7 +51,7 @@ impl Total {
     pub(super) fn bind(
         names: &dyn Names,
         function: &AggregateFunction,
-    ) -> Res<(Option<ColumnRef>, Self)> {
+    ) -> Result<(Option<ColumnRef>, Self)> {
         let (column, state) = match function {
             AggregateFunction::Count(name) => (
                 name.as_ref().map(|name| names.resolve(name)).transpose()?,
@@ -116,7 +116,7 @@ impl Total {
         session: &mut Session<'_, '_>,
         cell: Cell<'_>,
         column: &ColumnDef,
-    ) -> Res<()> {
+    ) -> Result<()> {
         if cell.is_null() {
             return Ok(());
         }

@@ -3,10 +3,10 @@
 use cannery_types::__private::{Schema, TableDef};
 use cannery_types::{ColumnDef, TableError};
 
-use crate::codec::Kind;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::Kind;
 
-pub(crate) fn check_schema(schema: &Schema) -> Res<()> {
+pub(crate) fn check_schema(schema: &Schema) -> Result<()> {
     for (position, table) in schema.0.iter().enumerate() {
         let flaw = match () {
             () if schema.0[..position]

@@ -4,16 +4,16 @@ use cannery_storage::{Pager, Tree};
 use cannery_types::MigrationError;
 
 use crate::budget::{Budget, Meter};
-use crate::catalog::{self, StoredTable};
 use crate::engine::Engine;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog::{self, StoredTable};
 
 /// How much garbage an ordinary write frees, in case `migrate` is not called again.
 const LEAVES_FREED_BY_A_WRITE: usize = 8;
 
 impl Engine {
     /// Turns whatever a migration has built aside into garbage.
-    pub(crate) fn abandon_migration(&mut self) -> Res<()> {
+    pub(crate) fn abandon_migration(&mut self) -> Result<()> {
         let pager = self.live()?;
         let Some(progress) = catalog::load_progress(pager)? else {
             return Ok(());
@@ -26,14 +26,14 @@ impl Engine {
 
     /// Before a write: rows are about to change, so work done aside on the old ones is void.
     #[cold]
-    pub(crate) fn tidy(&mut self, budget: Budget) -> Res<()> {
+    pub(crate) fn tidy(&mut self, budget: Budget) -> Result<()> {
         self.abandon_migration()?;
         // The write itself need not wait for this, or fail with it.
         self.free_garbage(budget, LEAVES_FREED_BY_A_WRITE).ok();
         Ok(())
     }
 
-    pub(crate) fn free_garbage(&mut self, budget: Budget, mut steps_left: usize) -> Res<()> {
+    pub(crate) fn free_garbage(&mut self, budget: Budget, mut steps_left: usize) -> Result<()> {
         let garbage = catalog::garbage(self.live()?)?;
         let (mut meter, free_before, mut left) = (
             Meter::new(budget, &self.pager),
@@ -45,7 +45,7 @@ impl Engine {
             if self.settle(shed)? {
                 left = rest;
             }
-            if !left.is_empty() && (meter.is_tired() || steps_left == 0) {
+            if !left.is_empty() && (meter.is_running_low() || steps_left == 0) {
                 let done = u64::from(self.pager.free_pages()?.saturating_sub(free_before));
                 let total = left.iter().try_fold(done, |total, tree| {
                     tree.pages(&mut self.pager)
@@ -60,7 +60,11 @@ impl Engine {
 }
 
 /// Ends a migration, leaving `kept` and letting go of whatever only `others` have.
-pub(super) fn discard(pager: &mut Pager, others: &[StoredTable], kept: &[StoredTable]) -> Res<()> {
+pub(super) fn discard(
+    pager: &mut Pager,
+    others: &[StoredTable],
+    kept: &[StoredTable],
+) -> Result<()> {
     for tree in catalog::trees_only_in(others, kept) {
         catalog::set_garbage(pager, tree, true)?;
     }
@@ -81,7 +85,7 @@ fn shed_some(
     tree: Tree,
     meter: &mut Meter,
     steps_left: &mut usize,
-) -> Res<bool> {
+) -> Result<bool> {
     loop {
         let changed_before = pager.changed_pages();
         if tree.shed(pager)? {

@@ -7,8 +7,8 @@ use cannery_types::{DbmsError, MigrationError, Value};
 use super::diff::{Diff, diff};
 use super::rows::{Conversion, check_references};
 use super::target::{NO_TREE, Origin};
-use crate::catalog::{self, Progress, StoredTable};
-use crate::fault::{Res, corrupt};
+use crate::error::{Result, corrupt};
+use crate::format::catalog::{self, Progress, StoredTable};
 use crate::json_keys;
 use crate::session::Session;
 use crate::table::Tables;
@@ -55,7 +55,7 @@ fn goal_of(diff: &Diff) -> u64 {
 }
 
 impl<'s> Job<'s> {
-    pub(super) fn plan(stored: Vec<StoredTable>, schema: &'s Schema) -> Res<Self> {
+    pub(super) fn plan(stored: Vec<StoredTable>, schema: &'s Schema) -> Result<Self> {
         let diff = diff(&stored, schema)?;
         let mut tasks = Vec::new();
         let kept = diff
@@ -79,7 +79,7 @@ impl<'s> Job<'s> {
     }
 
     /// Creates the new trees, and stores that nothing is done yet.
-    pub(super) fn start(&self, session: &mut Session<'_, '_>) -> Res<Progress> {
+    pub(super) fn start(&self, session: &mut Session<'_, '_>) -> Result<Progress> {
         let mut tables = Vec::new();
         for target in &self.diff.targets {
             let mut table = target.table.clone();
@@ -88,10 +88,10 @@ impl<'s> Job<'s> {
                     continue;
                 }
                 let fill = convert(session, &column.def, std::mem::take(&mut column.fill));
-                column.fill = fill.map_err(|fault| MigrationError::ConstraintViolation {
+                column.fill = fill.map_err(|error| MigrationError::ConstraintViolation {
                     table: table.name.clone(),
                     column: column.def.name.clone(),
-                    reason: fault.0.to_string(),
+                    reason: error.0.to_string(),
                 })?;
             }
             for tree in table.trees_mut().filter(|tree| **tree == NO_TREE) {
@@ -111,7 +111,7 @@ impl<'s> Job<'s> {
         Ok(progress)
     }
 
-    pub(super) fn check_fits(&self, progress: &Progress) -> Res<()> {
+    pub(super) fn check_fits(&self, progress: &Progress) -> Result<()> {
         let planned = self.schema.0.iter().map(|table| table.columns.len());
         if !planned.eq(progress.tables.iter().map(|table| table.columns.len())) {
             return Err(corrupt("a migration's progress does not fit its goal"));
@@ -134,7 +134,7 @@ impl<'s> Job<'s> {
         progress.task >= self.tasks.len()
     }
 
-    pub(super) fn rows_in_all(&self, pager: &mut Pager) -> Res<u64> {
+    pub(super) fn rows_in_all(&self, pager: &mut Pager) -> Result<u64> {
         let mut rows = 0;
         for Task::CarryOver(position) | Task::CheckReferences(position) in &self.tasks {
             if let Some(source) = self.diff.targets[*position].source {
@@ -151,7 +151,7 @@ impl<'s> Job<'s> {
         old_tables: &Tables,
         progress: &mut Progress,
         mut problems: Option<&mut Vec<MigrationError>>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let task = self.tasks[progress.task];
         let (Task::CarryOver(position) | Task::CheckReferences(position)) = task;
         let target = &self.diff.targets[position];
@@ -179,12 +179,12 @@ impl<'s> Job<'s> {
                     Task::CheckReferences(_) => check_references(session, &conversion, &row),
                 };
                 match (result, &mut problems) {
-                    (Err(fault), Some(problems)) => match *fault.0 {
+                    (Err(error), Some(problems)) => match *error.0 {
                         DbmsError::Migration(problem) => {
                             problems.extend((problems.len() < MAX_PROBLEMS).then_some(problem));
                             Ok(())
                         }
-                        _ => Err(fault),
+                        _ => Err(error),
                     },
                     (result, _) => result,
                 }

@@ -7,9 +7,9 @@ use cannery_types::__private::TableDef;
 use cannery_types::ColumnDef;
 
 use super::pairing::{Compiled, Stored, pair_up};
-use crate::catalog::{StoredColumn, StoredTable};
-use crate::fault::Res;
-use crate::notes::FormerNames;
+use crate::error::Result;
+use crate::format::catalog::{StoredColumn, StoredTable};
+use crate::format::notes::FormerNames;
 
 fn stored_level(column: &StoredColumn, depth: usize) -> Option<Stored<'_>> {
     let notes = column.notes.as_ref();
@@ -43,7 +43,7 @@ struct Nesting<'n> {
 
 impl Nesting<'_> {
     /// `old` and `new` are columns whose levels before `depth` have been paired.
-    fn pair_level(&mut self, depth: usize, old: &[usize], new: &[usize]) -> Res<()> {
+    fn pair_level(&mut self, depth: usize, old: &[usize], new: &[usize]) -> Result<()> {
         let mut old_end = None;
         let mut old_names: Vec<Stored<'_>> = Vec::new();
         let mut old_groups: Vec<Vec<usize>> = Vec::new();
@@ -99,7 +99,7 @@ fn is_nested_alike(old: &StoredColumn, new: &ColumnDef) -> bool {
 }
 
 /// For each compiled column, the position of the stored one that it goes on from.
-pub(super) fn pair_columns(stored: &StoredTable, def: &TableDef) -> Res<Vec<Option<usize>>> {
+pub(super) fn pair_columns(stored: &StoredTable, def: &TableDef) -> Result<Vec<Option<usize>>> {
     let what = format!("columns of '{}'", def.name);
     let mut nesting = Nesting {
         what: &what,

@@ -7,8 +7,8 @@
 
 use cannery_types::TableError;
 
-use crate::fault::{Fault, Res};
-use crate::notes::FormerNames;
+use crate::error::{Error, Result};
+use crate::format::notes::FormerNames;
 
 pub(super) struct Stored<'a> {
     pub(super) name: &'a str,
@@ -81,7 +81,7 @@ pub(super) fn pair_up(
     what: &str,
     stored: &[Stored<'_>],
     compiled: &[Compiled<'_>],
-) -> Res<Vec<Option<usize>>> {
+) -> Result<Vec<Option<usize>>> {
     let mut pairing = Pairing {
         what,
         stored,
@@ -116,7 +116,7 @@ impl Pairing<'_> {
     }
 
     /// The latest name in its history under which something is stored that has the rest of that history.
-    fn best_claim(&self, own: &Compiled<'_>, least_renames: usize) -> Res<Option<Claim>> {
+    fn best_claim(&self, own: &Compiled<'_>, least_renames: usize) -> Result<Option<Claim>> {
         let history = std::iter::once(own.name).chain(own.former.iter().map(String::as_str));
         let mut candidates: Vec<Claim> = Vec::new();
         for (renames, name) in history.enumerate() {
@@ -135,7 +135,7 @@ impl Pairing<'_> {
     }
 
     /// For a history that was never stored whole. A name that another of them has had was taken over since.
-    fn only_likely_claim(&self, own: &Compiled<'_>, candidates: &[Claim]) -> Res<Option<Claim>> {
+    fn only_likely_claim(&self, own: &Compiled<'_>, candidates: &[Claim]) -> Result<Option<Claim>> {
         let [first, second, ..] = candidates else {
             return Ok(candidates.first().copied());
         };
@@ -153,7 +153,7 @@ impl Pairing<'_> {
     }
 
     /// A rename outranks keeping one's name. The one that loses looks again, among its former names.
-    fn settle_disputes(&mut self) -> Res<()> {
+    fn settle_disputes(&mut self) -> Result<()> {
         while let Some([(first, first_claim), (second, second_claim)]) = self.dispute() {
             let loser = match (first_claim.renames, second_claim.renames) {
                 (0, _) => first,
@@ -188,7 +188,7 @@ impl Pairing<'_> {
 
     /// A stored one that a compiled one lists is not dropped, and no swap is left undone, unless the catalog shows that
     /// the rename has been made.
-    fn check_nothing_is_passed_over(&self, position: usize) -> Res<()> {
+    fn check_nothing_is_passed_over(&self, position: usize) -> Result<()> {
         let own = &self.compiled[position];
         let Some(claim) = self.claims[position] else {
             return Ok(());
@@ -242,7 +242,7 @@ impl Pairing<'_> {
         (next != position).then_some(next)
     }
 
-    fn either_way(&self, own: &Compiled<'_>, first: usize, second: usize) -> Fault {
+    fn either_way(&self, own: &Compiled<'_>, first: usize, second: usize) -> Error {
         refusal(format!(
             "of the {}, '{}' could go on from the stored '{}' or '{}'. Take the wrong name off its #[renamed_from]; \
             if the wrong one is its own, rename it to a name never used, migrate, and rename it back",
@@ -251,6 +251,6 @@ impl Pairing<'_> {
     }
 }
 
-fn refusal(reason: String) -> Fault {
+fn refusal(reason: String) -> Error {
     TableError::InvalidSchema(reason).into()
 }

@@ -6,9 +6,9 @@ use cannery_types::{ColumnDef, DataTypeSnapshot};
 use super::defaults::default_varies;
 use super::nesting::levels_to_note;
 use super::pairing::{Compiled, Stored, pair_up};
-use crate::catalog::StoredColumn;
-use crate::fault::Res;
-use crate::notes::{ColumnNotes, FormerNames};
+use crate::error::Result;
+use crate::format::catalog::StoredColumn;
+use crate::format::notes::{ColumnNotes, FormerNames};
 
 /// A change that each stored value must go through.
 pub(super) struct Retyping {
@@ -105,7 +105,7 @@ fn is_refinement_kept(old: &ColumnDef, new: &ColumnDef) -> bool {
 }
 
 /// For each of the new column's variants, the stored one that it goes on from.
-pub(super) fn pair_variants(old: &StoredColumn, new: &ColumnDef) -> Res<Vec<Option<String>>> {
+pub(super) fn pair_variants(old: &StoredColumn, new: &ColumnDef) -> Result<Vec<Option<String>>> {
     let never_renamed = FormerNames::default();
     let mut stored = Vec::new();
     for name in old.def.variants() {

@@ -4,10 +4,10 @@ use cannery_types::{DbmsError, Generated, MemoryError, MigrationError, QueryErro
 
 use super::retype::Retyping;
 use super::target::{Origin, Target};
-use crate::catalog::StoredColumn;
-use crate::codec::respelling::{respelled, respelling_cost};
-use crate::codec::{Cell, key};
-use crate::fault::{Fault, Res, excerpt};
+use crate::error::{Error, Result, excerpt};
+use crate::format::catalog::StoredColumn;
+use crate::format::respelling::{respelled, respelling_cost};
+use crate::format::{Cell, key};
 use crate::session::{Session, reply_size};
 use crate::table::{Path, Table};
 use crate::write::{Filler, convert};
@@ -40,7 +40,7 @@ impl Conversion<'_> {
         session: &mut Session<'_, '_>,
         old_key: &[u8],
         old: Vec<Value>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let carried = Carried {
             conversion: self,
             old_key,
@@ -56,13 +56,13 @@ impl Conversion<'_> {
         }
         if self.target.is_rebuilt {
             let stored = session.store_row(self.new, (&key, &row), false);
-            stored.map_err(|fault| carried.blame(self.new.key_columns(), fault))?;
+            stored.map_err(|error| carried.blame(self.new.key_columns(), error))?;
         }
         session.writes.counters.advance(self.new, &row);
         session.require_format_for(self.new, &row)?;
         for path in &self.new.paths[1..] {
             let indexed = carried.index(session, path, &key, &row);
-            indexed.map_err(|fault| carried.blame(path.own_columns(), fault))?;
+            indexed.map_err(|error| carried.blame(path.own_columns(), error))?;
         }
         Ok(())
     }
@@ -79,7 +79,7 @@ impl Carried<'_> {
         )
     }
 
-    fn violation(&self, columns: &[usize], why: &str) -> Fault {
+    fn violation(&self, columns: &[usize], why: &str) -> Error {
         let new = self.conversion.new;
         MigrationError::ConstraintViolation {
             table: new.name().into(),
@@ -90,8 +90,8 @@ impl Carried<'_> {
     }
 
     /// Names the row in what it is itself at fault for, as opposed to the memory or the budget.
-    fn blame(&self, columns: &[usize], fault: Fault) -> Fault {
-        match &*fault.0 {
+    fn blame(&self, columns: &[usize], error: Error) -> Error {
+        match &*error.0 {
             DbmsError::Query(QueryError::PrimaryKeyConflict) => {
                 self.violation(columns, "has the same key as another")
             }
@@ -100,12 +100,12 @@ impl Carried<'_> {
                 MemoryError::KeyTooLarge { .. }
                 | MemoryError::DataTooLarge { .. }
                 | MemoryError::AutoincrementOverflow(_),
-            ) => self.violation(columns, &format!("does not fit: {}", fault.0)),
-            _ => fault,
+            ) => self.violation(columns, &format!("does not fit: {}", error.0)),
+            _ => error,
         }
     }
 
-    fn aborted(&self, position: usize, why: &dyn std::fmt::Display) -> Fault {
+    fn aborted(&self, position: usize, why: &dyn std::fmt::Display) -> Error {
         let new = self.conversion.new;
         let reason = if self.conversion.may_show_values {
             format!("{}: {}", self.row_name(), excerpt(&why.to_string()))
@@ -120,12 +120,12 @@ impl Carried<'_> {
         .into()
     }
 
-    fn new_row(&self, session: &mut Session<'_, '_>, mut old: Vec<Value>) -> Res<Vec<Value>> {
+    fn new_row(&self, session: &mut Session<'_, '_>, mut old: Vec<Value>) -> Result<Vec<Value>> {
         let mut row = Vec::with_capacity(self.conversion.columns.len());
         let mut filler = Filler::default();
         for (position, column) in self.conversion.new.columns().iter().enumerate() {
             let value = self.value_for(session, position, &mut old, &mut filler);
-            let value = value.map_err(|fault| self.blame(&[position], fault))?;
+            let value = value.map_err(|error| self.blame(&[position], error))?;
             if value.is_null() && !column.nullable {
                 return Err(self.violation(&[position], "is NULL there"));
             }
@@ -140,7 +140,7 @@ impl Carried<'_> {
         position: usize,
         old_row: &mut [Value],
         filler: &mut Filler,
-    ) -> Res<Value> {
+    ) -> Result<Value> {
         let Conversion {
             old,
             new,
@@ -178,7 +178,7 @@ impl Carried<'_> {
         position: usize,
         old: Value,
         retyping: &Retyping,
-    ) -> Res<Value> {
+    ) -> Result<Value> {
         let new = self.conversion.new;
         let column = &new.columns()[position];
         session.spend(HOOK_COST + HOOK_COST_PER_BYTE * reply_size(&old))?;
@@ -188,7 +188,7 @@ impl Carried<'_> {
         let can_stay = old.is_null() || !retyping.needs_hook && retyping.lost_members.is_empty();
         match hook(&column.name, old.clone()) {
             Ok(Some(value)) => match convert(session, column, value) {
-                Err(fault) if !fault.is_over_limit() => Err(self.aborted(position, &fault.0)),
+                Err(error) if !error.is_over_limit() => Err(self.aborted(position, &error.0)),
                 converted => converted,
             },
             Ok(None) if can_stay => self.without_hook(session, position, old, retyping),
@@ -216,7 +216,7 @@ impl Carried<'_> {
         position: usize,
         old: Value,
         retyping: &Retyping,
-    ) -> Res<Value> {
+    ) -> Result<Value> {
         let variant = old.as_text().map(|text| text.as_str());
         let value = match retyping
             .renamed_variants
@@ -240,7 +240,7 @@ impl Carried<'_> {
         position: usize,
         old: Value,
         retyping: &Retyping,
-    ) -> Res<Value> {
+    ) -> Result<Value> {
         let column = &self.conversion.new.columns()[position];
         session.spend(respelling_cost(&old))?;
         let Some(new) = column.respell.and_then(|respell| respell(&old)) else {
@@ -264,7 +264,7 @@ impl Carried<'_> {
         path: &Path,
         key: &[u8],
         row: &[Value],
-    ) -> Res<()> {
+    ) -> Result<()> {
         let new = self.conversion.new;
         let before = self
             .conversion
@@ -295,7 +295,7 @@ pub(super) fn check_references(
     session: &mut Session<'_, '_>,
     conversion: &Conversion<'_>,
     row: &[Value],
-) -> Res<()> {
+) -> Result<()> {
     let table = conversion.new;
     for link in &table.parents {
         let is_unchecked =

@@ -12,9 +12,9 @@ use super::garbage::discard;
 use super::job::{Job, MAX_PROBLEMS};
 use crate::admin::follow_tables;
 use crate::budget::{Budget, Meter};
-use crate::catalog::{self, Progress, StoredTable};
 use crate::engine::{Call, Engine, PROGRAM};
-use crate::fault::{Fault, Res};
+use crate::error::{Error, Result};
+use crate::format::catalog::{self, Progress, StoredTable};
 use crate::session::Session;
 use crate::table::Tables;
 
@@ -27,8 +27,8 @@ pub(crate) struct DryRun {
 }
 
 /// Whether the migration can never finish with these rows, as opposed to not yet.
-fn is_rows_fault(fault: &Fault) -> bool {
-    match &*fault.0 {
+fn is_rows_fault(error: &Error) -> bool {
+    match &*error.0 {
         DbmsError::Migration(
             MigrationError::InProgress { .. } | MigrationError::DestructiveOpDenied { .. },
         ) => false,
@@ -36,7 +36,7 @@ fn is_rows_fault(fault: &Fault) -> bool {
     }
 }
 
-fn check_policy(ops: &[MigrationOp], policy: MigrationPolicy) -> Res<()> {
+fn check_policy(ops: &[MigrationOp], policy: MigrationPolicy) -> Result<()> {
     let op = match ops
         .iter()
         .find(|op| op.is_destructive() && !policy.allow_destructive)
@@ -50,7 +50,7 @@ fn check_policy(ops: &[MigrationOp], policy: MigrationPolicy) -> Res<()> {
 
 impl Engine {
     /// Creates the tables of an empty database. Any other is left as it is, to be migrated.
-    pub fn register(&mut self, schema: &Schema, budget: Budget) -> Res<()> {
+    pub fn register(&mut self, schema: &Schema, budget: Budget) -> Result<()> {
         let stored = self.stored_tables()?;
         if self.bind(schema)?.is_none() && stored.is_empty() {
             self.migrate(schema, MigrationPolicy::default(), budget)?;
@@ -66,17 +66,22 @@ impl Engine {
         self.bind(schema).map(drop)
     }
 
-    pub fn has_drift(&mut self, schema: &Schema) -> Res<bool> {
+    pub fn has_drift(&mut self, schema: &Schema) -> Result<bool> {
         Ok(self.bind(schema)?.is_none())
     }
 
-    pub fn pending_migrations(&mut self, schema: &Schema) -> Res<Vec<MigrationOp>> {
+    pub fn pending_migrations(&mut self, schema: &Schema) -> Result<Vec<MigrationOp>> {
         self.bind(schema)?;
         Ok(diff(&self.stored_tables()?, schema)?.ops)
     }
 
     /// The program's own migration.
-    pub fn migrate(&mut self, schema: &Schema, policy: MigrationPolicy, budget: Budget) -> Res<()> {
+    pub fn migrate(
+        &mut self,
+        schema: &Schema,
+        policy: MigrationPolicy,
+        budget: Budget,
+    ) -> Result<()> {
         let call = Call {
             schema,
             transaction: None,
@@ -88,7 +93,7 @@ impl Engine {
     }
 
     /// Does what the budget allows, and answers `InProgress` if that was not all.
-    pub fn migrate_for(&mut self, call: &Call<'_>, policy: MigrationPolicy) -> Res<()> {
+    pub fn migrate_for(&mut self, call: &Call<'_>, policy: MigrationPolicy) -> Result<()> {
         if self.has_drift(call.schema)? {
             let result = self.apply(call, policy);
             if result.as_ref().is_err_and(is_rows_fault) {
@@ -102,14 +107,14 @@ impl Engine {
         self.free_garbage(call.budget, usize::MAX)
     }
 
-    fn give_up(&mut self, budget: Budget) -> Res<()> {
+    fn give_up(&mut self, budget: Budget) -> Result<()> {
         self.abandon_migration()?;
         // The caller needs its own answer. What is left is freed later.
         self.free_garbage(budget, usize::MAX).ok();
         Ok(())
     }
 
-    fn apply(&mut self, call: &Call<'_>, policy: MigrationPolicy) -> Res<()> {
+    fn apply(&mut self, call: &Call<'_>, policy: MigrationPolicy) -> Result<()> {
         let job = Job::plan(self.stored_tables()?, call.schema)?;
         check_policy(&job.diff.ops, policy)?;
         let mut progress = match catalog::load_progress(&mut self.pager)? {
@@ -136,7 +141,7 @@ impl Engine {
     }
 
     /// Does all that a migration would but for its last step, and gathers the rows that would stop it.
-    pub fn check_migration(&mut self, call: &Call<'_>) -> Res<MigrationCheck> {
+    pub fn check_migration(&mut self, call: &Call<'_>) -> Result<MigrationCheck> {
         let mut check = MigrationCheck::default();
         check.finished = true;
         if !self.has_drift(call.schema)? {
@@ -180,7 +185,7 @@ impl Engine {
         Ok(check)
     }
 
-    fn start(&mut self, job: &Job<'_>, call: &Call<'_>) -> Res<Progress> {
+    fn start(&mut self, job: &Job<'_>, call: &Call<'_>) -> Result<Progress> {
         self.abandon_migration()?;
         let no_tables = Tables(Vec::new());
         let meter = Meter::new(call.budget, &self.pager);
@@ -195,7 +200,7 @@ impl Engine {
         call: &Call<'_>,
         progress: &mut Progress,
         mut problems: Option<&mut Vec<MigrationError>>,
-    ) -> Res<bool> {
+    ) -> Result<bool> {
         self.has_leftovers = true;
         job.check_fits(progress)?;
         let old_tables = Tables::stored(&mut self.pager, &job.stored)?;
@@ -206,7 +211,7 @@ impl Engine {
                 .as_ref()
                 .is_none_or(|problems| problems.len() < MAX_PROBLEMS)
         {
-            if meter.is_tired() {
+            if meter.is_running_low() {
                 return Ok(false);
             }
             let mut session = Session::new(&mut self.pager, &new_tables, meter);
@@ -220,7 +225,7 @@ impl Engine {
     }
 }
 
-fn swap_in(pager: &mut Pager, old: &[StoredTable], new: &[StoredTable]) -> Res<()> {
+fn swap_in(pager: &mut Pager, old: &[StoredTable], new: &[StoredTable]) -> Result<()> {
     let mut renames = Vec::new();
     for table in old {
         let successor = new

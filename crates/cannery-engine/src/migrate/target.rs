@@ -5,8 +5,8 @@ use cannery_types::__private::TableDef;
 use cannery_types::Value;
 
 use super::retype::{Retyping, notes_of};
-use crate::catalog::{StoredColumn, StoredIndex, StoredTable};
-use crate::notes::FormerNames;
+use crate::format::catalog::{StoredColumn, StoredIndex, StoredTable};
+use crate::format::notes::FormerNames;
 
 /// Stands for a tree that the migration is yet to create.
 pub(super) const NO_TREE: Tree = Tree(0);

@@ -6,8 +6,8 @@
 use std::rc::Rc;
 
 use super::{Access, Goal, KeyRange, KeySet, Order, Plan, Predicate, Source, Walk};
-use crate::codec::key;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::key;
 use crate::session::{LOOKUP_COST, Session};
 use crate::table::{Path, Table};
 
@@ -25,7 +25,7 @@ struct Candidate {
     is_unique: bool,
 }
 
-pub(super) fn choose_access<'t>(plan: &mut Plan<'t>, session: &mut Session<'_, 't>) -> Res<()> {
+pub(super) fn choose_access<'t>(plan: &mut Plan<'t>, session: &mut Session<'_, 't>) -> Result<()> {
     // Joins keep the first table's order if each gives its rows in key order and adds none at the end.
     let keeps_order = |source: &Source<'_>| {
         source.join.is_none_or(|join| {
@@ -65,7 +65,7 @@ pub(super) fn choose_access<'t>(plan: &mut Plan<'t>, session: &mut Session<'_, '
 }
 
 /// Returns whether the rows will come in the goal's order.
-fn choose(source: &mut Source<'_>, goal: &Goal, session: &mut Session<'_, '_>) -> Res<bool> {
+fn choose(source: &mut Source<'_>, goal: &Goal, session: &mut Session<'_, '_>) -> Result<bool> {
     let (table, mut candidates) = (source.table, Vec::with_capacity(source.table.paths.len()));
     for path in 0..table.paths.len() {
         let mut candidate = narrow(table, path, &source.filter);
@@ -126,7 +126,7 @@ fn choose(source: &mut Source<'_>, goal: &Goal, session: &mut Session<'_, '_>) -
         let matching = unordered
             .iter()
             .map(|walk| estimate(walk, table, session))
-            .sum::<Res<f64>>()?;
+            .sum::<Result<f64>>()?;
         // Walking in order meets a matching row about once in `walked / matching`.
         let walked = estimate(&candidates[ordered].walk, table, session)?;
         if matching * matching > wanted as f64 * walked
@@ -320,7 +320,7 @@ fn has_fewer_rows(
     b: &Candidate,
     table: &Table,
     session: &mut Session<'_, '_>,
-) -> Res<bool> {
+) -> Result<bool> {
     let is_within = |inner: &Candidate, outer: &Candidate| {
         outer
             .walk
@@ -335,7 +335,7 @@ fn has_fewer_rows(
     })
 }
 
-fn estimate(walk: &Walk, table: &Table, session: &mut Session<'_, '_>) -> Res<f64> {
+fn estimate(walk: &Walk, table: &Table, session: &mut Session<'_, '_>) -> Result<f64> {
     let tree = table.paths[walk.path].tree;
     let rows = tree.entries(session.pager)? as f64;
     let Some(ranges) = &walk.ranges else {

@@ -11,9 +11,9 @@ use super::scope::are_comparable;
 use super::{
     ColumnRef, Goal, KeySet, Names, Plan, Predicate, Scope, Test, comparison_of, sorting_cost,
 };
-use crate::codec::key::{self, AFTER, PRESENT};
-use crate::codec::{Cell, Kind};
-use crate::fault::{Res, refuse};
+use crate::error::{Result, refuse};
+use crate::format::key::{self, AFTER, PRESENT};
+use crate::format::{Cell, Kind};
 use crate::session::Session;
 use crate::write::check_value;
 
@@ -32,11 +32,11 @@ pub(crate) fn bind_filter<'t>(
     session: &mut Session<'_, 't>,
     names: &dyn Names,
     filter: &Filter,
-) -> Res<Predicate<'t>> {
+) -> Result<Predicate<'t>> {
     Binder { session, names }.bind(filter, true, 1)
 }
 
-pub(super) fn check_list_length(length: usize) -> Res<()> {
+pub(super) fn check_list_length(length: usize) -> Result<()> {
     if length > MAX_LIST_VALUES {
         refuse!("a list may hold at most {MAX_LIST_VALUES} values");
     }
@@ -50,7 +50,7 @@ struct Binder<'b, 's, 't> {
 
 impl<'t> Binder<'_, '_, 't> {
     /// Gives what holds where `filter` is TRUE, or where it is FALSE if not `expected`.
-    fn bind(&mut self, filter: &Filter, expected: bool, depth: usize) -> Res<Predicate<'t>> {
+    fn bind(&mut self, filter: &Filter, expected: bool, depth: usize) -> Result<Predicate<'t>> {
         if depth > MAX_FILTER_DEPTH {
             refuse!("a filter may be nested at most {MAX_FILTER_DEPTH} deep");
         }
@@ -86,7 +86,7 @@ impl<'t> Binder<'_, '_, 't> {
 
     /// Apart from `bind`, so that the frames that nest stay small.
     #[inline(never)]
-    fn leaf(&mut self, filter: &Filter, expected: bool) -> Res<Predicate<'t>> {
+    fn leaf(&mut self, filter: &Filter, expected: bool) -> Result<Predicate<'t>> {
         match filter {
             Filter::All => Ok(if expected { ALWAYS } else { NEVER }),
             Filter::IsNull(name) | Filter::Eq(name, Value::Null) => self.null(name, expected),
@@ -123,7 +123,7 @@ impl<'t> Binder<'_, '_, 't> {
         }
     }
 
-    fn column_of_kind(&self, name: &str, kind: Kind, what: &str) -> Res<ColumnRef> {
+    fn column_of_kind(&self, name: &str, kind: Kind, what: &str) -> Result<ColumnRef> {
         let column = self.names.resolve(name)?;
         match &self.names.definition(column).data_type {
             data_type if Kind::of(data_type) == kind => Ok(column),
@@ -131,7 +131,7 @@ impl<'t> Binder<'_, '_, 't> {
         }
     }
 
-    fn null(&self, name: &str, is_null: bool) -> Res<Predicate<'t>> {
+    fn null(&self, name: &str, is_null: bool) -> Result<Predicate<'t>> {
         let set = if is_null {
             KeySet::null()
         } else {
@@ -149,7 +149,7 @@ impl<'t> Binder<'_, '_, 't> {
         comparison: Comparison,
         value: &Value,
         expected: bool,
-    ) -> Res<Predicate<'t>> {
+    ) -> Result<Predicate<'t>> {
         let column = self.names.resolve(name)?;
         let definition = self.names.definition(column);
         if value.is_null() {
@@ -231,7 +231,7 @@ impl<'t> Binder<'_, '_, 't> {
         column: ColumnRef,
         literals: &[Value],
         expected: bool,
-    ) -> Res<Option<Predicate<'t>>> {
+    ) -> Result<Option<Predicate<'t>>> {
         let definition = self.names.definition(column);
         if Kind::of(&definition.data_type) != Kind::Json {
             return Ok(None);
@@ -239,7 +239,7 @@ impl<'t> Binder<'_, '_, 't> {
         super::json_equality::bind(self.session, (column, definition), literals, expected)
     }
 
-    fn list(&mut self, name: &str, values: &[Value], expected: bool) -> Res<Predicate<'t>> {
+    fn list(&mut self, name: &str, values: &[Value], expected: bool) -> Result<Predicate<'t>> {
         let (column, mut keys) = (self.names.resolve(name)?, Vec::new());
         check_list_length(values.len())?;
         if let Some(predicate) = self.equal_json(column, values, expected)? {
@@ -259,7 +259,7 @@ impl<'t> Binder<'_, '_, 't> {
         })
     }
 
-    fn like(&mut self, name: &str, pattern: &str, expected: bool) -> Res<Predicate<'t>> {
+    fn like(&mut self, name: &str, pattern: &str, expected: bool) -> Result<Predicate<'t>> {
         let (column, pattern) = (
             self.column_of_kind(name, Kind::Text, "LIKE")?,
             Pattern::parse(pattern)?,
@@ -297,7 +297,7 @@ impl<'t> Binder<'_, '_, 't> {
         related: &RelatedFilter,
         expected: bool,
         depth: usize,
-    ) -> Res<Predicate<'t>> {
+    ) -> Result<Predicate<'t>> {
         // Running one takes far more stack than an AND does.
         const DEPTH_OF_A_RELATION: usize = 16;
         if self.names.are_groups() {
@@ -351,7 +351,7 @@ struct Literal {
 }
 
 impl Literal {
-    fn bind(session: &mut Session<'_, '_>, column: &ColumnDef, value: &Value) -> Res<Self> {
+    fn bind(session: &mut Session<'_, '_>, column: &ColumnDef, value: &Value) -> Result<Self> {
         let kind = Kind::of(&column.data_type);
         if let (Kind::Decimal, Cell::Float(float)) = (kind, Cell::of(value))
             && let Some(key) = key_below(float)
@@ -391,7 +391,7 @@ fn key_below(float: f64) -> Option<Vec<u8>> {
 }
 
 /// A caller from before a variant was renamed would otherwise be told that no row has it.
-fn check_variant_is_current(column: &ColumnDef, value: &Value) -> Res<()> {
+fn check_variant_is_current(column: &ColumnDef, value: &Value) -> Result<()> {
     let Some(name) = value.as_text().map(|text| text.as_str()) else {
         return Ok(());
     };

@@ -5,9 +5,9 @@ use cannery_types::{ColumnDef, JoinType, Value};
 use super::{
     Access, ColumnRef, KeyRange, KeySet, Names, Order, Plan, Predicate, Scope, Source, Test, Walk,
 };
-use crate::codec::key::{self, AFTER, NULL, PRESENT};
-use crate::codec::{Cell, Kind};
-use crate::fault::excerpt;
+use crate::error::excerpt;
+use crate::format::key::{self, AFTER, NULL, PRESENT};
+use crate::format::{Cell, Kind};
 
 const RANGES_SHOWN: usize = 6;
 

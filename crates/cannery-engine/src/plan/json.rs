@@ -6,9 +6,9 @@ use cannery_types::__private::{Document, Part, Rounding};
 use cannery_types::{ColumnDef, DataTypeSnapshot, Json, JsonCmp, JsonFilter, Value};
 
 use super::bind::check_list_length;
-use crate::codec::respelling::respelling_cost;
-use crate::codec::{Cell, key, parsing_cost};
-use crate::fault::{Res, corrupt, excerpt, invalid, refuse};
+use crate::error::{Result, corrupt, excerpt, invalid, refuse};
+use crate::format::respelling::respelling_cost;
+use crate::format::{Cell, key, parsing_cost};
 use crate::session::Session;
 
 /// The types of a list's items that have several spellings for one value, or are held as the nearest float.
@@ -61,7 +61,7 @@ impl JsonTest {
         column: &ColumnDef,
         literal: &Json,
         session: &mut Session<'_, '_>,
-    ) -> Res<Self> {
+    ) -> Result<Self> {
         let document = parse(literal, session)?;
         let by_items = items_check(column, document.root(), true);
         let check = by_items.unwrap_or_else(|| Check::Equal {
@@ -79,7 +79,7 @@ impl JsonTest {
         column: &ColumnDef,
         filter: &JsonFilter,
         session: &mut Session<'_, '_>,
-    ) -> Res<Self> {
+    ) -> Result<Self> {
         let (path, check) = match filter {
             JsonFilter::Contains(pattern) => {
                 let pattern = parse(pattern, session)?;
@@ -100,7 +100,7 @@ impl JsonTest {
         &self,
         cell: Cell<'_>,
         session: &mut Session<'_, '_>,
-    ) -> Res<Option<bool>> {
+    ) -> Result<Option<bool>> {
         let Cell::Json(text) = cell else {
             return Ok(if let Check::IsNull(wanted) = self.check {
                 Some(wanted)
@@ -166,7 +166,7 @@ impl JsonTest {
     }
 }
 
-fn bind_comparison(comparison: &JsonCmp, session: &mut Session<'_, '_>) -> Res<Check> {
+fn bind_comparison(comparison: &JsonCmp, session: &mut Session<'_, '_>) -> Result<Check> {
     let (value, accepts): (_, fn(Ordering) -> bool) = match comparison {
         JsonCmp::IsNull | JsonCmp::Eq(Value::Null) => return Ok(Check::IsNull(true)),
         JsonCmp::NotNull | JsonCmp::Ne(Value::Null) => return Ok(Check::IsNull(false)),
@@ -182,7 +182,7 @@ fn bind_comparison(comparison: &JsonCmp, session: &mut Session<'_, '_>) -> Res<C
     Ok(Check::Compare(literal(value, session)?, accepts))
 }
 
-fn among(values: &[Value], expected: bool, session: &mut Session<'_, '_>) -> Res<Check> {
+fn among(values: &[Value], expected: bool, session: &mut Session<'_, '_>) -> Result<Check> {
     check_list_length(values.len())?;
     let mut keys = Vec::new();
     for value in values {
@@ -197,7 +197,7 @@ fn among(values: &[Value], expected: bool, session: &mut Session<'_, '_>) -> Res
     })
 }
 
-fn literal(value: &Value, session: &mut Session<'_, '_>) -> Res<Option<Document>> {
+fn literal(value: &Value, session: &mut Session<'_, '_>) -> Result<Option<Document>> {
     Ok(Some(match value {
         Value::Null => return Ok(None),
         Value::Text(text) => parse(&serde_json::Value::from(text.as_str()).into(), session)?,
@@ -211,7 +211,7 @@ fn literal(value: &Value, session: &mut Session<'_, '_>) -> Res<Option<Document>
     }))
 }
 
-fn parse(json: &Json, session: &mut Session<'_, '_>) -> Res<Document> {
+fn parse(json: &Json, session: &mut Session<'_, '_>) -> Result<Document> {
     session.spend(parsing_cost(json.as_str().len()))?;
     json.to_value()
         .map_err(|error| invalid(format_args!("a value in a JSON filter is {error}")))?;
@@ -257,7 +257,7 @@ fn has_items(
     wanted: &[Option<Vec<u8>>],
     is_whole: bool,
     session: &mut Session<'_, '_>,
-) -> Res<bool> {
+) -> Result<bool> {
     if is_whole {
         return Ok(items == wanted);
     }
@@ -270,7 +270,7 @@ fn has_items(
     Ok(true)
 }
 
-fn parse_path(path: &str) -> Res<Vec<Step>> {
+fn parse_path(path: &str) -> Result<Vec<Step>> {
     let mut steps = Vec::new();
     for (position, part) in path.split('.').enumerate() {
         let (name, mut items) = part.split_at(part.find('[').unwrap_or(part.len()));
@@ -296,7 +296,7 @@ fn parse_path(path: &str) -> Res<Vec<Step>> {
     Ok(steps)
 }
 
-fn contains(document: Part<'_>, pattern: Part<'_>, session: &mut Session<'_, '_>) -> Res<bool> {
+fn contains(document: Part<'_>, pattern: Part<'_>, session: &mut Session<'_, '_>) -> Result<bool> {
     session.spend(COMPARISON_COST)?;
     if !document.is_same_kind(pattern) {
         return Ok(false);

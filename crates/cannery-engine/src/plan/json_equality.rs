@@ -9,10 +9,10 @@ use cannery_types::{ColumnDef, Decimal, Json, Value};
 use super::json::JsonTest;
 use super::predicate::{Predicate, Test};
 use super::{ColumnRef, KeySet};
-use crate::codec::respelling::{respelled, respelling_cost};
-use crate::codec::rounding::{rounded_key, write_rounded};
-use crate::codec::{Cell, key};
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::respelling::{respelled, respelling_cost};
+use crate::format::rounding::{rounded_key, write_rounded};
+use crate::format::{Cell, key};
 use crate::session::Session;
 
 pub(crate) fn holds_decimals(definition: &ColumnDef) -> bool {
@@ -25,7 +25,7 @@ pub(super) fn bind<'t>(
     (column, definition): (ColumnRef, &ColumnDef),
     literals: &[Value],
     expected: bool,
-) -> Res<Option<Predicate<'t>>> {
+) -> Result<Option<Predicate<'t>>> {
     let are_documents = literals
         .iter()
         .all(|literal| literal.as_json().is_some() || expected && literal.is_null());

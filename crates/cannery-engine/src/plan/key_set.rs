@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use cannery_storage::{compare_keys, has_prefix};
 
-use crate::codec::key::{self, AFTER, NULL, PRESENT};
+use crate::format::key::{self, AFTER, NULL, PRESENT};
 
 /// The keys from `low` up to, and not including, `high`.
 #[derive(Debug, Clone)]

@@ -1,6 +1,6 @@
 //! LIKE patterns, matched on UTF-8 bytes.
 
-use crate::fault::{Res, refuse};
+use crate::error::{Result, refuse};
 use crate::session::Session;
 
 const MAX_PATTERN_BYTES: usize = 10_000;
@@ -12,7 +12,7 @@ impl Pattern {
     pub(super) const ANY_TEXT: u8 = 0xff;
     const ANY_CHARACTER: u8 = 0xfe;
 
-    pub(super) fn parse(pattern: &str) -> Res<Self> {
+    pub(super) fn parse(pattern: &str) -> Result<Self> {
         if pattern.len() > MAX_PATTERN_BYTES {
             refuse!("a LIKE pattern may have at most {MAX_PATTERN_BYTES} bytes");
         }
@@ -44,7 +44,7 @@ impl Pattern {
     }
 
     /// On a mismatch it goes back only to the last `%`, so the work is at most the text's length times the pattern's.
-    pub(super) fn matches(&self, mut text: &[u8], session: &mut Session<'_, '_>) -> Res<bool> {
+    pub(super) fn matches(&self, mut text: &[u8], session: &mut Session<'_, '_>) -> Result<bool> {
         let (mut pattern, mut retry) = (&self.0[..], None);
         session.spend(20 * text.len())?;
         loop {

@@ -30,12 +30,12 @@ use std::rc::Rc;
 
 use cannery_types::{Filter, JoinType};
 
-use crate::codec::Sieve;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::Prefilter;
 use crate::session::Session;
 use crate::table::Table;
 
-type Rewrite = for<'t> fn(&mut Plan<'t>, &mut Session<'_, 't>) -> Res<()>;
+type Rewrite = for<'t> fn(&mut Plan<'t>, &mut Session<'_, 't>) -> Result<()>;
 
 const REWRITES: [Rewrite; 5] = [
     rewrite::merge_ranges,
@@ -78,7 +78,7 @@ pub(crate) struct Source<'t> {
     /// Whether the index that it walks has all those columns, so that the table is not read.
     pub(crate) is_covered: bool,
     /// Lets through the rows that can still be among the first of a sort. The sort narrows it as it goes.
-    pub(crate) contenders: OnceCell<Cell<Sieve>>,
+    pub(crate) contenders: OnceCell<Cell<Prefilter>>,
 }
 
 #[derive(Clone, Copy)]
@@ -128,7 +128,7 @@ impl<'t> Plan<'t> {
         filter: Option<&Filter>,
         reads: &[ColumnRef],
         goal: Goal,
-    ) -> Res<Self> {
+    ) -> Result<Self> {
         let source = |(table, join): (&'t Table, Option<JoinStep>)| {
             let (access, reads) = (
                 Access::Walk(Walk::default()),
@@ -178,7 +178,7 @@ impl<'t> Plan<'t> {
     }
 
     /// Call it once the whole request is bound: it reads the rows that filters on related tables need.
-    pub(crate) fn optimize(&mut self, session: &mut Session<'_, 't>) -> Res<()> {
+    pub(crate) fn optimize(&mut self, session: &mut Session<'_, 't>) -> Result<()> {
         for predicate in self.sources.iter_mut().flat_map(|source| &mut source.after) {
             predicate.resolve_related(session)?;
         }

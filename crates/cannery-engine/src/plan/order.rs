@@ -7,8 +7,8 @@ use cannery_types::{ColumnDef, OrderDirection};
 
 use super::scope::check_clause_length;
 use super::{ColumnRef, Names, Tuple};
-use crate::codec::{Kind, key};
-use crate::fault::{Res, refuse};
+use crate::error::{Result, refuse};
+use crate::format::{Kind, key};
 use crate::session::Session;
 
 pub(crate) type CompareBytes = fn(&[u8], &[u8]) -> Ordering;
@@ -31,7 +31,7 @@ pub(crate) struct Order {
 }
 
 /// How to compare a column's values: `None` if their keys do it.
-pub(crate) fn comparison_of(column: &ColumnDef) -> Res<Option<CompareBytes>> {
+pub(crate) fn comparison_of(column: &ColumnDef) -> Result<Option<CompareBytes>> {
     let cannery_types::DataTypeSnapshot::Custom(custom) = &column.data_type else {
         return Ok(None);
     };
@@ -58,7 +58,7 @@ pub(crate) fn compare_column(decoded: Option<CompareBytes>, a: &[u8], b: &[u8]) 
 }
 
 impl Order {
-    pub(crate) fn bind(names: &dyn Names, order_by: &[(String, OrderDirection)]) -> Res<Self> {
+    pub(crate) fn bind(names: &dyn Names, order_by: &[(String, OrderDirection)]) -> Result<Self> {
         check_clause_length(order_by.len())?;
         let mut order = Self::default();
         for (name, direction) in order_by {
@@ -89,7 +89,7 @@ impl Order {
         session: &mut Session<'_, '_>,
         tuple: &Tuple<'_>,
         out: &mut Vec<u8>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         out.clear();
         for term in &self.terms {
             let start = out.len();
@@ -107,7 +107,7 @@ impl Order {
         session: &mut Session<'_, '_>,
         tuple: &Tuple<'_>,
         out: &mut Vec<u8>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         self.write_terms(session, tuple, out)
             .map(|()| tuple.write_identity(out))
     }
@@ -166,7 +166,7 @@ impl Order {
     }
 
     /// A sort key's columns as plain keys, and the primary keys after them.
-    pub(crate) fn split<'k>(&self, mut sort_key: &'k [u8]) -> Res<(Vec<Vec<u8>>, &'k [u8])> {
+    pub(crate) fn split<'k>(&self, mut sort_key: &'k [u8]) -> Result<(Vec<Vec<u8>>, &'k [u8])> {
         let mut terms = Vec::new();
         for term in &self.terms {
             let plain: Vec<u8> = sort_key

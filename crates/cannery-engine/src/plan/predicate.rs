@@ -8,8 +8,8 @@ use std::cmp::Ordering;
 use super::json::JsonTest;
 use super::like::Pattern;
 use super::{ColumnRef, CompareBytes, KeySet, Plan};
-use crate::codec::{Cell, Kind, Layout, Row, Sieve, key};
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::{Cell, Kind, Layout, Prefilter, Row, key};
 use crate::session::Session;
 
 /// A row of each source so far. A source that an outer join found no row for has none, and reads as NULL.
@@ -23,12 +23,12 @@ pub(crate) struct Tuple<'a> {
 }
 
 impl<'a> Tuple<'a> {
-    pub(crate) fn cell(&self, column: ColumnRef) -> Res<Cell<'a>> {
+    pub(crate) fn cell(&self, column: ColumnRef) -> Result<Cell<'a>> {
         self.cell_inlined(column)
     }
 
     #[inline(always)]
-    pub(crate) fn cell_inlined(&self, column: ColumnRef) -> Res<Cell<'a>> {
+    pub(crate) fn cell_inlined(&self, column: ColumnRef) -> Result<Cell<'a>> {
         let mut tuple = self;
         while tuple.source != column.source {
             let Some(before) = tuple.before else {
@@ -110,7 +110,7 @@ pub(crate) fn all_hold(
     predicates: &[Predicate<'_>],
     tuple: &Tuple<'_>,
     session: &mut Session<'_, '_>,
-) -> Res<bool> {
+) -> Result<bool> {
     for predicate in predicates {
         if !predicate.holds(tuple, session)? {
             return Ok(false);
@@ -120,7 +120,7 @@ pub(crate) fn all_hold(
 }
 
 impl<'t> Predicate<'t> {
-    fn holds(&self, tuple: &Tuple<'_>, session: &mut Session<'_, '_>) -> Res<bool> {
+    fn holds(&self, tuple: &Tuple<'_>, session: &mut Session<'_, '_>) -> Result<bool> {
         match self {
             Self::Column(
                 column,
@@ -136,7 +136,7 @@ impl<'t> Predicate<'t> {
     }
 
     #[inline(never)]
-    fn holds_in_general(&self, tuple: &Tuple<'_>, session: &mut Session<'_, '_>) -> Res<bool> {
+    fn holds_in_general(&self, tuple: &Tuple<'_>, session: &mut Session<'_, '_>) -> Result<bool> {
         match self {
             Self::Column(column, test) => test.holds(tuple.cell(*column)?, session),
             Self::And(all) => session
@@ -164,10 +164,10 @@ impl<'t> Predicate<'t> {
     }
 
     /// A quick test that passes every row that this does, for a predicate on one table's rows.
-    pub(crate) fn sieve(&self, layout: &Layout) -> Option<Sieve> {
+    pub(crate) fn prefilter(&self, layout: &Layout) -> Option<Prefilter> {
         match self {
             Self::Column(column, Test::Within { integers, .. }) => {
-                layout.sieve(column.column, (*integers)?)
+                layout.prefilter(column.column, (*integers)?)
             }
             _ => None,
         }
@@ -182,7 +182,7 @@ impl<'t> Predicate<'t> {
         }
     }
 
-    pub(super) fn resolve_related(&mut self, session: &mut Session<'_, 't>) -> Res<()> {
+    pub(super) fn resolve_related(&mut self, session: &mut Session<'_, 't>) -> Result<()> {
         match self {
             Self::And(parts) | Self::Or(parts) => parts
                 .iter_mut()
@@ -205,7 +205,7 @@ impl<'t> Predicate<'t> {
 }
 
 impl Test<'_> {
-    fn holds(&self, cell: Cell<'_>, session: &mut Session<'_, '_>) -> Res<bool> {
+    fn holds(&self, cell: Cell<'_>, session: &mut Session<'_, '_>) -> Result<bool> {
         Ok(match (self, cell) {
             (Self::Within { set, reach, .. }, _) => {
                 let (cell, cost) = match cell {

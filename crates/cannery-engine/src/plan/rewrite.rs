@@ -1,11 +1,11 @@
 //! The rewrites that need no look at the data.
 
 use super::{Access, Plan, Predicate, Test};
-use crate::fault::Res;
+use crate::error::Result;
 use crate::session::Session;
 
 /// Conditions on one column become one set of values: `x >= 1 AND x >= 5` is `x >= 5`, and `x = 1 OR x = 2` a list.
-pub(super) fn merge_ranges<'t>(plan: &mut Plan<'t>, session: &mut Session<'_, 't>) -> Res<()> {
+pub(super) fn merge_ranges<'t>(plan: &mut Plan<'t>, session: &mut Session<'_, 't>) -> Result<()> {
     plan.sources
         .iter_mut()
         .try_for_each(|source| merge_parts(&mut source.after, true, session))
@@ -15,7 +15,7 @@ fn merge_parts<'t>(
     parts: &mut Vec<Predicate<'t>>,
     is_and: bool,
     session: &mut Session<'_, 't>,
-) -> Res<()> {
+) -> Result<()> {
     if matches!(parts[..], [] | [Predicate::Column(..)]) {
         return Ok(());
     }
@@ -54,7 +54,7 @@ fn merge_test(
     other: Test<'_>,
     is_and: bool,
     session: &mut Session<'_, '_>,
-) -> Res<()> {
+) -> Result<()> {
     if let (
         Predicate::Column(
             _,
@@ -88,7 +88,7 @@ fn merge_test(
 
 /// Each condition is tested as early as it can be: while its table is read, unless an outer join may yet put NULL in
 /// that table's place, and otherwise after the first join that settles its columns.
-pub(super) fn push_filters<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> Res<()> {
+pub(super) fn push_filters<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> Result<()> {
     if let [only] = &mut plan.sources[..] {
         only.filter = std::mem::take(&mut only.after);
         return Ok(());
@@ -120,7 +120,7 @@ pub(super) fn push_filters<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> 
 }
 
 /// A join to a column that starts a key or an index looks its rows up there, and hashes nothing.
-pub(super) fn join_by_lookup<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> Res<()> {
+pub(super) fn join_by_lookup<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> Result<()> {
     for source in &mut plan.sources {
         if let Some(join) = &mut source.join {
             join.lookup = source.table.path_from(join.column);
@@ -130,7 +130,7 @@ pub(super) fn join_by_lookup<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -
 }
 
 /// An index that has every column that is read stands in for its table.
-pub(super) fn read_from_index<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> Res<()> {
+pub(super) fn read_from_index<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> Result<()> {
     let mut filtered = Vec::new();
     for source in &plan.sources {
         source

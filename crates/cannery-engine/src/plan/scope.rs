@@ -3,8 +3,8 @@
 use cannery_types::{ColumnDef, DataTypeSnapshot, Join, QueryError, TablePerms};
 
 use super::JoinStep;
-use crate::codec::Kind;
-use crate::fault::{Res, excerpt, refuse};
+use crate::error::{Result, excerpt, refuse};
+use crate::format::Kind;
 use crate::session::Session;
 use crate::table::Table;
 
@@ -20,7 +20,7 @@ pub(crate) struct ColumnRef {
 
 /// Gives names their meaning: a query's tables, or the outputs of its groups.
 pub(crate) trait Names {
-    fn resolve(&self, name: &str) -> Res<ColumnRef>;
+    fn resolve(&self, name: &str) -> Result<ColumnRef>;
     fn definition(&self, column: ColumnRef) -> &ColumnDef;
     fn label(&self, column: ColumnRef) -> String;
 
@@ -35,7 +35,7 @@ pub(crate) struct Scope<'q, 't> {
     joins: Vec<(&'q str, &'t Table, JoinStep)>,
 }
 
-pub(crate) fn check_clause_length(length: usize) -> Res<()> {
+pub(crate) fn check_clause_length(length: usize) -> Result<()> {
     if length > MAX_CLAUSE_COLUMNS {
         refuse!("a clause may name at most {MAX_CLAUSE_COLUMNS} columns");
     }
@@ -55,7 +55,11 @@ impl<'q, 't> Scope<'q, 't> {
     }
 
     /// Needs READ on each table.
-    pub(crate) fn new(session: &mut Session<'_, 't>, table: &str, joins: &'q [Join]) -> Res<Self> {
+    pub(crate) fn new(
+        session: &mut Session<'_, 't>,
+        table: &str,
+        joins: &'q [Join],
+    ) -> Result<Self> {
         let mut scope = Self::of(session.table(table, TablePerms::READ)?);
         if joins.len() > MAX_JOINS {
             refuse!("a query may have at most {MAX_JOINS} joins");
@@ -66,7 +70,7 @@ impl<'q, 't> Scope<'q, 't> {
         Ok(scope)
     }
 
-    fn add(&mut self, table: &'t Table, join: &'q Join) -> Res<()> {
+    fn add(&mut self, table: &'t Table, join: &'q Join) -> Result<()> {
         let name = join.alias.as_deref().unwrap_or(&join.table);
         if name.is_empty()
             || name.len() > 255
@@ -135,7 +139,7 @@ impl<'q, 't> Scope<'q, 't> {
         (0..self.len()).find(|source| self.source(*source).0 == name)
     }
 
-    pub(crate) fn resolve_all(&self, names: &[String]) -> Res<Vec<ColumnRef>> {
+    pub(crate) fn resolve_all(&self, names: &[String]) -> Result<Vec<ColumnRef>> {
         check_clause_length(names.len())?;
         names.iter().map(|name| self.resolve(name)).collect()
     }
@@ -152,7 +156,7 @@ impl<'q, 't> Scope<'q, 't> {
 }
 
 impl Names for Scope<'_, '_> {
-    fn resolve(&self, name: &str) -> Res<ColumnRef> {
+    fn resolve(&self, name: &str) -> Result<ColumnRef> {
         let in_source = |source: usize, name: &str| {
             Some(ColumnRef {
                 source,

@@ -5,8 +5,8 @@ use cannery_types::{TransactionError, TransactionId, Value};
 use super::{Transaction, Transactions};
 use crate::budget::Meter;
 use crate::engine::{Call, Engine};
-use crate::fault::{Fault, Res};
-use crate::replies;
+use crate::error::{Error, Result};
+use crate::retry;
 use crate::session::{Session, authorize};
 use crate::table::Tables;
 use crate::write::Footprint;
@@ -32,24 +32,24 @@ impl Transactions {
     }
 }
 
-fn conflict_in(tables: &Tables, table: u32) -> Fault {
+fn conflict_in(tables: &Tables, table: u32) -> Error {
     match tables.by_id(table) {
         Ok(table) => TransactionError::Conflict {
             table: table.name().into(),
         }
         .into(),
-        Err(fault) => fault,
+        Err(error) => error,
     }
 }
 
 impl Engine {
     /// Ends the transaction, whether or not it applies. A caller whose answer was lost may ask again.
-    pub fn commit(&mut self, id: TransactionId, call: &Call<'_>) -> Res<()> {
+    pub fn commit(&mut self, id: TransactionId, call: &Call<'_>) -> Result<()> {
         self.live()?;
         let is_remote = call.perms.is_some();
         let position = match self.transactions.position(id, call) {
             Ok(position) => position,
-            Err(_) if is_remote && replies::was_committed(&mut self.pager, call.caller, id)? => {
+            Err(_) if is_remote && retry::was_committed(&mut self.pager, call.caller, id)? => {
                 return Ok(());
             }
             Err(not_found) => return Err(not_found),
@@ -65,7 +65,7 @@ impl Engine {
         self.run_live(call, &tables, true, &mut |session| {
             replay(session, &staged, std::mem::take(&mut footprint))?;
             if is_remote {
-                replies::remember_commit(session.pager, call.caller, id)?;
+                retry::remember_commit(session.pager, call.caller, id)?;
                 session.writes.has_remembered = true;
             }
             Ok(())
@@ -76,7 +76,7 @@ impl Engine {
         &mut self,
         position: usize,
         call: &Call<'_>,
-    ) -> Res<(std::rc::Rc<Tables>, Staged)> {
+    ) -> Result<(std::rc::Rc<Tables>, Staged)> {
         let tables = if self.transactions.open[position].is_on_stored_schema {
             let schema = self.schema_for_mending(call.schema, call.perms)?;
             self.tables(&schema)?
@@ -110,7 +110,7 @@ impl Engine {
     }
 }
 
-fn replay(session: &mut Session<'_, '_>, staged: &Staged, footprint: Footprint) -> Res<()> {
+fn replay(session: &mut Session<'_, '_>, staged: &Staged, footprint: Footprint) -> Result<()> {
     session.writes.has_derived_values = true;
     for ((table, key), new) in footprint.rows.iter().zip(&staged.rows) {
         let table = session.tables.by_id(*table)?;

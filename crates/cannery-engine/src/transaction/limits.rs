@@ -10,7 +10,7 @@ use cannery_types::TransactionError;
 
 use super::{Transaction, Transactions};
 use crate::engine::{Engine, PROGRAM};
-use crate::fault::{Fault, Res};
+use crate::error::{Error, Result};
 
 const MAX_OPEN: usize = 1024;
 const MAX_OPEN_PER_CALLER: usize = 64;
@@ -26,7 +26,7 @@ const MAX_AGE_NANOS: u64 = 60 * MINUTE;
 /// For one that has written nothing, such as a long export's.
 const MAX_READING_AGE_NANOS: u64 = 24 * 60 * MINUTE;
 
-fn too_large(max: usize) -> Fault {
+fn too_large(max: usize) -> Error {
     TransactionError::TooLarge { max: max as u64 }.into()
 }
 
@@ -47,7 +47,7 @@ impl Transactions {
         self.open.iter().filter(move |own| own.owner == owner)
     }
 
-    pub(super) fn check_room_to_begin(&self, owner: Option<&[u8]>) -> Res<()> {
+    pub(super) fn check_room_to_begin(&self, owner: Option<&[u8]>) -> Result<()> {
         let has_many = owner.is_some_and(|owner| self.of(owner).count() >= MAX_OPEN_PER_CALLER);
         if has_many || self.open.len() >= MAX_OPEN {
             return Err(TransactionError::TooManyOpen.into());
@@ -68,7 +68,7 @@ struct Holder {
 impl Engine {
     /// Whether the transaction at `position` may grow by this much. If that passes the limit on all snapshots, then
     /// [`shed_snapshots`](Self::shed_snapshots) will take the room from callers that hold more.
-    pub(super) fn check_room_to_stage(&self, position: usize, added_bytes: usize) -> Res<()> {
+    pub(super) fn check_room_to_stage(&self, position: usize, added_bytes: usize) -> Result<()> {
         let transaction = &self.transactions.open[position];
         if transaction.staged_bytes() + added_bytes > MAX_STAGED_BYTES {
             return Err(too_large(MAX_STAGED_BYTES));

@@ -14,9 +14,9 @@ use cannery_types::__private::now_nanos;
 use cannery_types::{QueryError, TableFingerprint, TablePerms, TransactionId};
 
 use crate::budget::Meter;
-use crate::catalog;
 use crate::engine::{Body, Call, Engine, PROGRAM};
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog;
 use crate::session::Session;
 use crate::table::Tables;
 use crate::write::{Footprint, Mark};
@@ -67,7 +67,7 @@ impl Transactions {
     }
 
     /// Another caller's transaction is as good as none.
-    fn position(&self, id: TransactionId, call: &Call<'_>) -> Res<usize> {
+    fn position(&self, id: TransactionId, call: &Call<'_>) -> Result<usize> {
         if let Ok(position) = self.open.binary_search_by_key(&id, |own| own.id) {
             let transaction = &self.open[position];
             let is_callers = call.perms.is_none() || transaction.owner == call.caller;
@@ -81,7 +81,7 @@ impl Transactions {
 
 impl Engine {
     /// An id that this database has never given out.
-    pub(crate) fn take_id(&mut self) -> Res<u64> {
+    pub(crate) fn take_id(&mut self) -> Result<u64> {
         let pager = self.live()?;
         let result = catalog::last_id(pager).and_then(|last| {
             catalog::set_last_id(pager, last.wrapping_add(1)).map(|()| last.wrapping_add(1))
@@ -90,7 +90,7 @@ impl Engine {
     }
 
     /// `owner` is `None` for the program's own transactions.
-    pub fn begin(&mut self, owner: Option<&[u8]>) -> Res<TransactionId> {
+    pub fn begin(&mut self, owner: Option<&[u8]>) -> Result<TransactionId> {
         self.expire_snapshots();
         self.transactions.check_room_to_begin(owner)?;
         let id = self.take_id()?;
@@ -118,7 +118,7 @@ impl Engine {
         tables: &Tables,
         is_write: bool,
         body: Body<'_>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let position = self.transactions.position(id, call)?;
         let transaction = &mut self.transactions.open[position];
         transaction.last_write = now_nanos();
@@ -166,7 +166,7 @@ impl Engine {
         Ok(())
     }
 
-    pub fn rollback(&mut self, id: TransactionId, call: &Call<'_>) -> Res<()> {
+    pub fn rollback(&mut self, id: TransactionId, call: &Call<'_>) -> Result<()> {
         let position = self.transactions.position(id, call)?;
         self.close(position);
         Ok(())

@@ -3,8 +3,8 @@
 use cannery_types::{Change, DateTime, DbmsError, Generated, QueryError, Value};
 
 use super::value::{add, apply_rules, convert, is_identical};
-use crate::codec::Kind;
-use crate::fault::{Res, excerpt, refuse};
+use crate::error::{Result, excerpt, refuse};
+use crate::format::Kind;
 use crate::session::Session;
 use crate::table::Table;
 
@@ -14,7 +14,7 @@ enum Assignment {
     /// give the same again. Other rows get what the column's rules make of it.
     SetByRules {
         given: Value,
-        ruled: Res<Value>,
+        ruled: Result<Value>,
     },
     /// The time of a copy's last write, which must not set the row's back.
     SetIfLater(Value),
@@ -35,7 +35,7 @@ impl Assignments {
         table: &Table,
         position: usize,
         change: Change,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let column = &table.columns()[position];
         if self.has(position) {
             refuse!("column '{}' is changed twice", column.name);
@@ -80,13 +80,13 @@ impl Assignments {
     }
 
     /// For an update that has matched no row, and so has not come upon its invalid values.
-    pub(super) fn check_all(&self) -> Res<()> {
+    pub(super) fn check_all(&self) -> Result<()> {
         for (_, assignment) in &self.0 {
             if let Assignment::SetByRules {
-                ruled: Err(fault), ..
+                ruled: Err(error), ..
             } = assignment
             {
-                return Err(fault.clone());
+                return Err(error.clone());
             }
         }
         Ok(())
@@ -101,7 +101,7 @@ impl Assignments {
         session: &mut Session<'_, '_>,
         table: &Table,
         row: &mut [Value],
-    ) -> Res<()> {
+    ) -> Result<()> {
         for (position, assignment) in &self.0 {
             let old = &row[*position];
             let new = match assignment {
@@ -131,14 +131,14 @@ impl Assignment {
         table: &Table,
         position: usize,
         value: Value,
-    ) -> Res<Self> {
+    ) -> Result<Self> {
         let column = &table.columns()[position];
         let given = convert(session, column, value)?;
         if column.sanitizers.is_empty() && column.validators.is_empty() {
             return apply_rules(session, column, given).map(Self::Set);
         }
         match apply_rules(session, column, given.clone()) {
-            Err(fault) if fault.is_over_limit() => Err(fault),
+            Err(error) if error.is_over_limit() => Err(error),
             ruled => Ok(Self::SetByRules { given, ruled }),
         }
     }
@@ -151,13 +151,13 @@ fn sum(
     old: &Value,
     amount: &Value,
     is_negated: bool,
-) -> Res<Value> {
+) -> Result<Value> {
     let column = &table.columns()[position];
     let sum = add(column, old, amount, is_negated)
         .ok_or_else(|| QueryError::NumericOverflow(column.name.clone()))?;
     match apply_rules(session, column, sum) {
         // A rule's own words may quote the sum, which tells the stored value.
-        Err(fault) if !fault.is_over_limit() && !session.may_read(table) => {
+        Err(error) if !error.is_over_limit() && !session.may_read(table) => {
             let reason = format!("column '{}': its rules refuse the result", column.name);
             Err(DbmsError::Validation(reason).into())
         }
@@ -170,7 +170,7 @@ pub(super) fn touch(
     table: &Table,
     values: &mut [Value],
     is_given: &dyn Fn(usize) -> bool,
-) -> Res<()> {
+) -> Result<()> {
     for (position, column) in table.columns().iter().enumerate() {
         match column.generated {
             Some(Generated::UpdatedAt) if !is_given(position) => {

@@ -6,8 +6,8 @@
 use cannery_storage::Pager;
 use cannery_types::{MemoryError, Value};
 
-use crate::catalog;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog;
 use crate::table::{Table, Tables};
 
 /// A counter's value. It is known by its table's id and its place among that table's counters.
@@ -34,7 +34,7 @@ pub(crate) struct Counters {
 }
 
 impl Counters {
-    pub(crate) fn next_number(&mut self, table: &Table, position: usize) -> Res<Value> {
+    pub(crate) fn next_number(&mut self, table: &Table, position: usize) -> Result<Value> {
         let column = &table.columns()[position];
         let used_up = || MemoryError::AutoincrementOverflow(column.name.clone());
         let counter = table
@@ -103,7 +103,7 @@ impl Counters {
         !self.before.is_empty()
     }
 
-    pub(crate) fn store(&self, pager: &mut Pager, tables: &Tables) -> Res<()> {
+    pub(crate) fn store(&self, pager: &mut Pager, tables: &Tables) -> Result<()> {
         for mark in &self.before {
             let table = tables.by_id(mark.table)?;
             let (column, value) = &table.counters[mark.counter];

@@ -2,7 +2,7 @@
 
 use cannery_types::{DeleteBehavior, Filter, TablePerms};
 
-use crate::fault::Res;
+use crate::error::Result;
 use crate::session::Session;
 
 impl Session<'_, '_> {
@@ -12,7 +12,7 @@ impl Session<'_, '_> {
         table: &str,
         behavior: DeleteBehavior,
         filter: Option<&Filter>,
-    ) -> Res<u64> {
+    ) -> Result<u64> {
         let table = self.table(table, TablePerms::DELETE)?;
         let keys = self.find_rows(table, filter)?;
         let count = keys.len() as u64;

@@ -3,7 +3,7 @@
 use cannery_types::{ColumnDef, Generated, QueryError, Value};
 
 use super::value::{convert, generate};
-use crate::fault::Res;
+use crate::error::Result;
 use crate::session::Session;
 use crate::table::Table;
 
@@ -23,7 +23,7 @@ impl Filler {
         session: &mut Session<'_, '_>,
         table: &Table,
         position: usize,
-    ) -> Res<Value> {
+    ) -> Result<Value> {
         let column = &table.columns()[position];
         let value = match column.generated {
             Some(Generated::Autoincrement) => {
@@ -45,7 +45,7 @@ impl Filler {
         session: &mut Session<'_, '_>,
         column: &ColumnDef,
         position: usize,
-    ) -> Res<Option<Value>> {
+    ) -> Result<Option<Value>> {
         let Some(default) = column.computed_default else {
             return Ok(column.default.clone());
         };

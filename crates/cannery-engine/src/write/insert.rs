@@ -7,8 +7,8 @@ use super::assignments::Assignments;
 use super::fill::Filler;
 use super::row::in_row;
 use super::value::{apply_rules, convert_in_place};
-use crate::codec::key;
-use crate::fault::{Res, refuse};
+use crate::error::{Result, refuse};
+use crate::format::key;
 use crate::session::Session;
 use crate::table::Table;
 
@@ -25,14 +25,14 @@ pub(crate) enum OnConflict {
 }
 
 impl<'t> Session<'_, 't> {
-    pub fn insert(&mut self, table: &str, cells: Cells) -> Res<()> {
+    pub fn insert(&mut self, table: &str, cells: Cells) -> Result<()> {
         let table = self.table(table, TablePerms::INSERT)?;
         self.write_cells(table, cells, OnConflict::Fail, &mut Returning::default())?;
         self.check_constraints()
     }
 
     /// Gives each row's primary key.
-    pub fn insert_many(&mut self, table: &str, rows: Vec<Cells>) -> Res<Vec<Vec<Value>>> {
+    pub fn insert_many(&mut self, table: &str, rows: Vec<Cells>) -> Result<Vec<Vec<Value>>> {
         let table = self.table(table, TablePerms::INSERT)?;
         let mut keys = Returning::key_of(table);
         self.write_rows(
@@ -46,7 +46,7 @@ impl<'t> Session<'_, 't> {
     }
 
     /// Gives the row's primary key.
-    pub fn upsert(&mut self, table: &str, cells: Cells) -> Res<Vec<Value>> {
+    pub fn upsert(&mut self, table: &str, cells: Cells) -> Result<Vec<Value>> {
         let table = self.table(table, TablePerms::INSERT | TablePerms::UPDATE)?;
         let mut keys = Returning::key_of(table);
         self.write_rows(
@@ -67,7 +67,7 @@ impl<'t> Session<'_, 't> {
         rows: &[Vec<Value>],
         on_conflict: OnConflict,
         returning: &[String],
-    ) -> Res<Outcome> {
+    ) -> Result<Outcome> {
         let is_upsert = on_conflict != OnConflict::Fail;
         let table = self.table(
             table,
@@ -123,17 +123,17 @@ impl<'t> Session<'_, 't> {
     fn write_rows(
         &mut self,
         table: &'t Table,
-        rows: &mut dyn Iterator<Item = Res<Cells>>,
+        rows: &mut dyn Iterator<Item = Result<Cells>>,
         names_rows: bool,
         on_conflict: OnConflict,
         returning: &mut Returning,
-    ) -> Res<()> {
+    ) -> Result<()> {
         for (number, cells) in (0..).zip(rows) {
             let number = names_rows.then_some(number);
             self.writes.row_number = number;
             cells
                 .and_then(|cells| self.write_cells(table, cells, on_conflict, returning))
-                .map_err(|fault| in_row(number, fault))?;
+                .map_err(|error| in_row(number, error))?;
         }
         self.check_constraints()
     }
@@ -144,7 +144,7 @@ impl<'t> Session<'_, 't> {
         mut cells: Cells,
         on_conflict: OnConflict,
         returning: &mut Returning,
-    ) -> Res<()> {
+    ) -> Result<()> {
         if cells.len() != table.kinds.len() {
             return Err(cannery_types::TableError::SchemaMismatch.into());
         }
@@ -187,7 +187,7 @@ impl<'t> Session<'_, 't> {
         returning.add(self, table, &values)
     }
 
-    fn assignments_of(&mut self, table: &Table, cells: Cells) -> Res<Assignments> {
+    fn assignments_of(&mut self, table: &Table, cells: Cells) -> Result<Assignments> {
         let mut assignments = Assignments::default();
         for (position, cell) in cells.into_iter().enumerate() {
             if let Some(value) = cell.filter(|_| !table.columns()[position].primary_key) {
@@ -203,7 +203,7 @@ impl<'t> Session<'_, 't> {
         table: &Table,
         cells: &Cells,
         filler: &mut Filler,
-    ) -> Res<Option<Vec<u8>>> {
+    ) -> Result<Option<Vec<u8>>> {
         let mut tried = None;
         for is_ruled in [false, true] {
             let mut row_key = Vec::new();

@@ -20,7 +20,7 @@ pub(crate) use footprint::Footprint;
 pub(crate) use insert::OnConflict;
 pub(crate) use value::{check_value, convert, generate};
 
-use crate::fault::Res;
+use crate::error::Result;
 use crate::plan::check_clause_length;
 use crate::session::{Session, reply_size};
 use crate::table::Table;
@@ -66,13 +66,13 @@ pub(crate) struct Returning {
 }
 
 impl Returning {
-    pub(crate) fn bind(table: &Table, names: &[String]) -> Res<Self> {
+    pub(crate) fn bind(table: &Table, names: &[String]) -> Result<Self> {
         check_clause_length(names.len())?;
         Ok(Self {
             columns: names
                 .iter()
                 .map(|name| table.column(name))
-                .collect::<Res<_>>()?,
+                .collect::<Result<_>>()?,
             rows: Vec::new(),
         })
     }
@@ -84,7 +84,12 @@ impl Returning {
         }
     }
 
-    fn add(&mut self, session: &mut Session<'_, '_>, table: &Table, values: &[Value]) -> Res<()> {
+    fn add(
+        &mut self,
+        session: &mut Session<'_, '_>,
+        table: &Table,
+        values: &[Value],
+    ) -> Result<()> {
         if self.columns.is_empty() {
             return Ok(());
         }
@@ -103,7 +108,7 @@ impl Returning {
         session: &mut Session<'_, '_>,
         table: &Table,
         count: u64,
-    ) -> Res<Outcome> {
+    ) -> Result<Outcome> {
         let mut outcome = session.outcome(table.def.names(&self.columns), self.rows)?;
         outcome.count = count;
         Ok(outcome)

@@ -2,9 +2,9 @@
 
 use cannery_types::{DbmsError, Filter, QueryError, Value};
 
-use crate::codec::rounding::{EXACT_KEYS_FORMAT, rounded_key, rounded_key_in};
-use crate::codec::{Cell, Layout, key};
-use crate::fault::{Fault, Res, corrupt};
+use crate::error::{Error, Result, corrupt};
+use crate::format::rounding::{EXACT_KEYS_FORMAT, rounded_key, rounded_key_in};
+use crate::format::{Cell, Layout, key};
 use crate::plan::holds_decimals;
 use crate::session::{LOOKUP_COST, Session};
 use crate::table::{Link, Table};
@@ -32,20 +32,20 @@ enum Rule {
 /// A row's primary key and values.
 pub(crate) type Keyed<'a> = (&'a [u8], &'a [Value]);
 
-pub(super) fn in_row(number: Option<u64>, fault: Fault) -> Fault {
+pub(super) fn in_row(number: Option<u64>, error: Error) -> Error {
     match number {
         Some(index) => DbmsError::Row {
             index,
-            cause: fault.0,
+            cause: error.0,
         }
         .into(),
-        None => fault,
+        None => error,
     }
 }
 
 impl Session<'_, '_> {
     /// Call it for each row that is given keys.
-    pub(crate) fn require_format_for(&mut self, table: &Table, row: &[Value]) -> Res<()> {
+    pub(crate) fn require_format_for(&mut self, table: &Table, row: &[Value]) -> Result<()> {
         for column in &table.json_key_columns {
             for _ in 0..KEYS_MADE_PER_PATH * table.paths.len() {
                 self.spend(Cell::of(&row[*column]).key_cost())?;
@@ -64,7 +64,7 @@ impl Session<'_, '_> {
         key: &[u8],
         old: Option<&[Value]>,
         new: Option<&[Value]>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         if !table.json_key_columns.is_empty()
             && let Some(row) = new.or(old)
         {
@@ -112,7 +112,7 @@ impl Session<'_, '_> {
         table: &Table,
         (key, values): Keyed<'_>,
         is_update: bool,
-    ) -> Res<()> {
+    ) -> Result<()> {
         table.check_key_size(&table.paths[0], values, key)?;
         table.encode(values, &mut self.scratch);
         Layout::check_size(&self.scratch)?;
@@ -140,7 +140,7 @@ impl Session<'_, '_> {
         key: &[u8],
         old: Option<&[Value]>,
         new: Option<&[Value]>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let path = &table.paths[position];
         if old.zip(new).is_some_and(|(old, new)| {
             path.own_columns()
@@ -188,7 +188,7 @@ impl Session<'_, '_> {
         key: &[u8],
         old: Option<&[Value]>,
         new: Option<&[Value]>,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let Some(new) = new else {
             return Ok(());
         };
@@ -210,7 +210,7 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    fn has_equal_row(&mut self, table: u32, path: usize, key: &[u8]) -> Res<bool> {
+    fn has_equal_row(&mut self, table: u32, path: usize, key: &[u8]) -> Result<bool> {
         let table = self.tables.by_id(table)?;
         let Some(row) = self.load_row(table, key)? else {
             return Ok(false);
@@ -223,7 +223,7 @@ impl Session<'_, '_> {
         Ok(self.find_rows(table, Some(&filter))?.len() > 1)
     }
 
-    fn check_later(&mut self, key: Vec<u8>, rule: Rule) -> Res<()> {
+    fn check_later(&mut self, key: Vec<u8>, rule: Rule) -> Result<()> {
         self.meter.hold(64 + key.capacity())?;
         self.note_reference(&key, &rule)?;
         self.writes.checks.push(Check {
@@ -234,7 +234,7 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    fn note_reference(&mut self, key: &[u8], rule: &Rule) -> Res<()> {
+    fn note_reference(&mut self, key: &[u8], rule: &Rule) -> Result<()> {
         let (values, link) = match (&mut self.writes.footprint, rule) {
             (Some(footprint), Rule::HasParent(link)) => (&mut footprint.referred_to, link),
             (Some(footprint), Rule::HasNoChildren(link)) => (&mut footprint.given_up, link),
@@ -246,7 +246,7 @@ impl Session<'_, '_> {
         self.meter.hold(key.len())
     }
 
-    pub(crate) fn check_constraints(&mut self) -> Res<()> {
+    pub(crate) fn check_constraints(&mut self) -> Result<()> {
         self.writes.row_number = None;
         for check in std::mem::take(&mut self.writes.checks) {
             if let Some(violation) = self.violation_of(&check)? {
@@ -256,7 +256,7 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    pub(crate) fn has_parent(&mut self, link: &Link, key: &[u8]) -> Res<bool> {
+    pub(crate) fn has_parent(&mut self, link: &Link, key: &[u8]) -> Result<bool> {
         let tree = self.tables.0[link.parent].paths[link.parent_path].tree;
         match link.parent_path {
             0 => self
@@ -266,7 +266,7 @@ impl Session<'_, '_> {
         }
     }
 
-    fn has_child(&mut self, link: &Link, key: &[u8]) -> Res<bool> {
+    fn has_child(&mut self, link: &Link, key: &[u8]) -> Result<bool> {
         Ok(self.count_prefixed(
             self.tables.0[link.child].paths[link.child_path].tree,
             key,
@@ -275,7 +275,7 @@ impl Session<'_, '_> {
     }
 
     /// A reference is broken only if, when all is done, a child has a key that no parent has.
-    fn violation_of(&mut self, Check { key, rule, .. }: &Check) -> Res<Option<QueryError>> {
+    fn violation_of(&mut self, Check { key, rule, .. }: &Check) -> Result<Option<QueryError>> {
         let tables = self.tables;
         Ok(match rule {
             Rule::Unique { table, path } => {
@@ -318,7 +318,7 @@ impl Session<'_, '_> {
 
     /// Children cannot follow a parent to a value that another parent has, even if that one is about to give it up, as
     /// a later row of an upsert may: it would take them along with its own.
-    pub(super) fn check_can_follow(&mut self, link: &Link, new: &Value) -> Res<()> {
+    pub(super) fn check_can_follow(&mut self, link: &Link, new: &Value) -> Result<()> {
         let (table, path) = (self.tables.0[link.parent].id, link.parent_path);
         let violation = if new.is_null() {
             let is_nullable = self.tables.0[link.child].columns()[link.column].nullable;
@@ -344,7 +344,7 @@ impl Session<'_, '_> {
     }
 
     /// The keys of the rows that refer to a value through a foreign key.
-    pub(super) fn children_of(&mut self, link: &Link, value: &Value) -> Res<Vec<Vec<u8>>> {
+    pub(super) fn children_of(&mut self, link: &Link, value: &Value) -> Result<Vec<Vec<u8>>> {
         let mut keys = Vec::new();
         if !value.is_null() {
             let range = crate::plan::KeyRange::starting_with(key::of(value));

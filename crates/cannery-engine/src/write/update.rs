@@ -6,8 +6,8 @@ use cannery_types::{Change, Filter, Outcome, TablePerms, Value};
 
 use super::Returning;
 use super::assignments::{Assignments, touch};
+use crate::error::Result;
 use crate::exec::matching_keys;
-use crate::fault::Res;
 use crate::plan::{Goal, Plan, Scope};
 use crate::session::{LOOKUP_COST, Session};
 use crate::table::{Link, Table};
@@ -15,7 +15,8 @@ use crate::table::{Link, Table};
 /// The values of a referenced column that have changed, old and new.
 type Moves = Vec<(Link, Vec<(Value, Value)>)>;
 
-type Rewrite<'a, 's, 't> = &'a mut dyn FnMut(&mut Session<'s, 't>, usize, &mut [Value]) -> Res<()>;
+type Rewrite<'a, 's, 't> =
+    &'a mut dyn FnMut(&mut Session<'s, 't>, usize, &mut [Value]) -> Result<()>;
 
 impl<'s, 't> Session<'s, 't> {
     /// `cells` has the new value of each column, or `None`.
@@ -25,7 +26,7 @@ impl<'s, 't> Session<'s, 't> {
         cells: Vec<Option<Value>>,
         changes: &[(String, Change)],
         filter: Option<&Filter>,
-    ) -> Res<u64> {
+    ) -> Result<u64> {
         let table = self.table(table, TablePerms::UPDATE)?;
         if cells.len() > table.kinds.len() {
             return Err(cannery_types::TableError::SchemaMismatch.into());
@@ -40,7 +41,7 @@ impl<'s, 't> Session<'s, 't> {
         changes: &[(String, Change)],
         filter: &Filter,
         returning: &[String],
-    ) -> Res<Outcome> {
+    ) -> Result<Outcome> {
         let table = self.table(
             table,
             if returning.is_empty() {
@@ -59,7 +60,7 @@ impl<'s, 't> Session<'s, 't> {
         &mut self,
         table: &'t Table,
         filter: Option<&Filter>,
-    ) -> Res<Vec<Vec<u8>>> {
+    ) -> Result<Vec<Vec<u8>>> {
         let mut plan = Plan::bind(self, &Scope::of(table), filter, &[], Goal::default())?;
         matching_keys(self, &mut plan)
     }
@@ -71,7 +72,7 @@ impl<'s, 't> Session<'s, 't> {
         named: &[(String, Change)],
         filter: Option<&Filter>,
         returning: &mut Returning,
-    ) -> Res<u64> {
+    ) -> Result<u64> {
         let mut assignments = Assignments::default();
         for (position, cell) in cells.into_iter().enumerate() {
             cell.into_iter()
@@ -95,7 +96,7 @@ impl<'s, 't> Session<'s, 't> {
         keys: Vec<Vec<u8>>,
         assignments: &Assignments,
         returning: &mut Returning,
-    ) -> Res<()> {
+    ) -> Result<()> {
         let mut new_keys = Vec::new();
         let moves = self.rewrite_rows(
             table,
@@ -128,7 +129,7 @@ impl<'s, 't> Session<'s, 't> {
         link: &Link,
         moves: &[(Value, Value)],
         watched: &mut [Vec<u8>],
-    ) -> Res<Moves> {
+    ) -> Result<Moves> {
         let (table, mut keys, mut targets) = (&self.tables.0[link.child], Vec::new(), Vec::new());
         for (old, new) in moves {
             keys.extend(self.children_of(link, old)?);
@@ -169,7 +170,7 @@ impl<'s, 't> Session<'s, 't> {
         keys: Vec<Vec<u8>>,
         rewrite: Rewrite<'_, 's, 't>,
         new_keys: &mut Vec<Vec<u8>>,
-    ) -> Res<Moves> {
+    ) -> Result<Moves> {
         let (mut moves, mut rekeyed): (Moves, _) = (Vec::new(), Vec::new());
         for (row, key) in keys.into_iter().enumerate() {
             let old = self.expect_row(table, &key)?;

@@ -5,14 +5,14 @@ use cannery_types::{
 };
 use rust_decimal::Decimal;
 
-use crate::codec::respelling::{completed, respelling_cost};
-use crate::codec::{Cell, Kind, MAX_ROW_BYTES, parsing_cost};
+use crate::error::{Error, Result, excerpt, invalid};
 use crate::exec::add_exactly;
-use crate::fault::{Fault, Res, excerpt, invalid};
+use crate::format::respelling::{completed, respelling_cost};
+use crate::format::{Cell, Kind, MAX_ROW_BYTES, parsing_cost};
 use crate::session::{Session, reply_size};
 
 #[cold]
-fn mismatch(column: &ColumnDef, value: &Value) -> Fault {
+fn mismatch(column: &ColumnDef, value: &Value) -> Error {
     if let (DataTypeSnapshot::Decimal, Value::Float64(float)) = (&column.data_type, value) {
         return invalid(format_args!(
             "column '{}' holds Decimal, not the Float64 {float}",
@@ -28,7 +28,7 @@ fn mismatch(column: &ColumnDef, value: &Value) -> Fault {
 }
 
 #[cold]
-fn impossible(column: &ColumnDef, why: &dyn std::fmt::Display) -> Fault {
+fn impossible(column: &ColumnDef, why: &dyn std::fmt::Display) -> Error {
     DbmsError::Validation(format!("column '{}': {why}", column.name)).into()
 }
 
@@ -37,7 +37,7 @@ pub(crate) fn check_value(
     session: &mut Session<'_, '_>,
     column: &ColumnDef,
     value: &Value,
-) -> Res<()> {
+) -> Result<()> {
     match (value, &column.data_type) {
         _ if Kind::of_value(value) != Some(Kind::of(&column.data_type)) => {
             Err(mismatch(column, value))
@@ -75,7 +75,7 @@ pub(crate) fn check_value(
 }
 
 /// serde would read a number past the range of `f32` as infinity.
-fn check_list(column: &ColumnDef, list: &serde_json::Value) -> Res<()> {
+fn check_list(column: &ColumnDef, list: &serde_json::Value) -> Result<()> {
     if column.list_item() != Some("Float32") {
         return Ok(());
     }
@@ -104,7 +104,7 @@ pub(crate) fn convert(
     session: &mut Session<'_, '_>,
     column: &ColumnDef,
     value: Value,
-) -> Res<Value> {
+) -> Result<Value> {
     let (kind, Some(own)) = (Kind::of(&column.data_type), Kind::of_value(&value)) else {
         return Ok(value);
     };
@@ -134,7 +134,7 @@ pub(super) fn convert_in_place(
     session: &mut Session<'_, '_>,
     column: &ColumnDef,
     value: &mut Value,
-) -> Res<()> {
+) -> Result<()> {
     let kind = Kind::of(&column.data_type);
     if kind != Kind::Json && Kind::of_value(value) == Some(kind) {
         return check_value(session, column, value);
@@ -148,7 +148,7 @@ pub(super) fn apply_rules(
     session: &mut Session<'_, '_>,
     column: &ColumnDef,
     mut value: Value,
-) -> Res<Value> {
+) -> Result<Value> {
     let rules = column.sanitizers.len() + column.validators.len();
     if rules > 0 {
         session.spend(rules * (1000 + 100 * reply_size(&value).min(MAX_ROW_BYTES)))?;
@@ -229,7 +229,11 @@ pub(super) fn add(column: &ColumnDef, old: &Value, amount: &Value, negate: bool)
 }
 
 /// Otherwise a value that leaves out an optional member would not equal the one that it is read as.
-fn with_all_members(session: &mut Session<'_, '_>, column: &ColumnDef, value: Value) -> Res<Value> {
+fn with_all_members(
+    session: &mut Session<'_, '_>,
+    column: &ColumnDef,
+    value: Value,
+) -> Result<Value> {
     if column.respell.is_none() || column.list_item().is_some() || column.keeps_spelling {
         return Ok(value);
     }

@@ -6,8 +6,8 @@ use cannery_types::{
 };
 
 use super::steps::{Phase, Steps};
-use crate::catalog::StoredColumn;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog::StoredColumn;
 use crate::migrate::retype::{
     Retyping, is_widening, note_spelling, notes_of, pair_variants, retyping,
 };
@@ -30,7 +30,7 @@ pub(super) fn alter_column(
     target: &mut Target,
     def: &TableDef,
     kept: &KeptColumn<'_>,
-) -> Res<()> {
+) -> Result<()> {
     let position = target.origins.len();
     let old = kept.old;
     let new = &def.columns[position];
@@ -136,7 +136,7 @@ fn transform(
     old: &ColumnDef,
     new: &ColumnDef,
     retyping: &Retyping,
-) -> Res<()> {
+) -> Result<()> {
     let table = def.name.clone();
     let column = new.name.clone();
     let old_type = old.data_type.clone();
@@ -173,7 +173,7 @@ pub(super) fn add_column(
     target: &mut Target,
     def: &TableDef,
     snapshot: &ColumnSnapshot,
-) -> Res<()> {
+) -> Result<()> {
     let position = target.origins.len();
     let new = &def.columns[position];
     let table = def.name.clone();

@@ -4,7 +4,7 @@ use cannery_types::__private::TableDef;
 use cannery_types::{IndexSnapshot, MigrationOp};
 
 use super::steps::{Phase, Steps};
-use crate::catalog::{StoredIndex, StoredTable};
+use crate::format::catalog::{StoredIndex, StoredTable};
 use crate::migrate::target::{NO_TREE, Target};
 
 fn snapshot(def: &TableDef, columns: &[usize], unique: bool) -> IndexSnapshot {

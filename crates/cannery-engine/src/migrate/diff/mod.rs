@@ -13,8 +13,8 @@ use self::steps::{Phase, Steps};
 use super::nesting::pair_columns;
 use super::pairing::{Compiled, Stored, pair_up};
 use super::target::Target;
-use crate::catalog::StoredTable;
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog::StoredTable;
 
 pub(super) struct Diff {
     /// In the order they apply.
@@ -38,7 +38,7 @@ pub(crate) fn without_drift(stored: &[StoredTable], schema: &Schema) -> Option<V
     )
 }
 
-fn pair_tables(stored: &[StoredTable], schema: &Schema) -> Res<Vec<Option<usize>>> {
+fn pair_tables(stored: &[StoredTable], schema: &Schema) -> Result<Vec<Option<usize>>> {
     let mut old = Vec::new();
     for table in stored {
         let former = table.former_names.as_ref();
@@ -54,7 +54,7 @@ fn pair_tables(stored: &[StoredTable], schema: &Schema) -> Res<Vec<Option<usize>
     pair_up("tables", &old, &new)
 }
 
-pub(super) fn diff(stored: &[StoredTable], schema: &Schema) -> Res<Diff> {
+pub(super) fn diff(stored: &[StoredTable], schema: &Schema) -> Result<Diff> {
     let pairs = Pairs::new(stored, schema)?;
     let mut steps = Steps::default();
     let mut targets = Vec::new();
@@ -95,7 +95,7 @@ struct Pairs<'p> {
 }
 
 impl<'p> Pairs<'p> {
-    fn new(stored: &'p [StoredTable], schema: &'p Schema) -> Res<Self> {
+    fn new(stored: &'p [StoredTable], schema: &'p Schema) -> Result<Self> {
         let tables = pair_tables(stored, schema)?;
         let mut columns = Vec::new();
         for (def, source) in schema.0.iter().zip(&tables) {
@@ -142,7 +142,7 @@ fn alter_table(
     pairs: &Pairs<'_>,
     position: usize,
     source: usize,
-) -> Res<Target> {
+) -> Result<Target> {
     let def = &pairs.schema.0[position];
     let old = &pairs.stored[source];
     let column_sources = &pairs.columns[position];

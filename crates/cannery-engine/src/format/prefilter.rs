@@ -2,7 +2,7 @@
 
 /// The integers from `least` to `least + span`, at one place in the rows of one layout.
 #[derive(Clone, Copy)]
-pub(crate) struct Sieve {
+pub(crate) struct Prefilter {
     version: [u8; 2],
     offset: usize,
     /// As many bits as the column has. Arithmetic wraps within them, which serves signed columns too.
@@ -11,7 +11,7 @@ pub(crate) struct Sieve {
     span: u64,
 }
 
-impl Sieve {
+impl Prefilter {
     /// `None` if it would let nothing through, or everything.
     pub(super) fn new(
         version: u16,
@@ -40,7 +40,7 @@ impl Sieve {
 
     /// False for a row that it cannot judge: one of another layout, or one that ends too soon.
     #[inline(always)]
-    pub(crate) fn turns_away(&self, row: &[u8]) -> bool {
+    pub(crate) fn rejects(&self, row: &[u8]) -> bool {
         row.first_chunk() == Some(&self.version)
             && self
                 .read(row)

@@ -3,7 +3,7 @@
 use cannery_types::{CustomDataTypeSnapshot, CustomValue, DataTypeSnapshot, Value, WireSize};
 
 use super::{Cell, Kind};
-use crate::fault::{Fault, Res, corrupt};
+use crate::error::{Error, Result, corrupt};
 
 /// LEB128.
 #[inline]
@@ -94,37 +94,37 @@ impl Writer {
 
 pub(crate) struct Reader<'a>(pub(crate) &'a [u8]);
 
-fn unreadable() -> Fault {
+fn unreadable() -> Error {
     corrupt("one of its own records cannot be read")
 }
 
 impl<'a> Reader<'a> {
     #[inline(never)]
-    pub(crate) fn number(&mut self) -> Res<u64> {
+    pub(crate) fn number(&mut self) -> Result<u64> {
         read_length(&mut self.0).ok_or_else(unreadable)
     }
 
-    pub(crate) fn narrow<T: TryFrom<u64>>(&mut self) -> Res<T> {
+    pub(crate) fn narrow<T: TryFrom<u64>>(&mut self) -> Result<T> {
         self.number()?.try_into().map_err(|_| unreadable())
     }
 
-    pub(crate) fn flag(&mut self) -> Res<bool> {
+    pub(crate) fn flag(&mut self) -> Result<bool> {
         Ok(self.number()? != 0)
     }
 
     #[inline(never)]
-    pub(crate) fn bytes(&mut self) -> Res<&'a [u8]> {
+    pub(crate) fn bytes(&mut self) -> Result<&'a [u8]> {
         let length: usize = self.narrow()?;
         self.0.split_off(..length).ok_or_else(unreadable)
     }
 
     #[inline(never)]
-    pub(crate) fn text(&mut self) -> Res<String> {
+    pub(crate) fn text(&mut self) -> Result<String> {
         String::from_utf8(self.bytes()?.to_vec()).map_err(|_| unreadable())
     }
 
     /// Allocates as items arrive, not as the stored count claims. Every item takes at least a byte.
-    pub(crate) fn list<T>(&mut self, read: impl Fn(&mut Self) -> Res<T>) -> Res<Vec<T>> {
+    pub(crate) fn list<T>(&mut self, read: impl Fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut items = Vec::new();
         for _ in 0..self.number()? {
             items.push(read(self)?);
@@ -132,7 +132,7 @@ impl<'a> Reader<'a> {
         Ok(items)
     }
 
-    pub(crate) fn kind(&mut self) -> Res<Kind> {
+    pub(crate) fn kind(&mut self) -> Result<Kind> {
         match self.narrow()? {
             tag if tag == Kind::Custom as u8 => Ok(Kind::Custom),
             tag => Kind::built_in(tag)
@@ -142,7 +142,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub(crate) fn data_type(&mut self) -> Res<DataTypeSnapshot> {
+    pub(crate) fn data_type(&mut self) -> Result<DataTypeSnapshot> {
         if let Some(built_in) = Kind::built_in(self.kind()? as u8) {
             return Ok(built_in);
         }
@@ -157,7 +157,7 @@ impl<'a> Reader<'a> {
         }))
     }
 
-    pub(crate) fn value(&mut self) -> Res<Value> {
+    pub(crate) fn value(&mut self) -> Result<Value> {
         if self.0.first() == Some(&0) {
             return self.number().map(|_| Value::Null);
         }

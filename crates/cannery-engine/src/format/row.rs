@@ -10,8 +10,8 @@ use cannery_types::__private::as_text;
 use cannery_types::{MemoryError, Value};
 
 use super::record::{read_length, write_length};
-use super::{Cell, Kind, Sieve};
-use crate::fault::{Res, corrupt};
+use super::{Cell, Kind, Prefilter};
+use crate::error::{Result, corrupt};
 
 pub(crate) const MAX_ROW_BYTES: usize = 1_500_000;
 const VERSION_BYTES: usize = 2;
@@ -164,7 +164,7 @@ impl Layout {
     }
 
     /// Lets through the rows in which an integer column is within `bounds`. It takes NULL for zero.
-    pub(crate) fn sieve(&self, column: usize, bounds: (i128, i128)) -> Option<Sieve> {
+    pub(crate) fn prefilter(&self, column: usize, bounds: (i128, i128)) -> Option<Prefilter> {
         let slot = self
             .slots
             .get(column)
@@ -172,7 +172,7 @@ impl Layout {
         let Place::At(offset) = slot.place else {
             return None;
         };
-        Sieve::new(
+        Prefilter::new(
             self.version,
             offset,
             (slot.kind.width()?, slot.kind.is_signed()),
@@ -180,7 +180,7 @@ impl Layout {
         )
     }
 
-    pub(crate) fn check_size(row: &[u8]) -> Res<()> {
+    pub(crate) fn check_size(row: &[u8]) -> Result<()> {
         match row.len() {
             ..=MAX_ROW_BYTES => Ok(()),
             size => Err(MemoryError::DataTooLarge {
@@ -215,7 +215,7 @@ impl<'a> Row<'a> {
     };
 
     #[inline(always)]
-    pub(crate) fn new(bytes: &'a [u8], layouts: &'a [Layout]) -> Res<Self> {
+    pub(crate) fn new(bytes: &'a [u8], layouts: &'a [Layout]) -> Result<Self> {
         match bytes
             .first_chunk()
             .and_then(|version| layouts.get(usize::from(u16::from_le_bytes(*version))))
@@ -226,7 +226,7 @@ impl<'a> Row<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn cell(&self, column: usize) -> Res<Cell<'a>> {
+    pub(crate) fn cell(&self, column: usize) -> Result<Cell<'a>> {
         self.find(column)
             .ok_or_else(|| corrupt("a row is cut short"))
     }

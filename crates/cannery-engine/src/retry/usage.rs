@@ -3,9 +3,9 @@
 use cannery_storage::Pager;
 
 use super::{USAGE, has_expired, start_of_name};
-use crate::catalog::REPLIES;
-use crate::codec::{Reader, Writer};
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog::REPLIES;
+use crate::format::{Reader, Writer};
 
 #[derive(Default)]
 pub(super) struct Usage {
@@ -16,7 +16,7 @@ pub(super) struct Usage {
 }
 
 impl Usage {
-    pub(super) fn load(pager: &mut Pager, caller: &[u8], now: u64) -> Res<Self> {
+    pub(super) fn load(pager: &mut Pager, caller: &[u8], now: u64) -> Result<Self> {
         let mut usage = Self::default();
         if let Some(bytes) = REPLIES.get(pager, &start_of_name(USAGE, caller).0)? {
             let from = &mut Reader(&bytes);
@@ -31,7 +31,7 @@ impl Usage {
         Ok(usage)
     }
 
-    pub(super) fn save(&self, pager: &mut Pager, caller: &[u8]) -> Res<()> {
+    pub(super) fn save(&self, pager: &mut Pager, caller: &[u8]) -> Result<()> {
         let name = start_of_name(USAGE, caller).0;
         if self.key_bytes == 0 && self.answer_bytes == 0 {
             REPLIES.remove(pager, &name)?;

@@ -17,9 +17,9 @@ use cannery_types::__private::now_nanos;
 use cannery_types::{DbmsError, Limit, Outcome, QueryError, TransactionId};
 use usage::Usage;
 
-use crate::catalog::{self, REPLIES};
-use crate::codec::{Reader, Writer};
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::catalog::{self, REPLIES};
+use crate::format::{Reader, Writer};
 
 const KEPT_NANOS: u64 = 24 * 60 * 60 * 1_000_000_000;
 /// More than one, so that old records go faster than new ones come.
@@ -84,7 +84,11 @@ fn has_expired(when: u64, now: u64) -> bool {
     now.saturating_sub(when) > KEPT_NANOS
 }
 
-pub(crate) fn recall(pager: &mut Pager, key: Key<'_>, request: u64) -> Res<Option<Vec<Outcome>>> {
+pub(crate) fn recall(
+    pager: &mut Pager,
+    key: Key<'_>,
+    request: u64,
+) -> Result<Option<Vec<Outcome>>> {
     let name = key.name();
     let Some(bytes) = REPLIES.get(pager, &name)? else {
         return Ok(None);
@@ -113,7 +117,7 @@ pub(crate) fn remember(
     request: u64,
     answer: &[Outcome],
     has_quota: bool,
-) -> Res<()> {
+) -> Result<()> {
     let now = now_nanos();
     let name = key.name();
     let mut record = Writer::default();
@@ -145,7 +149,7 @@ pub(crate) fn remember(
 }
 
 /// Returns false if the caller has no large answer. The record stays, with its digest inverted.
-fn forget_oldest_answer(pager: &mut Pager, caller: &[u8], usage: &mut Usage) -> Res<bool> {
+fn forget_oldest_answer(pager: &mut Pager, caller: &[u8], usage: &mut Usage) -> Result<bool> {
     let start = start_of_name(LARGE_ANSWER, caller).0;
     let Some((oldest, _)) = catalog::entries(pager, REPLIES, &start, 1)?.pop() else {
         return Ok(false);
@@ -167,7 +171,7 @@ fn forget_oldest_answer(pager: &mut Pager, caller: &[u8], usage: &mut Usage) -> 
     Ok(true)
 }
 
-fn release_answer(pager: &mut Pager, name_among_large: &[u8], usage: &mut Usage) -> Res<()> {
+fn release_answer(pager: &mut Pager, name_among_large: &[u8], usage: &mut Usage) -> Result<()> {
     if let Some(size) = REPLIES.get(pager, name_among_large)? {
         usage.answer_bytes = usage.answer_bytes.saturating_sub(Reader(&size).number()?);
         REPLIES.remove(pager, name_among_large)?;
@@ -175,7 +179,7 @@ fn release_answer(pager: &mut Pager, name_among_large: &[u8], usage: &mut Usage)
     Ok(())
 }
 
-fn forget(pager: &mut Pager, when: u64, name: &[u8]) -> Res<()> {
+fn forget(pager: &mut Pager, when: u64, name: &[u8]) -> Result<()> {
     REPLIES.remove(pager, name)?;
     REPLIES.remove(pager, &name_by_age(when, name))?;
     let [ANSWER, rest @ ..] = name else {
@@ -192,7 +196,7 @@ fn forget(pager: &mut Pager, when: u64, name: &[u8]) -> Res<()> {
 }
 
 /// Forgets a few of the records that have expired.
-pub(crate) fn forget_expired(pager: &mut Pager) -> Res<()> {
+pub(crate) fn forget_expired(pager: &mut Pager) -> Result<()> {
     let now = now_nanos();
     for (by_age, _) in catalog::entries(pager, REPLIES, &[BY_AGE], FORGOTTEN_AT_ONCE)? {
         let (when, name) = split_time(&by_age[1..]);
@@ -204,7 +208,7 @@ pub(crate) fn forget_expired(pager: &mut Pager) -> Res<()> {
 }
 
 /// When the oldest record expires, if there is one.
-pub(crate) fn next_expiry(pager: &mut Pager) -> Res<Option<u64>> {
+pub(crate) fn next_expiry(pager: &mut Pager) -> Result<Option<u64>> {
     let oldest = catalog::entries(pager, REPLIES, &[BY_AGE], 1)?.pop();
     Ok(oldest.map(|(by_age, _)| expiry_of(split_time(&by_age[1..]).0)))
 }
@@ -225,7 +229,7 @@ pub(crate) fn remember_commit(
     pager: &mut Pager,
     caller: &[u8],
     transaction: TransactionId,
-) -> Res<()> {
+) -> Result<()> {
     let name = name_of_commit(caller, transaction);
     REPLIES.put(pager, &name_by_age(now_nanos(), &name), &[])?;
     Ok(REPLIES.put(pager, &name, &[])?)
@@ -235,7 +239,7 @@ pub(crate) fn was_committed(
     pager: &mut Pager,
     caller: &[u8],
     transaction: TransactionId,
-) -> Res<bool> {
+) -> Result<bool> {
     if transaction <= last_id_before_restore(pager)? {
         return Ok(false);
     }
@@ -243,7 +247,7 @@ pub(crate) fn was_committed(
     Ok(record.is_some())
 }
 
-fn last_id_before_restore(pager: &mut Pager) -> Res<TransactionId> {
+fn last_id_before_restore(pager: &mut Pager) -> Result<TransactionId> {
     match REPLIES.get(pager, &[LAST_ID_BEFORE_RESTORE])? {
         Some(record) => Reader(&record).number(),
         None => Ok(0),
@@ -251,7 +255,7 @@ fn last_id_before_restore(pager: &mut Pager) -> Res<TransactionId> {
 }
 
 /// For a restore. The backup's commits with these ids were other transactions than this database's callers know.
-pub(crate) fn disown_commits_up_to(pager: &mut Pager, last_id: TransactionId) -> Res<()> {
+pub(crate) fn disown_commits_up_to(pager: &mut Pager, last_id: TransactionId) -> Result<()> {
     let last_id = last_id.max(last_id_before_restore(pager)?);
     let mut record = Writer::default();
     record.number(last_id);

@@ -4,9 +4,9 @@ use cannery_storage::{Cursor, Pager, Tree};
 use cannery_types::__private::{ComputedDefault, IndexMember, TableDef};
 use cannery_types::{ColumnDef, DeleteBehavior, ForeignKeySnapshot, Generated, Value};
 
-use crate::codec::{Cell, Kind, LayoutColumn, Reader, Writer, key};
-use crate::fault::{Res, corrupt};
-use crate::notes::{ColumnNotes, FormerNames};
+use crate::error::{Result, corrupt};
+use crate::format::notes::{ColumnNotes, FormerNames};
+use crate::format::{Cell, Kind, LayoutColumn, Reader, Writer, key};
 
 pub(crate) const CATALOG: Tree = Tree(1);
 pub(crate) const ACCESS: Tree = Tree(2);
@@ -193,7 +193,7 @@ impl StoredTable {
         out.0
     }
 
-    fn decode_with_notes(bytes: &[u8]) -> Res<Self> {
+    fn decode_with_notes(bytes: &[u8]) -> Result<Self> {
         let from = &mut Reader(bytes);
         let mut table = Self::read(from)?;
         if !from.0.is_empty() {
@@ -242,7 +242,7 @@ impl StoredTable {
         })
     }
 
-    fn read(from: &mut Reader<'_>) -> Res<Self> {
+    fn read(from: &mut Reader<'_>) -> Result<Self> {
         let table = Self {
             id: from.narrow()?,
             name: from.text()?,
@@ -288,7 +288,7 @@ impl StoredTable {
     }
 }
 
-fn read_column(from: &mut Reader<'_>) -> Res<StoredColumn> {
+fn read_column(from: &mut Reader<'_>) -> Result<StoredColumn> {
     let (id, name) = (from.narrow()?, from.text()?);
     let mut def = ColumnDef::new(&name, from.data_type()?);
     (def.nullable, def.primary_key) = (from.flag()?, from.flag()?);
@@ -318,7 +318,7 @@ fn read_column(from: &mut Reader<'_>) -> Res<StoredColumn> {
 }
 
 /// Starts an empty database.
-pub(crate) fn format(pager: &mut Pager) -> Res<()> {
+pub(crate) fn format(pager: &mut Pager) -> Result<()> {
     pager.format();
     for _ in SYSTEM_TREES {
         Tree::create(pager)?;
@@ -329,7 +329,12 @@ pub(crate) fn format(pager: &mut Pager) -> Res<()> {
 pub(crate) type Entries = Vec<(Vec<u8>, Vec<u8>)>;
 
 /// Up to `limit` entries whose keys start with `prefix`.
-pub(crate) fn entries(pager: &mut Pager, tree: Tree, prefix: &[u8], limit: usize) -> Res<Entries> {
+pub(crate) fn entries(
+    pager: &mut Pager,
+    tree: Tree,
+    prefix: &[u8],
+    limit: usize,
+) -> Result<Entries> {
     let (mut cursor, mut found) = (Cursor::at_or_after(pager, tree, prefix)?, Vec::new());
     while let Some(entry) = cursor
         .entry()?
@@ -341,14 +346,14 @@ pub(crate) fn entries(pager: &mut Pager, tree: Tree, prefix: &[u8], limit: usize
     Ok(found)
 }
 
-pub(crate) fn remove_all(pager: &mut Pager, tree: Tree, prefix: &[u8]) -> Res<()> {
+pub(crate) fn remove_all(pager: &mut Pager, tree: Tree, prefix: &[u8]) -> Result<()> {
     for (key, _) in entries(pager, tree, prefix, usize::MAX)? {
         tree.remove(pager, &key)?;
     }
     Ok(())
 }
 
-pub(crate) fn load_tables(pager: &mut Pager) -> Res<Vec<StoredTable>> {
+pub(crate) fn load_tables(pager: &mut Pager) -> Result<Vec<StoredTable>> {
     entries(pager, CATALOG, &[TABLE], usize::MAX)?
         .iter()
         .map(|(_, bytes)| StoredTable::decode_with_notes(bytes))
@@ -362,7 +367,7 @@ pub(crate) fn encode_tables(tables: &[StoredTable]) -> Vec<u8> {
         .collect()
 }
 
-pub(crate) fn save_tables(pager: &mut Pager, tables: &[StoredTable]) -> Res<()> {
+pub(crate) fn save_tables(pager: &mut Pager, tables: &[StoredTable]) -> Result<()> {
     remove_all(pager, CATALOG, &[TABLE])?;
     for (position, table) in tables.iter().enumerate() {
         CATALOG.put(
@@ -378,7 +383,7 @@ fn numbered(tag: u8, number: u32) -> Vec<u8> {
     key::join(&[tag], &number.to_be_bytes())
 }
 
-pub(crate) fn load_progress(pager: &mut Pager) -> Res<Option<Progress>> {
+pub(crate) fn load_progress(pager: &mut Pager) -> Result<Option<Progress>> {
     let Some(bytes) = CATALOG.get(pager, &[MIGRATION])? else {
         return Ok(None);
     };
@@ -393,7 +398,7 @@ pub(crate) fn load_progress(pager: &mut Pager) -> Res<Option<Progress>> {
     }))
 }
 
-pub(crate) fn save_progress(pager: &mut Pager, progress: Option<&Progress>) -> Res<()> {
+pub(crate) fn save_progress(pager: &mut Pager, progress: Option<&Progress>) -> Result<()> {
     let Some(progress) = progress else {
         return remove_all(pager, CATALOG, &[MIGRATION]);
     };
@@ -421,22 +426,22 @@ pub(crate) fn trees_only_in(tables: &[StoredTable], others: &[StoredTable]) -> V
 }
 
 /// Trees that nothing uses any more, and that are waiting to be freed.
-pub(crate) fn garbage(pager: &mut Pager) -> Res<Vec<Tree>> {
+pub(crate) fn garbage(pager: &mut Pager) -> Result<Vec<Tree>> {
     unused_trees(pager, &[])
 }
 
 /// An empty tree that an older release takes for garbage, and so frees when it first writes. While it is there, no
 /// such release has written since it was added.
-pub(crate) fn seal(pager: &mut Pager) -> Res<Option<Tree>> {
+pub(crate) fn seal(pager: &mut Pager) -> Result<Option<Tree>> {
     Ok(unused_trees(pager, SEAL)?.pop())
 }
 
-pub(crate) fn add_seal(pager: &mut Pager) -> Res<()> {
+pub(crate) fn add_seal(pager: &mut Pager) -> Result<()> {
     let tree = Tree::create(pager)?;
     Ok(CATALOG.put(pager, &numbered(GARBAGE, tree.0), SEAL)?)
 }
 
-fn unused_trees(pager: &mut Pager, mark: &[u8]) -> Res<Vec<Tree>> {
+fn unused_trees(pager: &mut Pager, mark: &[u8]) -> Result<Vec<Tree>> {
     let mut trees = Vec::new();
     for (key, value) in entries(pager, CATALOG, &[GARBAGE], usize::MAX)? {
         if let Some(root) = key.last_chunk().filter(|_| value == mark) {
@@ -446,7 +451,7 @@ fn unused_trees(pager: &mut Pager, mark: &[u8]) -> Res<Vec<Tree>> {
     Ok(trees)
 }
 
-pub(crate) fn set_garbage(pager: &mut Pager, tree: Tree, is_garbage: bool) -> Res<()> {
+pub(crate) fn set_garbage(pager: &mut Pager, tree: Tree, is_garbage: bool) -> Result<()> {
     let key = numbered(GARBAGE, tree.0);
     if is_garbage {
         Ok(CATALOG.put(pager, &key, &[])?)
@@ -455,25 +460,25 @@ pub(crate) fn set_garbage(pager: &mut Pager, tree: Tree, is_garbage: bool) -> Re
     }
 }
 
-fn counter(pager: &mut Pager, name: &[u8]) -> Res<i128> {
+fn counter(pager: &mut Pager, name: &[u8]) -> Result<i128> {
     let Some(bytes) = COUNTERS.get(pager, name)? else {
         return Ok(0);
     };
     key::read_integer(&mut &bytes[..]).ok_or_else(|| corrupt("a counter cannot be read"))
 }
 
-fn set_counter(pager: &mut Pager, name: &[u8], value: i128) -> Res<()> {
+fn set_counter(pager: &mut Pager, name: &[u8], value: i128) -> Result<()> {
     let mut bytes = Vec::new();
     key::write(Cell::Int(value), &mut bytes);
     Ok(COUNTERS.put(pager, name, &bytes)?)
 }
 
 /// The last id given to a transaction or a backup.
-pub(crate) fn last_id(pager: &mut Pager) -> Res<u64> {
+pub(crate) fn last_id(pager: &mut Pager) -> Result<u64> {
     counter(pager, &[LAST_ID]).map(|id| id as u64)
 }
 
-pub(crate) fn set_last_id(pager: &mut Pager, id: u64) -> Res<()> {
+pub(crate) fn set_last_id(pager: &mut Pager, id: u64) -> Result<()> {
     set_counter(pager, &[LAST_ID], id.into())
 }
 
@@ -481,7 +486,7 @@ fn autoincrement_name(table: u32, column: u32) -> Vec<u8> {
     key::join(&numbered(AUTOINCREMENT, table), &column.to_be_bytes())
 }
 
-pub(crate) fn autoincrement(pager: &mut Pager, table: u32, column: u32) -> Res<i128> {
+pub(crate) fn autoincrement(pager: &mut Pager, table: u32, column: u32) -> Result<i128> {
     counter(pager, &autoincrement_name(table, column))
 }
 
@@ -490,10 +495,10 @@ pub(crate) fn set_autoincrement(
     table: u32,
     column: u32,
     value: i128,
-) -> Res<()> {
+) -> Result<()> {
     set_counter(pager, &autoincrement_name(table, column), value)
 }
 
-pub(crate) fn remove_autoincrement(pager: &mut Pager, table: u32, column: u32) -> Res<()> {
+pub(crate) fn remove_autoincrement(pager: &mut Pager, table: u32, column: u32) -> Result<()> {
     remove_all(pager, COUNTERS, &autoincrement_name(table, column))
 }

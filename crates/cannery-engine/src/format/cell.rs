@@ -4,7 +4,7 @@ use cannery_types::{
     ColumnDef, CustomValue, DataTypeSnapshot, Date, DateTime, Decimal, Json, Uuid, Value,
 };
 
-use crate::fault::{Res, corrupt};
+use crate::error::{Result, corrupt};
 
 macro_rules! kinds {
     ($($name:ident = $tag:literal),*) => {
@@ -252,7 +252,7 @@ impl<'a> Cell<'a> {
     }
 
     /// A custom value's display text is left empty; see [`describe`](Self::describe).
-    pub(crate) fn to_value(self, data_type: &DataTypeSnapshot) -> Res<Value> {
+    pub(crate) fn to_value(self, data_type: &DataTypeSnapshot) -> Result<Value> {
         let text = |bytes: &[u8]| String::from_utf8(bytes.to_vec()).ok();
         let value = match (self, data_type) {
             (Self::Null, _) => Some(Value::Null),

@@ -8,7 +8,7 @@ use cannery_types::__private::float_order_bits;
 use cannery_types::{DataTypeSnapshot, Date, DateTime, DbmsError, Json, Limit, Value};
 
 use super::{Cell, Kind};
-use crate::fault::{Fault, Res, corrupt};
+use crate::error::{Error, Result, corrupt};
 
 pub(crate) const NULL: u8 = 0;
 /// Starts floats and bytes, and is not above the start of any value.
@@ -32,9 +32,9 @@ pub(crate) fn write(cell: Cell<'_>, out: &mut Vec<u8>) {
 
 /// Bounds a key for sorting or grouping, which may name a long column many times over. Any one row's fits.
 #[inline(always)]
-pub(crate) fn check_working_size(key: &[u8]) -> Res<()> {
+pub(crate) fn check_working_size(key: &[u8]) -> Result<()> {
     #[cold]
-    fn too_long() -> Fault {
+    fn too_long() -> Error {
         DbmsError::over_limit(Limit::Memory, "sort or group by fewer or shorter columns").into()
     }
     if key.len() > MAX_WORKING_BYTES {
@@ -127,7 +127,7 @@ fn needs_escapes(bytes: &[u8]) -> bool {
 }
 
 /// Splits the key of one column of this kind off the front of `keys`.
-pub(crate) fn split<'a>(kind: Kind, keys: &mut &'a [u8]) -> Res<&'a [u8]> {
+pub(crate) fn split<'a>(kind: Kind, keys: &mut &'a [u8]) -> Result<&'a [u8]> {
     let integer = |at: usize| {
         keys.get(at).map(|tag| {
             at + 1
@@ -153,7 +153,7 @@ pub(crate) fn split<'a>(kind: Kind, keys: &mut &'a [u8]) -> Res<&'a [u8]> {
 }
 
 /// Takes one column's key off the front of `keys`, and gives a value equal to the one that it was made from.
-pub(crate) fn read(data_type: &DataTypeSnapshot, keys: &mut &[u8]) -> Res<Value> {
+pub(crate) fn read(data_type: &DataTypeSnapshot, keys: &mut &[u8]) -> Result<Value> {
     let kind = Kind::of(data_type);
     let mut key = split(kind, keys)?;
     let bytes;

@@ -1,19 +1,21 @@
 //! Values as stored bytes: in rows, in keys and in the catalog. docs/format.md has the layouts.
 
+pub(crate) mod catalog;
 mod cell;
 pub(crate) mod key;
+pub(crate) mod notes;
+mod prefilter;
 mod record;
 pub(crate) mod respelling;
 pub(crate) mod rounding;
 mod row;
-mod sieve;
 
 use std::hash::{Hash, Hasher};
 
 pub(crate) use cell::{Cell, Kind, parsing_cost};
+pub(crate) use prefilter::Prefilter;
 pub(crate) use record::{Reader, Writer};
 pub(crate) use row::{Layout, LayoutColumn, MAX_ROW_BYTES, Row, Shortcut};
-pub(crate) use sieve::Sieve;
 
 /// Tells one request from another, in this build of the program.
 pub(crate) fn digest(value: &impl Hash) -> u64 {

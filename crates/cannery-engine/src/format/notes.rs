@@ -3,8 +3,8 @@
 //! The notes follow a table's record, where a release that does not know them passes over them. It leaves them out
 //! when it writes the record, so a table may have none.
 
-use crate::codec::{Reader, Writer};
-use crate::fault::Res;
+use crate::error::Result;
+use crate::format::{Reader, Writer};
 
 /// The names that a `#[renamed_from]` has listed. They tell a rename that is done from one that is not.
 #[derive(Clone, Default)]
@@ -54,7 +54,7 @@ impl FormerNames {
         out.texts(&self.listed).texts(&self.unlisted)
     }
 
-    pub(crate) fn read(from: &mut Reader<'_>) -> Res<Self> {
+    pub(crate) fn read(from: &mut Reader<'_>) -> Result<Self> {
         Ok(Self {
             listed: from.list(Reader::text)?,
             unlisted: from.list(Reader::text)?,
@@ -81,7 +81,7 @@ impl ColumnNotes {
         out.flag(self.keeps_spelling);
     }
 
-    pub(crate) fn read(from: &mut Reader<'_>) -> Res<Self> {
+    pub(crate) fn read(from: &mut Reader<'_>) -> Result<Self> {
         let named = |from: &mut Reader<'_>| Ok((from.text()?, FormerNames::read(from)?));
         Ok(Self {
             former_names: FormerNames::read(from)?,

@@ -5,20 +5,20 @@ use cannery_types::{
 };
 
 #[derive(Debug, Clone)]
-pub struct Fault(pub(crate) Box<DbmsError>);
+pub struct Error(pub(crate) Box<DbmsError>);
 
-pub type Res<T> = Result<T, Fault>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-impl Fault {
+impl Error {
     /// Whether the budget ran out, which says nothing about the data.
     pub(crate) fn is_over_limit(&self) -> bool {
         matches!(*self.0, DbmsError::Query(QueryError::LimitExceeded { .. }))
     }
 }
 
-macro_rules! faults {
+macro_rules! errors {
     ($($error:ty),*) => {$(
-        impl From<$error> for Fault {
+        impl From<$error> for Error {
             #[cold]
             #[inline(never)]
             fn from(error: $error) -> Self {
@@ -28,7 +28,7 @@ macro_rules! faults {
     )*};
 }
 
-faults!(
+errors!(
     DbmsError,
     BackupError,
     MemoryError,
@@ -38,7 +38,7 @@ faults!(
     TransactionError
 );
 
-impl From<Box<MemoryError>> for Fault {
+impl From<Box<MemoryError>> for Error {
     #[cold]
     #[inline(never)]
     fn from(error: Box<MemoryError>) -> Self {
@@ -46,30 +46,30 @@ impl From<Box<MemoryError>> for Fault {
     }
 }
 
-impl From<Fault> for DbmsError {
+impl From<Error> for DbmsError {
     #[cold]
     #[inline(never)]
-    fn from(fault: Fault) -> Self {
-        *fault.0
+    fn from(error: Error) -> Self {
+        *error.0
     }
 }
 
 #[cold]
 #[inline(never)]
-pub(crate) fn corrupt(what: &str) -> Fault {
+pub(crate) fn corrupt(what: &str) -> Error {
     MemoryError::corrupt(what).into()
 }
 
 #[cold]
 #[inline(never)]
-pub(crate) fn invalid(reason: std::fmt::Arguments<'_>) -> Fault {
+pub(crate) fn invalid(reason: std::fmt::Arguments<'_>) -> Error {
     DbmsError::invalid(reason.to_string()).into()
 }
 
 /// Returns an `InvalidQuery` error with this message.
 macro_rules! refuse {
     ($($message:tt)*) => {
-        return Err($crate::fault::invalid(format_args!($($message)*)))
+        return Err($crate::error::invalid(format_args!($($message)*)))
     };
 }
 pub(crate) use refuse;

@@ -2,8 +2,8 @@
 
 use cannery_types::{Outcome, PageAt};
 
-use crate::codec::{Reader, Writer};
-use crate::fault::{Res, corrupt};
+use crate::error::{Result, corrupt};
+use crate::format::{Reader, Writer};
 
 const MAX_DEPTH: usize = 64;
 
@@ -11,7 +11,7 @@ pub(super) fn write(out: &mut Writer, outcomes: &[Outcome]) {
     out.list(outcomes, write_outcome);
 }
 
-pub(super) fn read(from: &mut Reader<'_>) -> Res<Vec<Outcome>> {
+pub(super) fn read(from: &mut Reader<'_>) -> Result<Vec<Outcome>> {
     from.list(|from| read_outcome(from, 0))
 }
 
@@ -28,7 +28,7 @@ fn write_outcome<'w>(out: &'w mut Writer, outcome: &Outcome) -> &'w mut Writer {
     out
 }
 
-fn read_outcome(from: &mut Reader<'_>, depth: usize) -> Res<Outcome> {
+fn read_outcome(from: &mut Reader<'_>, depth: usize) -> Result<Outcome> {
     if depth > MAX_DEPTH {
         return Err(corrupt("a remembered answer nests without end"));
     }
