@@ -2,20 +2,25 @@
 
 pub(crate) mod catalog;
 mod cell;
+pub(crate) mod cursor;
 pub(crate) mod key;
+mod key_set;
 pub(crate) mod notes;
 mod prefilter;
 mod record;
 pub(crate) mod respelling;
 pub(crate) mod rounding;
 mod row;
+mod sort;
 
 use std::hash::{Hash, Hasher};
 
 pub(crate) use cell::{Cell, Kind, parsing_cost};
+pub(crate) use key_set::{KeyRange, KeySet};
 pub(crate) use prefilter::Prefilter;
 pub(crate) use record::{Reader, Writer};
 pub(crate) use row::{Layout, LayoutColumn, MAX_ROW_BYTES, Row, Shortcut};
+pub(crate) use sort::{sort_keys, sorted_positions, take_in_order};
 
 /// Tells one request from another, in this build of the program.
 pub(crate) fn digest(value: &impl Hash) -> u64 {

@@ -5,14 +5,13 @@ use cannery_types::__private::Schema;
 use cannery_types::{DbmsError, MigrationError, Value};
 
 use super::diff::{Diff, diff};
+use super::json_keys;
 use super::rows::{Conversion, check_references};
 use super::target::{NO_TREE, Origin};
+use crate::bind::Permissions;
 use crate::error::{Result, corrupt};
 use crate::format::catalog::{self, Progress, StoredTable};
-use crate::json_keys;
-use crate::session::Session;
-use crate::table::Tables;
-use crate::write::convert;
+use crate::rows::{RowStore, Tables, convert};
 
 /// A dry run stops at this many.
 pub(super) const MAX_PROBLEMS: usize = 100;
@@ -23,6 +22,30 @@ enum Task {
     CarryOver(usize),
     /// After all tables are carried over, since a parent may be among them.
     CheckReferences(usize),
+}
+
+/// What one message's work on a job has to hand.
+pub(super) struct Pass<'p> {
+    pub(super) old_tables: &'p Tables,
+    pub(super) new_tables: &'p Tables,
+    pub(super) permissions: Permissions<'p>,
+    /// In a dry run, a bad row goes here and does not end the work.
+    pub(super) problems: Option<&'p mut Vec<MigrationError>>,
+}
+
+impl Pass<'_> {
+    fn note_problem(&mut self, converted: Result<()>) -> Result<()> {
+        let (Err(error), Some(problems)) = (&converted, &mut self.problems) else {
+            return converted;
+        };
+        let DbmsError::Migration(problem) = &*error.0 else {
+            return converted;
+        };
+        if problems.len() < MAX_PROBLEMS {
+            problems.push(problem.clone());
+        }
+        Ok(())
+    }
 }
 
 pub(super) struct Job<'s> {
@@ -41,11 +64,8 @@ fn goal_of(diff: &Diff) -> u64 {
         for column in &mut table.columns {
             // A time or an id differs from one planning to the next. The first one's is kept with the progress.
             column.fill = Value::Null;
-            if column
-                .notes
-                .as_ref()
-                .is_some_and(|notes| notes.default_varies)
-            {
+            let notes = column.notes.as_ref();
+            if notes.is_some_and(|notes| notes.default_varies) {
                 column.def.default = None;
             }
         }
@@ -58,17 +78,16 @@ impl<'s> Job<'s> {
     pub(super) fn plan(stored: Vec<StoredTable>, schema: &'s Schema) -> Result<Self> {
         let diff = diff(&stored, schema)?;
         let mut tasks = Vec::new();
-        let kept = diff
-            .targets
-            .iter()
-            .enumerate()
-            .filter(|(_, target)| target.source.is_some());
-        for (position, _) in kept.clone().filter(|(_, target)| target.is_scanned) {
-            tasks.push(Task::CarryOver(position));
+        let mut checks = Vec::new();
+        for (position, target) in diff.targets.iter().enumerate() {
+            if target.source.is_some() && target.is_scanned {
+                tasks.push(Task::CarryOver(position));
+            }
+            if target.source.is_some() && !target.references.is_empty() {
+                checks.push(Task::CheckReferences(position));
+            }
         }
-        for (position, _) in kept.filter(|(_, target)| !target.references.is_empty()) {
-            tasks.push(Task::CheckReferences(position));
-        }
+        tasks.extend(checks);
         Ok(Self {
             schema,
             stored,
@@ -79,7 +98,7 @@ impl<'s> Job<'s> {
     }
 
     /// Creates the new trees, and stores that nothing is done yet.
-    pub(super) fn start(&self, session: &mut Session<'_, '_>) -> Result<Progress> {
+    pub(super) fn start(&self, store: &mut RowStore<'_>) -> Result<Progress> {
         let mut tables = Vec::new();
         for target in &self.diff.targets {
             let mut table = target.table.clone();
@@ -87,7 +106,11 @@ impl<'s> Job<'s> {
                 if !matches!(origin, Origin::Filled) {
                     continue;
                 }
-                let fill = convert(session, &column.def, std::mem::take(&mut column.fill));
+                let fill = convert(
+                    &mut store.work(),
+                    &column.def,
+                    std::mem::take(&mut column.fill),
+                );
                 column.fill = fill.map_err(|error| MigrationError::ConstraintViolation {
                     table: table.name.clone(),
                     column: column.def.name.clone(),
@@ -95,11 +118,11 @@ impl<'s> Job<'s> {
                 })?;
             }
             for tree in table.trees_mut().filter(|tree| **tree == NO_TREE) {
-                *tree = Tree::create(session.pager)?;
+                *tree = Tree::create(store.pager)?;
             }
             tables.push(table);
         }
-        json_keys::seal_new_keys(session.pager, &tables)?;
+        json_keys::seal_new_keys(store.pager, &tables)?;
         let progress = Progress {
             goal: self.goal,
             tables,
@@ -107,7 +130,7 @@ impl<'s> Job<'s> {
             next_key: Vec::new(),
             rows_done: 0,
         };
-        catalog::save_progress(session.pager, Some(&progress))?;
+        catalog::save_progress(store.pager, Some(&progress))?;
         Ok(progress)
     }
 
@@ -147,54 +170,43 @@ impl<'s> Job<'s> {
     /// Does one commit's worth of the current task, and stores how far that got.
     pub(super) fn advance(
         &self,
-        session: &mut Session<'_, '_>,
-        old_tables: &Tables,
+        store: &mut RowStore<'_>,
+        pass: &mut Pass<'_>,
         progress: &mut Progress,
-        mut problems: Option<&mut Vec<MigrationError>>,
     ) -> Result<()> {
         let task = self.tasks[progress.task];
         let (Task::CarryOver(position) | Task::CheckReferences(position)) = task;
         let target = &self.diff.targets[position];
-        let old = &old_tables.0[target.source.unwrap_or_default()];
-        let new = &session.tables.0[position];
+        let new_tables = pass.new_tables;
+        let old = &pass.old_tables.0[target.source.unwrap_or_default()];
         let conversion = Conversion {
             old,
-            new,
+            new: &new_tables.0[position],
             target,
             columns: &progress.tables[position].columns,
             // Grants are under the stored name until the migration ends.
-            may_show_values: session.may_read(old),
-            is_dry_run: problems.is_some(),
+            may_show_values: pass.permissions.may_read(old.fingerprint),
+            is_dry_run: pass.problems.is_some(),
         };
-        let read_from = if matches!(task, Task::CarryOver(_)) {
-            old
-        } else {
-            new
+        let read_from = match task {
+            Task::CarryOver(_) => conversion.old,
+            Task::CheckReferences(_) => conversion.new,
         };
         let rest =
-            session.visit_some_rows(read_from, &progress.next_key, &mut |session, key, row| {
+            store.visit_some_rows(read_from, &progress.next_key, &mut |store, key, row| {
                 progress.rows_done += 1;
-                let result = match task {
-                    Task::CarryOver(_) => conversion.carry_over(session, key, row),
-                    Task::CheckReferences(_) => check_references(session, &conversion, &row),
-                };
-                match (result, &mut problems) {
-                    (Err(error), Some(problems)) => match *error.0 {
-                        DbmsError::Migration(problem) => {
-                            problems.extend((problems.len() < MAX_PROBLEMS).then_some(problem));
-                            Ok(())
-                        }
-                        _ => Err(error),
-                    },
-                    (result, _) => result,
-                }
+                pass.note_problem(match task {
+                    Task::CarryOver(_) => conversion.carry_over(store, key, row),
+                    Task::CheckReferences(_) => {
+                        check_references(store, new_tables, &conversion, &row)
+                    }
+                })
             })?;
-        progress.task += usize::from(rest.is_none());
+        if rest.is_none() {
+            progress.task += 1;
+        }
         progress.next_key = rest.unwrap_or_default();
-        session
-            .writes
-            .counters
-            .store(session.pager, session.tables)?;
-        catalog::save_progress(session.pager, Some(progress))
+        store.counters.store(store.pager, new_tables)?;
+        catalog::save_progress(store.pager, Some(progress))
     }
 }

@@ -8,9 +8,7 @@ use crate::error::{Error, Result, excerpt};
 use crate::format::catalog::StoredColumn;
 use crate::format::respelling::{respelled, respelling_cost};
 use crate::format::{Cell, key};
-use crate::session::{Session, reply_size};
-use crate::table::{Path, Table};
-use crate::write::{Filler, convert};
+use crate::rows::{Filler, Index, RowStore, Table, Tables, convert, reply_size};
 
 const INDEX_ENTRY_COST: usize = 8000;
 const HOOK_COST: usize = 20_000;
@@ -37,7 +35,7 @@ impl Conversion<'_> {
     /// Checks a row against the new constraints, and adds it to the trees being built.
     pub(super) fn carry_over(
         &self,
-        session: &mut Session<'_, '_>,
+        store: &mut RowStore<'_>,
         old_key: &[u8],
         old: Vec<Value>,
     ) -> Result<()> {
@@ -45,9 +43,9 @@ impl Conversion<'_> {
             conversion: self,
             old_key,
         };
-        let row = carried.new_row(session, old)?;
+        let row = carried.new_row(store, old)?;
         let key = if self.target.is_rebuilt {
-            self.new.key_in(&self.new.paths[0], &row)
+            self.new.primary().key_of(&row)
         } else {
             old_key.to_vec()
         };
@@ -55,14 +53,14 @@ impl Conversion<'_> {
             return Err(carried.violation(&[column], "does not fit its Rust type"));
         }
         if self.target.is_rebuilt {
-            let stored = session.store_row(self.new, (&key, &row), false);
+            let stored = store.store_row(self.new, &key, &row, false);
             stored.map_err(|error| carried.blame(self.new.key_columns(), error))?;
         }
-        session.writes.counters.advance(self.new, &row);
-        session.require_format_for(self.new, &row)?;
-        for path in &self.new.paths[1..] {
-            let indexed = carried.index(session, path, &key, &row);
-            indexed.map_err(|error| carried.blame(path.own_columns(), error))?;
+        store.counters.advance(self.new, &row);
+        store.require_format_for(self.new, &row)?;
+        for index in self.new.secondary_indexes() {
+            let indexed = carried.index(store, index, &key, &row);
+            indexed.map_err(|error| carried.blame(index.own_columns(), error))?;
         }
         Ok(())
     }
@@ -83,7 +81,7 @@ impl Carried<'_> {
         let new = self.conversion.new;
         MigrationError::ConstraintViolation {
             table: new.name().into(),
-            column: new.def.names(columns).join(", "),
+            column: new.list_columns(columns),
             reason: format!("{} {why}", self.row_name()),
         }
         .into()
@@ -120,11 +118,11 @@ impl Carried<'_> {
         .into()
     }
 
-    fn new_row(&self, session: &mut Session<'_, '_>, mut old: Vec<Value>) -> Result<Vec<Value>> {
+    fn new_row(&self, store: &mut RowStore<'_>, mut old: Vec<Value>) -> Result<Vec<Value>> {
         let mut row = Vec::with_capacity(self.conversion.columns.len());
         let mut filler = Filler::default();
         for (position, column) in self.conversion.new.columns().iter().enumerate() {
-            let value = self.value_for(session, position, &mut old, &mut filler);
+            let value = self.value_for(store, position, &mut old, &mut filler);
             let value = value.map_err(|error| self.blame(&[position], error))?;
             if value.is_null() && !column.nullable {
                 return Err(self.violation(&[position], "is NULL there"));
@@ -136,7 +134,7 @@ impl Carried<'_> {
 
     fn value_for(
         &self,
-        session: &mut Session<'_, '_>,
+        store: &mut RowStore<'_>,
         position: usize,
         old_row: &mut [Value],
         filler: &mut Filler,
@@ -156,42 +154,40 @@ impl Carried<'_> {
             Origin::Kept(kept) => Cell::of(&old_row[*kept]).to_value(&column.data_type),
             Origin::Filled => Ok(columns[position].fill.clone()),
             Origin::Generated => match column.generated {
-                Some(Generated::Autoincrement) => {
-                    session.writes.counters.next_number(new, position)
-                }
+                Some(Generated::Autoincrement) => store.counters.next_number(new, position),
                 Some(Generated::Uuid) => Ok(Uuid::new_v7().into()),
                 _ => Ok(filler
-                    .default_of(session, column, position)?
+                    .default_of(&mut store.work(), column, position)?
                     .unwrap_or_default()),
             },
             Origin::Retyped(kept, retyping) => {
                 let mut value = std::mem::take(&mut old_row[*kept]);
                 Cell::describe(&mut value, &old.columns()[*kept]);
-                self.retype(session, position, value, retyping)
+                self.retype(store, position, value, retyping)
             }
         }
     }
 
     fn retype(
         &self,
-        session: &mut Session<'_, '_>,
+        store: &mut RowStore<'_>,
         position: usize,
         old: Value,
         retyping: &Retyping,
     ) -> Result<Value> {
         let new = self.conversion.new;
         let column = &new.columns()[position];
-        session.spend(HOOK_COST + HOOK_COST_PER_BYTE * reply_size(&old))?;
+        store.spend(HOOK_COST + HOOK_COST_PER_BYTE * reply_size(&old))?;
         let Some(hook) = new.def.transform else {
-            return self.without_hook(session, position, old, retyping);
+            return self.without_hook(store, position, old, retyping);
         };
         let can_stay = old.is_null() || !retyping.needs_hook && retyping.lost_members.is_empty();
         match hook(&column.name, old.clone()) {
-            Ok(Some(value)) => match convert(session, column, value) {
+            Ok(Some(value)) => match convert(&mut store.work(), column, value) {
                 Err(error) if !error.is_over_limit() => Err(self.aborted(position, &error.0)),
                 converted => converted,
             },
-            Ok(None) if can_stay => self.without_hook(session, position, old, retyping),
+            Ok(None) if can_stay => self.without_hook(store, position, old, retyping),
             // The usual error has no room for the row.
             Ok(None) if self.conversion.is_dry_run => {
                 Err(self.aborted(position, &"transform_column gave no value"))
@@ -212,37 +208,38 @@ impl Carried<'_> {
 
     fn without_hook(
         &self,
-        session: &mut Session<'_, '_>,
+        store: &mut RowStore<'_>,
         position: usize,
         old: Value,
         retyping: &Retyping,
     ) -> Result<Value> {
         let variant = old.as_text().map(|text| text.as_str());
-        let value = match retyping
-            .renamed_variants
-            .iter()
-            .find(|(stored, _)| Some(&stored[..]) == variant)
-        {
+        let mut renamed = retyping.renamed_variants.iter();
+        let value = match renamed.find(|(stored, _)| Some(&stored[..]) == variant) {
             Some((_, Some(successor))) => successor.as_str().into(),
             Some((_, None)) => {
                 return Err(self.violation(&[position], "has a variant that is gone"));
             }
             None => old,
         };
-        let value = self.respell(session, position, value, retyping)?;
-        convert(session, &self.conversion.new.columns()[position], value)
+        let value = self.respell(store, position, value, retyping)?;
+        convert(
+            &mut store.work(),
+            &self.conversion.new.columns()[position],
+            value,
+        )
     }
 
     /// A value that the new type cannot read at all is left for the check of the whole row.
     fn respell(
         &self,
-        session: &mut Session<'_, '_>,
+        store: &mut RowStore<'_>,
         position: usize,
         old: Value,
         retyping: &Retyping,
     ) -> Result<Value> {
         let column = &self.conversion.new.columns()[position];
-        session.spend(respelling_cost(&old))?;
+        store.spend(respelling_cost(&old))?;
         let Some(new) = column.respell.and_then(|respell| respell(&old)) else {
             return Ok(old);
         };
@@ -260,31 +257,25 @@ impl Carried<'_> {
 
     fn index(
         &self,
-        session: &mut Session<'_, '_>,
-        path: &Path,
+        store: &mut RowStore<'_>,
+        index: &Index,
         key: &[u8],
         row: &[Value],
     ) -> Result<()> {
-        let new = self.conversion.new;
-        let before = self
-            .conversion
-            .old
-            .paths
-            .iter()
-            .find(|old| old.tree == path.tree);
-        let own = new.key_in(path, row);
+        let old_indexes = &self.conversion.old.indexes;
+        let before = old_indexes.iter().find(|old| old.tree == index.tree);
+        let own = index.key_of(row);
         if before.is_none() {
-            new.check_key_size(path, row, &own)?;
-            path.tree
-                .insert(session.pager, &key::join(&own, key), &[])?;
-            session.spend(INDEX_ENTRY_COST)?;
+            index.check_key_size(row, &own)?;
+            index.tree.insert(store.pager, &key::join(&own, key), &[])?;
+            store.spend(INDEX_ENTRY_COST)?;
         }
-        let is_unchecked = before.is_none_or(|old| !old.unique);
+        let is_unchecked = before.is_none_or(|old| !old.is_unique);
         if is_unchecked
-            && path.must_be_unique(row)
-            && session.count_prefixed(path.tree, &own, 2)? > 1
+            && index.must_be_unique(row)
+            && store.has_several_prefixed(index.tree, &own)?
         {
-            return Err(self.violation(path.own_columns(), "has the same value as another"));
+            return Err(self.violation(index.own_columns(), "has the same value as another"));
         }
         Ok(())
     }
@@ -292,31 +283,32 @@ impl Carried<'_> {
 
 /// Checks that a row's new foreign keys have their parents.
 pub(super) fn check_references(
-    session: &mut Session<'_, '_>,
+    store: &mut RowStore<'_>,
+    tables: &Tables,
     conversion: &Conversion<'_>,
     row: &[Value],
 ) -> Result<()> {
     let table = conversion.new;
-    for link in &table.parents {
-        let is_unchecked =
-            conversion.target.references.contains(&link.column) && !row[link.column].is_null();
-        if !is_unchecked || session.has_parent(link, &key::of(&row[link.column]))? {
+    for foreign_key in &table.parents {
+        let is_unchecked = conversion.target.references.contains(&foreign_key.column)
+            && !row[foreign_key.column].is_null();
+        if !is_unchecked || store.has_parent(foreign_key, &key::of(&row[foreign_key.column]))? {
             continue;
         }
-        let column = &table.columns()[link.column];
-        let mut value = row[link.column].clone();
+        let column = &table.columns()[foreign_key.column];
+        let mut value = row[foreign_key.column].clone();
         Cell::describe(&mut value, column);
-        return Err(MigrationError::ForeignKeyViolation {
+        let mut shown = "a value".to_owned();
+        if conversion.may_show_values {
+            shown = excerpt(&value.to_string());
+        }
+        let violation = MigrationError::ForeignKeyViolation {
             table: table.name().into(),
             column: column.name.clone(),
-            target_table: session.tables.0[link.parent].name().into(),
-            value: if conversion.may_show_values {
-                excerpt(&value.to_string())
-            } else {
-                "a value".into()
-            },
-        }
-        .into());
+            target_table: tables.0[foreign_key.parent].name().into(),
+            value: shown,
+        };
+        return Err(violation.into());
     }
     Ok(())
 }

@@ -3,31 +3,30 @@
 use cannery_storage::Pager;
 use cannery_types::__private::Schema;
 use cannery_types::{
-    DbmsError, IdentityPerms, MigrationCheck, MigrationError, MigrationOp, MigrationPolicy,
-    table_fingerprint,
+    DbmsError, MigrationCheck, MigrationError, MigrationOp, MigrationPolicy, table_fingerprint,
 };
 
 use super::diff::diff;
 use super::garbage::discard;
-use super::job::{Job, MAX_PROBLEMS};
-use crate::admin::follow_tables;
-use crate::budget::{Budget, Meter};
-use crate::engine::{Call, Engine, PROGRAM};
+use super::job::{Job, MAX_PROBLEMS, Pass};
+use super::{Committer, DryRun, Migrations, Request};
+use crate::access;
 use crate::error::{Error, Result};
 use crate::format::catalog::{self, Progress, StoredTable};
-use crate::session::Session;
-use crate::table::Tables;
+use crate::rows::{Meter, RowStore, Tables};
 
-/// What a dry run has found so far.
-#[derive(Default)]
-pub(crate) struct DryRun {
-    /// Whose run it is. The problems show only what that caller may read.
-    perms: Option<IdentityPerms>,
-    problems: Vec<MigrationError>,
+/// A migration with only its last step left.
+pub(crate) struct Built {
+    old: Vec<StoredTable>,
+    new: Vec<StoredTable>,
+}
+
+pub(crate) fn pending_operations(pager: &mut Pager, schema: &Schema) -> Result<Vec<MigrationOp>> {
+    Ok(diff(&catalog::load_tables(pager)?, schema)?.ops)
 }
 
 /// Whether the migration can never finish with these rows, as opposed to not yet.
-fn is_rows_fault(error: &Error) -> bool {
+fn is_caused_by_rows(error: &Error) -> bool {
     match &*error.0 {
         DbmsError::Migration(
             MigrationError::InProgress { .. } | MigrationError::DestructiveOpDenied { .. },
@@ -37,10 +36,8 @@ fn is_rows_fault(error: &Error) -> bool {
 }
 
 fn check_policy(ops: &[MigrationOp], policy: MigrationPolicy) -> Result<()> {
-    let op = match ops
-        .iter()
-        .find(|op| op.is_destructive() && !policy.allow_destructive)
-    {
+    let op = match ops.iter().find(|op| op.is_destructive()) {
+        _ if policy.allow_destructive => return Ok(()),
         None => return Ok(()),
         Some(MigrationOp::DropTable { .. }) => "DropTable",
         Some(_) => "DropColumn",
@@ -48,198 +45,180 @@ fn check_policy(ops: &[MigrationOp], policy: MigrationPolicy) -> Result<()> {
     Err(MigrationError::DestructiveOpDenied { op: op.into() }.into())
 }
 
-impl Engine {
-    /// Creates the tables of an empty database. Any other is left as it is, to be migrated.
-    pub fn register(&mut self, schema: &Schema, budget: Budget) -> Result<()> {
-        let stored = self.stored_tables()?;
-        if self.bind(schema)?.is_none() && stored.is_empty() {
-            self.migrate(schema, MigrationPolicy::default(), budget)?;
-        }
-        if let Some(progress) = catalog::load_progress(&mut self.pager)? {
-            // New code may bring new hooks, so values that the old ones gave cannot be kept.
-            let can_go_on = Job::plan(stored, schema)
-                .is_ok_and(|job| job.goal == progress.goal && !job.diff.uses_hooks);
-            if !can_go_on {
-                self.abandon_migration()?;
-            }
-        }
-        self.bind(schema).map(drop)
+fn in_progress(pager: &mut Pager, job: &Job<'_>, progress: &Progress) -> Result<Error> {
+    let total = job.rows_in_all(pager)?;
+    Ok(MigrationError::InProgress {
+        done: progress.rows_done,
+        total,
     }
+    .into())
+}
 
-    pub fn has_drift(&mut self, schema: &Schema) -> Result<bool> {
-        Ok(self.bind(schema)?.is_none())
-    }
-
-    pub fn pending_migrations(&mut self, schema: &Schema) -> Result<Vec<MigrationOp>> {
-        self.bind(schema)?;
-        Ok(diff(&self.stored_tables()?, schema)?.ops)
-    }
-
-    /// The program's own migration.
-    pub fn migrate(
+impl Migrations {
+    /// As new code starts. It may bring new hooks, so values that the old ones gave cannot be kept.
+    pub(crate) fn abandon_unless_resumable(
         &mut self,
+        database: &mut dyn Committer,
+        stored: Vec<StoredTable>,
         schema: &Schema,
-        policy: MigrationPolicy,
-        budget: Budget,
     ) -> Result<()> {
-        let call = Call {
-            schema,
-            transaction: None,
-            caller: PROGRAM,
-            perms: None,
-            budget,
+        let Some(progress) = catalog::load_progress(database.pager())? else {
+            return Ok(());
         };
-        self.migrate_for(&call, policy)
+        match Job::plan(stored, schema) {
+            Ok(job) if job.goal == progress.goal && !job.diff.uses_hooks => Ok(()),
+            _ => self.abandon(database),
+        }
     }
 
     /// Does what the budget allows, and answers `InProgress` if that was not all.
-    pub fn migrate_for(&mut self, call: &Call<'_>, policy: MigrationPolicy) -> Result<()> {
-        if self.has_drift(call.schema)? {
-            let result = self.apply(call, policy);
-            if result.as_ref().is_err_and(is_rows_fault) {
-                self.is_migration_stuck = true;
-                self.give_up(call.budget)?;
-            }
-            result?;
-            self.bind(call.schema)?;
+    pub(crate) fn build(
+        &mut self,
+        database: &mut dyn Committer,
+        request: Request<'_>,
+        policy: MigrationPolicy,
+    ) -> Result<Built> {
+        let built = self.try_to_build(database, request, policy);
+        if built.as_ref().is_err_and(is_caused_by_rows) {
+            self.is_stuck = true;
+            self.give_up(database, request.budget)?;
         }
-        self.abandon_migration()?;
-        self.free_garbage(call.budget, usize::MAX)
+        built
     }
 
-    fn give_up(&mut self, budget: Budget) -> Result<()> {
-        self.abandon_migration()?;
-        // The caller needs its own answer. What is left is freed later.
-        self.free_garbage(budget, usize::MAX).ok();
-        Ok(())
-    }
-
-    fn apply(&mut self, call: &Call<'_>, policy: MigrationPolicy) -> Result<()> {
-        let job = Job::plan(self.stored_tables()?, call.schema)?;
+    fn try_to_build(
+        &mut self,
+        database: &mut dyn Committer,
+        request: Request<'_>,
+        policy: MigrationPolicy,
+    ) -> Result<Built> {
+        let job = Job::plan(catalog::load_tables(database.pager())?, request.schema)?;
         check_policy(&job.diff.ops, policy)?;
-        let mut progress = match catalog::load_progress(&mut self.pager)? {
+        let mut progress = match catalog::load_progress(database.pager())? {
             Some(progress) if progress.goal == job.goal => progress,
-            _ => self.start(&job, call)?,
+            _ => self.start(database, &job, request)?,
         };
-        self.end_transactions();
-        if !self.work(&job, call, &mut progress, None)? {
-            let total = job.rows_in_all(&mut self.pager)?;
-            return Err(MigrationError::InProgress {
-                done: progress.rows_done,
-                total,
-            }
-            .into());
+        database.end_transactions();
+        if !self.work(database, &job, request, &mut progress, None)? {
+            return Err(in_progress(database.pager(), &job, &progress)?);
         }
-        self.unbind();
-        self.is_migration_stuck = false;
-        let swapped = swap_in(
-            &mut self.pager,
-            &job.stored,
-            &job.with_notes(progress.tables),
-        );
-        self.settle(swapped)
+        Ok(Built {
+            new: job.with_notes(progress.tables),
+            old: job.stored,
+        })
+    }
+
+    pub(crate) fn finish(&mut self, database: &mut dyn Committer, built: &Built) -> Result<()> {
+        self.is_stuck = false;
+        let swapped = swap_in(database.pager(), built);
+        database.settle(swapped)
     }
 
     /// Does all that a migration would but for its last step, and gathers the rows that would stop it.
-    pub fn check_migration(&mut self, call: &Call<'_>) -> Result<MigrationCheck> {
-        let mut check = MigrationCheck::default();
-        check.finished = true;
-        if !self.has_drift(call.schema)? {
-            return Ok(check);
-        }
-        let mut job = Job::plan(self.stored_tables()?, call.schema)?;
-        let under_way = catalog::load_progress(&mut self.pager)?;
-        if under_way
-            .as_ref()
-            .is_some_and(|progress| progress.goal == job.goal)
+    pub(crate) fn dry_run(
+        &mut self,
+        database: &mut dyn Committer,
+        request: Request<'_>,
+    ) -> Result<MigrationCheck> {
+        let pager = database.pager();
+        let mut job = Job::plan(catalog::load_tables(pager)?, request.schema)?;
+        let under_way = catalog::load_progress(pager)?;
+        if let Some(progress) = &under_way
+            && progress.goal == job.goal
         {
-            let total = job.rows_in_all(&mut self.pager)?;
-            let done = under_way.map_or(0, |progress| progress.rows_done);
-            return Err(MigrationError::InProgress { done, total }.into());
+            return Err(in_progress(pager, &job, progress)?);
         }
         // A dry run passes over bad rows, so no migration may go on from its work.
         job.goal = !job.goal;
-        let (mut dry_run, mut progress) = match (self.dry_run.take(), under_way) {
-            (Some(dry_run), Some(progress))
-                if progress.goal == job.goal && dry_run.perms.as_ref() == call.perms =>
+        let perms = request.permissions.0;
+        let (mut problems, mut progress) = match (self.dry_run.take(), under_way) {
+            (Some(own), Some(progress))
+                if progress.goal == job.goal && own.perms.as_ref() == perms =>
             {
-                (dry_run, progress)
+                (own.problems, progress)
             }
-            _ => {
-                let dry_run = DryRun {
-                    perms: call.perms.cloned(),
-                    problems: Vec::new(),
-                };
-                (dry_run, self.start(&job, call)?)
-            }
+            _ => (Vec::new(), self.start(database, &job, request)?),
         };
-        check.finished = self.work(&job, call, &mut progress, Some(&mut dry_run.problems))?;
+        let mut check = MigrationCheck::default();
+        check.finished = self.work(database, &job, request, &mut progress, Some(&mut problems))?;
         check.rows = progress.rows_done;
-        check.problems = dry_run.problems.clone();
-        self.is_migration_stuck |= !check.problems.is_empty();
+        check.problems = problems.clone();
+        self.is_stuck |= !problems.is_empty();
         if check.finished {
-            self.give_up(call.budget)?;
+            self.give_up(database, request.budget)?;
         } else {
-            self.dry_run = Some(dry_run);
+            self.dry_run = Some(DryRun {
+                perms: perms.cloned(),
+                problems,
+            });
         }
         Ok(check)
     }
 
-    fn start(&mut self, job: &Job<'_>, call: &Call<'_>) -> Result<Progress> {
-        self.abandon_migration()?;
-        let no_tables = Tables(Vec::new());
-        let meter = Meter::new(call.budget, &self.pager);
-        let started = job.start(&mut Session::new(&mut self.pager, &no_tables, meter));
-        self.settle(started)
+    fn start(
+        &mut self,
+        database: &mut dyn Committer,
+        job: &Job<'_>,
+        request: Request<'_>,
+    ) -> Result<Progress> {
+        self.abandon(database)?;
+        let pager = database.pager();
+        let meter = Meter::new(request.budget, pager);
+        let started = job.start(&mut RowStore::new(pager, &Tables::default(), meter));
+        database.settle(started)
     }
 
     /// Returns false if the budget ran low first. With `problems`, a bad row goes there and does not end the work.
     fn work(
         &mut self,
+        database: &mut dyn Committer,
         job: &Job<'_>,
-        call: &Call<'_>,
+        request: Request<'_>,
         progress: &mut Progress,
-        mut problems: Option<&mut Vec<MigrationError>>,
+        problems: Option<&mut Vec<MigrationError>>,
     ) -> Result<bool> {
         self.has_leftovers = true;
         job.check_fits(progress)?;
-        let old_tables = Tables::stored(&mut self.pager, &job.stored)?;
-        let new_tables = Tables::new(&mut self.pager, &call.schema.0, &progress.tables)?;
-        let mut meter = Meter::new(call.budget, &self.pager);
+        let pager = database.pager();
+        let old_tables = &Tables::stored(pager, &job.stored)?;
+        let new_tables = &Tables::new(pager, &request.schema.0, &progress.tables)?;
+        let mut meter = Meter::new(request.budget, pager);
+        let mut pass = Pass {
+            old_tables,
+            new_tables,
+            permissions: request.permissions,
+            problems,
+        };
         while !job.is_done(progress)
-            && problems
+            && pass
+                .problems
                 .as_ref()
-                .is_none_or(|problems| problems.len() < MAX_PROBLEMS)
+                .is_none_or(|found| found.len() < MAX_PROBLEMS)
         {
             if meter.is_running_low() {
                 return Ok(false);
             }
-            let mut session = Session::new(&mut self.pager, &new_tables, meter);
-            session.perms = call.perms;
-            let worked = job.advance(&mut session, &old_tables, progress, problems.as_deref_mut());
-            meter = session.meter;
-            self.settle(worked)?;
+            let mut store = RowStore::new(database.pager(), new_tables, meter);
+            let worked = job.advance(&mut store, &mut pass, progress);
+            meter = store.meter;
+            database.settle(worked)?;
             meter.release_all();
         }
         Ok(true)
     }
 }
 
-fn swap_in(pager: &mut Pager, old: &[StoredTable], new: &[StoredTable]) -> Result<()> {
+fn swap_in(pager: &mut Pager, Built { old, new }: &Built) -> Result<()> {
     let mut renames = Vec::new();
     for table in old {
-        let successor = new
-            .iter()
-            .find(|new| new.id == table.id)
-            .map(|new| &new.name);
-        if successor != Some(&table.name) {
-            renames.push((
-                table_fingerprint(&table.name),
-                successor.map(|name| table_fingerprint(name)),
-            ));
+        let successor = new.iter().find(|new| new.id == table.id);
+        let before = table_fingerprint(&table.name);
+        let after = successor.map(|successor| table_fingerprint(&successor.name));
+        if after != Some(before) {
+            renames.push((before, after));
         }
     }
-    follow_tables(pager, &renames)?;
+    access::follow_tables(pager, &renames)?;
     catalog::save_tables(pager, new)?;
     discard(pager, old, new)
 }

@@ -1,244 +1,202 @@
 //! A plan in words, one step a line, in the order that rows go through them.
 
-use cannery_types::{ColumnDef, JoinType, Value};
+use cannery_types::JoinType;
 
-use super::{
-    Access, ColumnRef, KeyRange, KeySet, Names, Order, Plan, Predicate, Scope, Source, Test, Walk,
-};
-use crate::error::excerpt;
-use crate::format::key::{self, AFTER, NULL, PRESENT};
-use crate::format::{Cell, Kind};
+use super::describe::{describe_predicates, describe_set};
+use super::{Access, AggregatePlan, IndexScan, Plan, Source};
+use crate::bind::{Aggregate, ColumnRef, Expr, Labels, Order, Scope, Select, Window};
+use crate::rows::PRIMARY;
 
-const RANGES_SHOWN: usize = 6;
+/// `parents` are the tables that the request asked to have loaded.
+pub(crate) fn explain_select(
+    select: &Select<'_, '_>,
+    plan: &Plan<'_>,
+    parents: &[String],
+) -> Vec<String> {
+    let mut lines = Vec::new();
+    explain_sources(&mut lines, &select.scope, plan, &select.distinct);
+    explain_window(
+        &mut lines,
+        &select.scope,
+        &select.order,
+        select.window,
+        plan.can_stream(select),
+    );
+    for parent in parents {
+        lines.push(format!("Load parents from {parent}"));
+    }
+    lines
+}
 
-impl Plan<'_> {
-    pub(crate) fn explain(&self, scope: &Scope<'_, '_>) -> Vec<String> {
-        let mut lines = Vec::new();
-        for (position, source) in self.sources.iter().enumerate() {
-            let mut name = source.table.name().to_owned();
-            if scope.source(position).0 != name {
-                name = format!("{name} as {}", scope.source(position).0);
-            }
-            let access = || match &source.access {
-                Access::Walk(walk) => describe_walk(scope, position, source, walk),
-                Access::Union(walks) => {
-                    format!(
-                        "union of {}",
-                        list(
-                            walks
-                                .iter()
-                                .map(|walk| describe_walk(scope, position, source, walk)),
-                            "; "
-                        )
-                    )
-                }
-            };
-            lines.push(match source.join {
-                None => format!("Scan {name}: {}", access()),
-                Some(join) => {
-                    let kind = match join.kind {
-                        JoinType::Inner => "Inner",
-                        JoinType::Left => "Left",
-                        JoinType::Right => "Right",
-                        JoinType::Full => "Full",
-                    };
-                    let right = scope.label(ColumnRef {
-                        source: position,
-                        column: join.column,
-                    });
-                    let method = join.lookup.map_or_else(
-                        || format!("hash of {}", access()),
-                        |path| format!("lookup in {}", describe_path(source, path)),
-                    );
-                    format!(
-                        "{kind} join {name} on {} = {right}: {method}",
-                        scope.label(join.left)
-                    )
-                }
-            });
-            lines.extend((!source.filter.is_empty()).then(|| {
-                format!(
-                    "  where {}",
-                    describe_predicates(scope, &source.filter, " AND ")
-                )
-            }));
-            lines.extend((!source.after.is_empty()).then(|| {
-                format!(
-                    "Filter: {}",
-                    describe_predicates(scope, &source.after, " AND ")
-                )
-            }));
+pub(crate) fn explain_aggregate(
+    aggregate: &Aggregate<'_, '_>,
+    plan: &AggregatePlan<'_>,
+) -> Vec<String> {
+    let Aggregate {
+        scope,
+        keys,
+        outputs,
+        ..
+    } = aggregate;
+    let mut lines = Vec::new();
+    if let Some(rows) = &plan.rows {
+        explain_sources(&mut lines, scope, rows, &aggregate.distinct);
+        lines.push(match keys[..] {
+            [] => "Aggregate all rows".into(),
+            _ => format!("Group by hash: {}", list_values(scope, keys)),
+        });
+    } else {
+        lines.push(format!("Count {}: kept by its tree", scope.table.name()));
+    }
+    if !plan.having.is_empty() {
+        lines.push(format!(
+            "Having: {}",
+            describe_predicates(outputs, &plan.having, " AND ")
+        ));
+    }
+    explain_window(
+        &mut lines,
+        outputs,
+        &aggregate.order,
+        aggregate.window,
+        keys.is_empty(),
+    );
+    lines
+}
+
+fn explain_sources(
+    lines: &mut Vec<String>,
+    scope: &Scope<'_, '_>,
+    plan: &Plan<'_>,
+    distinct: &[Expr],
+) {
+    for (position, source) in plan.sources.iter().enumerate() {
+        lines.push(describe_source(scope, position, source));
+        if !source.filter.is_empty() {
+            lines.push(format!(
+                "  where {}",
+                describe_predicates(scope, &source.filter, " AND ")
+            ));
         }
-        lines
+        if !source.after.is_empty() {
+            lines.push(format!(
+                "Filter: {}",
+                describe_predicates(scope, &source.after, " AND ")
+            ));
+        }
+    }
+    if !distinct.is_empty() {
+        lines.push(format!("Distinct: {}", list_values(scope, distinct)));
     }
 }
 
-fn list(items: impl Iterator<Item = String>, separator: &str) -> String {
-    items.collect::<Vec<_>>().join(separator)
+fn explain_window(
+    lines: &mut Vec<String>,
+    labels: &dyn Labels,
+    order: &Order,
+    window: Window,
+    is_streamed: bool,
+) {
+    match (is_streamed, window.rows_needed()) {
+        (true, None) => {}
+        (true, Some(rows)) => lines.push(format!("Stop after {rows}")),
+        (false, None) => lines.push(format!("Sort: {}", describe_order(labels, order))),
+        (false, Some(rows)) => lines.push(format!(
+            "Keep the top {rows}: {}",
+            describe_order(labels, order)
+        )),
+    }
+    if let Some(rows) = window.offset {
+        lines.push(format!("Skip {rows}"));
+    }
 }
 
-fn describe_path(source: &Source<'_>, position: usize) -> String {
+fn list_values(labels: &dyn Labels, values: &[Expr]) -> String {
+    let values: Vec<String> = values.iter().map(|value| labels.label_of(value)).collect();
+    values.join(", ")
+}
+
+fn describe_order(labels: &dyn Labels, order: &Order) -> String {
+    let mut text = String::new();
+    for term in &order.terms {
+        text += &labels.label_of(&term.value);
+        text += if term.is_descending { " DESC, " } else { ", " };
+    }
+    text + "key"
+}
+
+fn describe_source(scope: &Scope<'_, '_>, position: usize, source: &Source<'_>) -> String {
+    let mut name = source.table.name().to_owned();
+    if scope.name_of(position) != name {
+        name = format!("{name} as {}", scope.name_of(position));
+    }
+    let Some(join) = source.join else {
+        return format!("Scan {name}: {}", describe_access(scope, position, source));
+    };
+    let kind = match join.kind {
+        JoinType::Inner => "Inner",
+        JoinType::Left => "Left",
+        JoinType::Right => "Right",
+        JoinType::Full => "Full",
+    };
+    let left = scope.label(join.left);
+    let right = scope.label(ColumnRef {
+        source: position,
+        column: join.column,
+    });
+    let method = match source.lookup {
+        Some(index) => format!("lookup in {}", describe_index(source, index)),
+        None => format!("hash of {}", describe_access(scope, position, source)),
+    };
+    format!("{kind} join {name} on {left} = {right}: {method}")
+}
+
+fn describe_access(scope: &Scope<'_, '_>, position: usize, source: &Source<'_>) -> String {
+    let describe = |scan: &IndexScan| describe_scan(scope, position, source, scan);
+    match &source.access {
+        Access::Scan(scan) => describe(scan),
+        Access::Union(scans) => {
+            let scans: Vec<String> = scans.iter().map(describe).collect();
+            format!("union of {}", scans.join("; "))
+        }
+    }
+}
+
+fn describe_index(source: &Source<'_>, index: usize) -> String {
     let columns = source
         .table
-        .def
-        .names(source.table.paths[position].own_columns())
-        .join(", ");
-    match position {
-        0 => format!("primary key ({columns})"),
-        _ => format!(
-            "{}index ({columns})",
-            if source.is_covered { "covering " } else { "" }
-        ),
+        .list_columns(source.table.indexes[index].own_columns());
+    match index {
+        PRIMARY => format!("primary key ({columns})"),
+        _ if source.is_covered => format!("covering index ({columns})"),
+        _ => format!("index ({columns})"),
     }
 }
 
-fn describe_walk(
+fn describe_scan(
     scope: &Scope<'_, '_>,
     position: usize,
     source: &Source<'_>,
-    walk: &Walk,
+    scan: &IndexScan,
 ) -> String {
-    let bound = |(column, set): &(usize, KeySet)| {
-        describe_set(
-            scope,
-            ColumnRef {
-                source: position,
-                column: *column,
-            },
-            set,
-        )
+    let mut bounds = Vec::new();
+    for (column, set) in &scan.bounds {
+        let column = ColumnRef {
+            source: position,
+            column: *column,
+        };
+        bounds.push(describe_set(scope, column, set));
+    }
+    let index = describe_index(source, scan.index);
+    let rows = match scan.ranges {
+        None if scan.index == PRIMARY => "all rows".into(),
+        None => format!("all of {index}"),
+        Some(_) => format!("{index} for {}", bounds.join(" AND ")),
     };
-    let path = describe_path(source, walk.path);
-    let rows = match (&walk.ranges, walk.path) {
-        (None, 0) => "all rows".into(),
-        (None, _) => format!("all of {path}"),
-        (Some(_), _) => format!(
-            "{path} for {}",
-            list(walk.bounds.iter().map(bound), " AND ")
-        ),
-    };
-    match (walk.backward, walk.turn_after) {
+    match (scan.is_backward, scan.turn_after) {
         (false, None) => rows,
         (true, None) => rows + ", backward",
         (true, Some(_)) => rows + ", backward with ties forward",
         (false, Some(_)) => rows + ", with ties backward",
     }
-}
-
-pub(crate) fn describe_order(names: &dyn Names, order: &Order) -> String {
-    let terms = order
-        .terms
-        .iter()
-        .map(|term| names.label(term.column) + if term.descending { " DESC" } else { "" });
-    list(terms.chain(["key".into()]), ", ")
-}
-
-pub(crate) fn describe_predicates(
-    names: &dyn Names,
-    predicates: &[Predicate<'_>],
-    separator: &str,
-) -> String {
-    let describe = |predicate: &Predicate<'_>| match predicate {
-        Predicate::And(parts) if parts.is_empty() => "TRUE".into(),
-        Predicate::Or(parts) if parts.is_empty() => "FALSE".into(),
-        Predicate::And(parts) => format!("({})", describe_predicates(names, parts, " AND ")),
-        Predicate::Or(parts) => format!("({})", describe_predicates(names, parts, " OR ")),
-        Predicate::Column(column, Test::Within { set, .. }) => describe_set(names, *column, set),
-        Predicate::Column(column, Test::Like { pattern, expected }) => {
-            format!(
-                "{} {}LIKE {}",
-                names.label(*column),
-                if *expected { "" } else { "NOT " },
-                quote(&pattern.to_string())
-            )
-        }
-        Predicate::Column(column, Test::Json { .. }) => {
-            format!("a JSON test of {}", names.label(*column))
-        }
-        Predicate::Column(column, _) => format!("a decoded comparison of {}", names.label(*column)),
-    };
-    list(predicates.iter().map(describe), separator)
-}
-
-fn describe_set(names: &dyn Names, column: ColumnRef, set: &KeySet) -> String {
-    let (label, definition) = (names.label(column), names.definition(column));
-    let more = if set.0.len() > RANGES_SHOWN {
-        format!(" and {} more", set.0.len() - RANGES_SHOWN)
-    } else {
-        String::new()
-    };
-    let shown = set.0.iter().take(RANGES_SHOWN);
-    match &set.0[..] {
-        [] => "FALSE".into(),
-        [only] => describe_range(&label, definition, only),
-        all if all
-            .iter()
-            .all(|range| range.is_point() && range.low != [NULL]) =>
-        {
-            format!(
-                "{label} IN ({}{more})",
-                list(
-                    shown.map(|range| describe_key(definition, &range.low).0),
-                    ", "
-                )
-            )
-        }
-        _ => format!(
-            "({}{more})",
-            list(
-                shown.map(|range| describe_range(&label, definition, range)),
-                " OR "
-            )
-        ),
-    }
-}
-
-fn describe_range(label: &str, column: &ColumnDef, range: &KeyRange) -> String {
-    let ((low, is_after_low), (high, is_after_high)) = (
-        describe_key(column, &range.low),
-        describe_key(column, &range.high),
-    );
-    let (above, below) = (
-        if is_after_low { ">" } else { ">=" },
-        if is_after_high { "<=" } else { "<" },
-    );
-    match (&range.low[..], &range.high[..]) {
-        ([NULL], _) => format!("{label} IS NULL"),
-        ([PRESENT], [AFTER]) => format!("{label} IS NOT NULL"),
-        _ if range.is_point() => format!("{label} = {low}"),
-        ([PRESENT], _) => format!("{label} {below} {high}"),
-        (_, [AFTER]) => format!("{label} {above} {low}"),
-        _ if Kind::of(&column.data_type) == Kind::Text
-            && key::read_bytes(&range.high) == key::after(&key::read_bytes(&range.low)) =>
-        {
-            format!("{label} starts with {low}")
-        }
-        _ => format!("{label} {above} {low} AND {label} {below} {high}"),
-    }
-}
-
-/// A bound's value, and whether the bound lies just after it.
-fn describe_key(column: &ColumnDef, mut bound: &[u8]) -> (String, bool) {
-    let kind = Kind::of(&column.data_type);
-    let mut own = key::split(kind, &mut bound).unwrap_or_default();
-    let text = match kind {
-        // A bound may lie outside its column's range, or end a prefix with a byte that no text has.
-        _ if kind.is_integer() => key::read_integer(&mut own).unwrap_or_default().to_string(),
-        Kind::Text => quote(&String::from_utf8_lossy(&key::read_bytes(own))),
-        _ => {
-            let mut value = key::read(&column.data_type, &mut own).unwrap_or(Value::Null);
-            Cell::describe(&mut value, column);
-            excerpt(&value.to_string())
-        }
-    };
-    (text, !bound.is_empty())
-}
-
-fn quote(text: &str) -> String {
-    format!(
-        "'{}'",
-        excerpt(text)
-            .replace('\'', "''")
-            .replace(char::is_control, "\u{fffd}")
-    )
 }

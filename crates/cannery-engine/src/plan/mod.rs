@@ -1,41 +1,27 @@
-//! From a query to a plan.
+//! From a bound statement to a plan. It runs nothing, and learns of the data only through [`Statistics`].
 //!
-//! Binding resolves every name and literal, so that a bad query fails before a row is read. It gives the plainest
-//! plan: scan each table, hash each join, filter at the end, then sort. Each of the [`REWRITES`] then improves it.
+//! It starts from the plainest plan: scan each table, hash each join, filter at the end, then sort. Each of the
+//! [`REWRITES`] then improves it.
 
 mod access;
-mod bind;
+mod describe;
 mod explain;
-mod json;
-mod json_equality;
-mod key_set;
-mod like;
-mod order;
+mod json_keys;
+mod lower;
+mod ordering;
 mod predicate;
 mod rewrite;
-mod scope;
+mod source;
 
-pub(crate) use bind::bind_filter;
-pub(crate) use explain::{describe_order, describe_predicates};
-pub(crate) use json_equality::holds_decimals;
-pub(crate) use key_set::{KeyRange, KeySet, sort_keys};
-pub(crate) use order::{
-    CompareBytes, Order, compare_column, comparison_of, sorted_positions, sorting_cost,
-};
-pub(crate) use predicate::{Predicate, Test, Tuple, all_hold};
-pub(crate) use scope::{ColumnRef, Names, Scope, are_comparable, check_clause_length};
+pub(crate) use explain::{explain_aggregate, explain_select};
+pub(crate) use predicate::{Predicate, RowTest};
+pub(crate) use source::{Access, IndexScan, Source};
 
-use std::cell::{Cell, OnceCell};
-use std::rc::Rc;
-
-use cannery_types::{Filter, JoinType};
-
+use crate::bind::{Aggregate, ColumnRef, Condition, Expr, Labels, Order, Scope, Select};
 use crate::error::Result;
-use crate::format::Prefilter;
-use crate::session::Session;
-use crate::table::Table;
+use crate::rows::{Statistics, Table};
 
-type Rewrite = for<'t> fn(&mut Plan<'t>, &mut Session<'_, 't>) -> Result<()>;
+type Rewrite = fn(&mut Plan<'_>, &Goal<'_>, &mut Statistics<'_>) -> Result<()>;
 
 const REWRITES: [Rewrite; 5] = [
     rewrite::merge_ranges,
@@ -45,149 +31,198 @@ const REWRITES: [Rewrite; 5] = [
     rewrite::read_from_index,
 ];
 
+/// How to get the rows of some tables that pass a filter.
 pub(crate) struct Plan<'t> {
     /// The table that the query is from, then each joined one.
     pub(crate) sources: Vec<Source<'t>>,
-    pub(crate) goal: Goal,
-    /// Whether rows already come in the goal's order.
+    /// Whether rows already come in the order wanted.
     pub(crate) is_ordered: bool,
+    /// Whether a row's partners in a join come last key first.
+    pub(crate) joins_backward: bool,
+}
+
+pub(crate) struct AggregatePlan<'t> {
+    /// `None` if all that is asked is the number of rows in a table, which its tree knows.
+    pub(crate) rows: Option<Plan<'t>>,
+    pub(crate) having: Vec<Predicate>,
 }
 
 /// What the rows are wanted for.
 #[derive(Default)]
-pub(crate) struct Goal {
+struct Goal<'g> {
     /// `None` if any order will do.
-    pub(crate) order: Option<Order>,
+    order: Option<&'g Order>,
     /// How many rows are enough.
-    pub(crate) rows: Option<usize>,
+    rows: Option<usize>,
     /// A page must cost the same however deep it is.
-    pub(crate) is_page: bool,
+    is_page: bool,
 }
 
-pub(crate) struct Source<'t> {
-    pub(crate) table: &'t Table,
-    /// `None` for the first source.
-    pub(crate) join: Option<JoinStep>,
-    pub(crate) access: Access,
-    /// On this table's rows as they are read.
-    pub(crate) filter: Vec<Predicate<'t>>,
-    /// On the rows that this source's join gives.
-    pub(crate) after: Vec<Predicate<'t>>,
-    /// The columns that anything reads.
-    pub(crate) reads: Vec<usize>,
-    /// Whether the index that it walks has all those columns, so that the table is not read.
-    pub(crate) is_covered: bool,
-    /// Lets through the rows that can still be among the first of a sort. The sort narrows it as it goes.
-    pub(crate) contenders: OnceCell<Cell<Prefilter>>,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct JoinStep {
-    pub(crate) kind: JoinType,
-    pub(crate) left: ColumnRef,
-    pub(crate) column: usize,
-    /// The path that finds the rows for one value. Without one, the table is hashed.
-    pub(crate) lookup: Option<usize>,
-}
-
-impl JoinStep {
-    pub(crate) fn keeps_left(&self) -> bool {
-        matches!(self.kind, JoinType::Left | JoinType::Full)
-    }
-
-    pub(crate) fn keeps_right(&self) -> bool {
-        matches!(self.kind, JoinType::Right | JoinType::Full)
-    }
-}
-
-pub(crate) enum Access {
-    Walk(Walk),
-    /// The rows that any of these finds, each once and in key order.
-    Union(Vec<Walk>),
-}
-
-/// Ranges of one path's keys, and the direction to go through them.
-#[derive(Default)]
-pub(crate) struct Walk {
-    pub(crate) path: usize,
-    /// In order and apart. `None` is the whole path.
-    pub(crate) ranges: Option<Rc<Vec<KeyRange>>>,
-    /// The columns that the ranges come from, and the values allowed for each.
-    pub(crate) bounds: Vec<(usize, KeySet)>,
-    pub(crate) backward: bool,
-    /// Entries that share this many leading columns are read against the direction. It is how a descending order
-    /// still breaks ties by ascending key.
-    pub(crate) turn_after: Option<usize>,
-}
+/// DISTINCT keeps the first row by key, which is easiest if they come in that order.
+static BY_KEY: Order = Order {
+    terms: Vec::new(),
+    is_reversed: false,
+    has_decoded_term: false,
+};
 
 impl<'t> Plan<'t> {
-    /// `reads` are the columns that the caller will read from each row.
-    pub(crate) fn bind(
-        session: &mut Session<'_, 't>,
+    fn plainest(
         scope: &Scope<'_, 't>,
-        filter: Option<&Filter>,
-        reads: &[ColumnRef],
-        goal: Goal,
+        filter: Option<Condition<'_>>,
+        statistics: &mut Statistics<'_>,
     ) -> Result<Self> {
-        let source = |(table, join): (&'t Table, Option<JoinStep>)| {
-            let (access, reads) = (
-                Access::Walk(Walk::default()),
-                join.iter().map(|join| join.column).collect(),
-            );
-            Source {
-                table,
-                join,
-                access,
-                filter: Vec::new(),
-                after: Vec::new(),
-                reads,
-                is_covered: false,
-                contenders: OnceCell::new(),
-            }
-        };
-        let mut plan = Self {
-            sources: scope.sources().map(source).collect(),
-            goal,
+        let mut sources = Vec::with_capacity(scope.source_count());
+        sources.push(Source::new(scope.table, None));
+        for joined in &scope.joined {
+            sources[joined.on.left.source]
+                .reads
+                .push(joined.on.left.column);
+            sources.push(Source::new(joined.table, Some(joined.on)));
+        }
+        if let (Some(filter), Some(last)) = (filter, sources.last_mut()) {
+            last.after = match lower::lower(&mut statistics.work(), filter, true)? {
+                Predicate::And(all) => all,
+                one => vec![one],
+            };
+        }
+        Ok(Self {
+            sources,
             is_ordered: false,
-        };
-        let ordered_by = plan.goal.order.iter().flat_map(Order::columns);
-        for read in scope
-            .sources()
-            .filter_map(|(_, join)| Some(join?.left))
-            .chain(ordered_by)
-            .chain(reads.iter().copied())
-        {
-            plan.sources[read.source].reads.push(read.column);
-        }
-        if let Some(filter) = filter {
-            let predicate = bind_filter(session, scope, filter)?;
-            plan.require(predicate);
-        }
-        Ok(plan)
+            joins_backward: false,
+        })
     }
 
-    /// Adds a condition, before the plan is [`optimize`](Self::optimize)d.
-    pub(crate) fn require(&mut self, predicate: Predicate<'t>) {
-        if let Some(last) = self.sources.last_mut() {
-            match predicate {
-                Predicate::And(all) if last.after.is_empty() => last.after = all,
-                Predicate::And(all) => last.after.extend(all),
-                one => last.after.push(one),
-            }
+    /// Notes that a value is needed from each row.
+    #[inline]
+    fn will_read(&mut self, value: &Expr) {
+        let mut read = |column: ColumnRef| self.sources[column.source].reads.push(column.column);
+        match value.as_column() {
+            Some(column) => read(column),
+            None => value.for_each_column(&mut read),
         }
     }
 
-    /// Call it once the whole request is bound: it reads the rows that filters on related tables need.
-    pub(crate) fn optimize(&mut self, session: &mut Session<'_, 't>) -> Result<()> {
-        for predicate in self.sources.iter_mut().flat_map(|source| &mut source.after) {
-            predicate.resolve_related(session)?;
+    fn rewrite(&mut self, goal: &Goal<'_>, statistics: &mut Statistics<'_>) -> Result<()> {
+        self.joins_backward = goal.order.is_some_and(|order| order.is_reversed);
+        for rewrite in REWRITES {
+            rewrite(self, goal, statistics)?;
         }
-        REWRITES
-            .iter()
-            .try_for_each(|rewrite| rewrite(self, session))
+        Ok(())
     }
 
     pub(crate) fn table(&self) -> &'t Table {
         self.sources[0].table
     }
+
+    /// Whether a select's rows arrive in their final order, so that none need be kept.
+    pub(crate) fn can_stream(&self, select: &Select<'_, '_>) -> bool {
+        self.is_ordered && (select.distinct.is_empty() || select.order.terms.is_empty())
+    }
+}
+
+/// `filter` is the select's own, once its subqueries have been run.
+pub(crate) fn plan_select<'t>(
+    select: &Select<'_, 't>,
+    filter: Option<Condition<'_>>,
+    statistics: &mut Statistics<'_>,
+) -> Result<Plan<'t>> {
+    let mut plan = Plan::plainest(&select.scope, filter, statistics)?;
+    for selected in &select.columns {
+        plan.will_read(&selected.value);
+    }
+    for value in &select.distinct {
+        plan.will_read(value);
+    }
+    for term in &select.order.terms {
+        plan.will_read(&term.value);
+    }
+    let mut goal = Goal {
+        order: Some(&select.order),
+        rows: select.window.rows_needed(),
+        is_page: false,
+    };
+    if let Some(page) = &select.page {
+        goal.rows = Some(page.size);
+        goal.is_page = true;
+    } else if !select.distinct.is_empty() {
+        goal.order = Some(&BY_KEY);
+        goal.rows = None;
+    }
+    plan.rewrite(&goal, statistics)?;
+    Ok(plan)
+}
+
+/// For the rows of one table, in any order. Only their keys are read, and `value` if there is one.
+pub(crate) fn plan_search<'t>(
+    table: &'t Table,
+    filter: Option<Condition<'_>>,
+    value: Option<&Expr>,
+    statistics: &mut Statistics<'_>,
+) -> Result<Plan<'t>> {
+    let mut plan = Plan::plainest(&Scope::of(table), filter, statistics)?;
+    if let Some(value) = value {
+        plan.will_read(value);
+    }
+    plan.rewrite(&Goal::default(), statistics)?;
+    Ok(plan)
+}
+
+pub(crate) fn plan_aggregate<'t>(
+    aggregate: &Aggregate<'_, 't>,
+    filter: Option<Condition<'_>>,
+    having: Option<Condition<'_>>,
+    statistics: &mut Statistics<'_>,
+) -> Result<AggregatePlan<'t>> {
+    let mut plan = Plan::plainest(&aggregate.scope, filter, statistics)?;
+    let having = match having {
+        Some(having) => vec![lower::lower(&mut statistics.work(), having, true)?],
+        None => Vec::new(),
+    };
+    let arguments = aggregate
+        .aggregations
+        .iter()
+        .filter_map(|aggregation| aggregation.argument.as_ref());
+    let values = aggregate.keys.iter().chain(&aggregate.distinct);
+    let mut reads_values = false;
+    for value in values.chain(arguments.map(|argument| &argument.value)) {
+        plan.will_read(value);
+        reads_values = true;
+    }
+    if !reads_values && matches!(&plan.sources[..], [only] if only.after.is_empty()) {
+        return Ok(AggregatePlan { rows: None, having });
+    }
+    let mut goal = Goal::default();
+    if !aggregate.distinct.is_empty() {
+        goal.order = Some(&BY_KEY);
+    }
+    plan.rewrite(&goal, statistics)?;
+    Ok(AggregatePlan {
+        rows: Some(plan),
+        having,
+    })
+}
+
+/// An order that lets included rows come parent by parent, as their index has them, and so spares a sort. Each parent's
+/// are in key order either way.
+pub(crate) fn order_by_parent(select: &Select<'_, '_>, related_column: ColumnRef) -> Option<Order> {
+    if !select.is_read_as_types || !select.order.terms.is_empty() || !select.distinct.is_empty() {
+        return None;
+    }
+    select
+        .scope
+        .table
+        .index_starting_with(related_column.column)?;
+    select.position_of(related_column)?;
+    let mut order = Order::default();
+    order
+        .add(
+            related_column,
+            select.scope.definition(related_column),
+            false,
+        )
+        .ok()?;
+    if order.has_decoded_term {
+        return None;
+    }
+    Some(order)
 }

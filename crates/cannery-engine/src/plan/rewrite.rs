@@ -1,116 +1,121 @@
 //! The rewrites that need no look at the data.
 
-use super::{Access, Plan, Predicate, Test};
+use super::{Access, Goal, Plan, Predicate, RowTest, Source};
+use crate::bind::ColumnRef;
 use crate::error::Result;
-use crate::session::Session;
+use crate::rows::{Statistics, Work};
+
+const MERGED_BYTE_COST: usize = 4;
 
 /// Conditions on one column become one set of values: `x >= 1 AND x >= 5` is `x >= 5`, and `x = 1 OR x = 2` a list.
-pub(super) fn merge_ranges<'t>(plan: &mut Plan<'t>, session: &mut Session<'_, 't>) -> Result<()> {
-    plan.sources
-        .iter_mut()
-        .try_for_each(|source| merge_parts(&mut source.after, true, session))
-}
-
-fn merge_parts<'t>(
-    parts: &mut Vec<Predicate<'t>>,
-    is_and: bool,
-    session: &mut Session<'_, 't>,
+pub(super) fn merge_ranges(
+    plan: &mut Plan<'_>,
+    _: &Goal<'_>,
+    statistics: &mut Statistics<'_>,
 ) -> Result<()> {
-    if matches!(parts[..], [] | [Predicate::Column(..)]) {
-        return Ok(());
-    }
-    // The position of each column's set so far.
-    let mut sets = Vec::new();
-    let mut waiting = std::mem::take(parts);
-    waiting.reverse();
-    while let Some(mut part) = waiting.pop() {
-        let is_inner_and = matches!(part, Predicate::And(_));
-        if let Predicate::And(inner) | Predicate::Or(inner) = &mut part {
-            merge_parts(inner, is_inner_and, session)?;
-            if inner.len() == 1 || is_inner_and == is_and {
-                waiting.extend(inner.drain(..).rev());
-                continue;
-            }
-        }
-        let column = part.as_set().map(|(column, _)| column);
-        match (
-            sets.iter().find(|(earlier, _)| Some(*earlier) == column),
-            part,
-        ) {
-            (Some((_, position)), Predicate::Column(_, test)) => {
-                merge_test(&mut parts[*position], test, is_and, session)?
-            }
-            (_, part) => {
-                sets.extend(column.map(|column| (column, parts.len())));
-                parts.push(part);
-            }
+    for source in &mut plan.sources {
+        if !matches!(source.after[..], [] | [Predicate::Test(..)]) {
+            merge_parts(&mut statistics.work(), &mut source.after, true)?;
         }
     }
     Ok(())
 }
 
-fn merge_test(
-    into: &mut Predicate<'_>,
-    other: Test<'_>,
+fn merge_parts(work: &mut Work<'_>, parts: &mut Vec<Predicate>, is_and: bool) -> Result<()> {
+    // The position of each column's set so far.
+    let mut sets: Vec<(ColumnRef, usize)> = Vec::new();
+    let mut waiting = std::mem::take(parts);
+    waiting.reverse();
+    while let Some(mut part) = waiting.pop() {
+        let is_inner_and = matches!(part, Predicate::And(_));
+        if let Predicate::And(inner) | Predicate::Or(inner) = &mut part {
+            merge_parts(work, inner, is_inner_and)?;
+            if inner.len() == 1 || is_inner_and == is_and {
+                waiting.extend(inner.drain(..).rev());
+                continue;
+            }
+        }
+        if let Some((column, _)) = part.as_set() {
+            if let Some((_, position)) = sets.iter().find(|(earlier, _)| *earlier == column) {
+                merge_sets(work, &mut parts[*position], part, is_and)?;
+                continue;
+            }
+            sets.push((column, parts.len()));
+        }
+        parts.push(part);
+    }
+    Ok(())
+}
+
+fn merge_sets(
+    work: &mut Work<'_>,
+    into: &mut Predicate,
+    other: Predicate,
     is_and: bool,
-    session: &mut Session<'_, '_>,
 ) -> Result<()> {
-    if let (
-        Predicate::Column(
-            _,
-            Test::Within {
-                set,
-                reach,
-                integers,
-            },
-        ),
-        Test::Within {
-            set: other,
-            reach: other_reach,
+    let Predicate::Test(
+        _,
+        RowTest::Within {
+            set,
+            longest_bound,
+            integers,
+        },
+    ) = into
+    else {
+        return Ok(());
+    };
+    let Predicate::Test(
+        _,
+        RowTest::Within {
+            set: other_set,
+            longest_bound: other_bound,
             integers: other_integers,
         },
-    ) = (into, other)
-    {
-        session.spend(4 * (set.size() + other.size()))?;
-        *set = if is_and {
-            set.intersection(&other)
-        } else {
-            std::mem::take(set).union(other)
-        };
-        *reach = other_reach.max(*reach);
+    ) = other
+    else {
+        return Ok(());
+    };
+    work.spend(MERGED_BYTE_COST * (set.size() + other_set.size()))?;
+    *longest_bound = other_bound.max(*longest_bound);
+    if is_and {
+        *set = set.intersection(&other_set);
         *integers = integers
             .zip(other_integers)
-            .filter(|_| is_and)
             .map(|(a, b)| (a.0.max(b.0), a.1.min(b.1)));
+    } else {
+        *set = std::mem::take(set).union(other_set);
+        *integers = None;
     }
     Ok(())
 }
 
 /// Each condition is tested as early as it can be: while its table is read, unless an outer join may yet put NULL in
 /// that table's place, and otherwise after the first join that settles its columns.
-pub(super) fn push_filters<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> Result<()> {
-    if let [only] = &mut plan.sources[..] {
-        only.filter = std::mem::take(&mut only.after);
+pub(super) fn push_filters(
+    plan: &mut Plan<'_>,
+    _: &Goal<'_>,
+    _: &mut Statistics<'_>,
+) -> Result<()> {
+    let last_source = plan.sources.len() - 1;
+    let predicates = std::mem::take(&mut plan.sources[last_source].after);
+    if last_source == 0 {
+        plan.sources[0].filter = predicates;
         return Ok(());
     }
     let last_right_join = plan
         .sources
         .iter()
-        .rposition(|source| source.join.is_some_and(|join| join.keeps_right()))
+        .rposition(Source::keeps_right)
         .unwrap_or(0);
-    for predicate in plan
-        .sources
-        .last_mut()
-        .map(|last| std::mem::take(&mut last.after))
-        .unwrap_or_default()
-    {
-        let (mut first, mut last) = (usize::MAX, 0);
+    for predicate in predicates {
+        let mut first = usize::MAX;
+        let mut stage = last_right_join;
         predicate.for_each_column(&mut |column| {
-            (first, last) = (first.min(column.source), last.max(column.source))
+            first = first.min(column.source);
+            stage = stage.max(column.source);
         });
-        let stage = last.max(last_right_join);
         let source = &mut plan.sources[stage];
-        if stage == 0 || first == stage && !source.join.is_some_and(|join| join.keeps_left()) {
+        if stage == 0 || first == stage && !source.keeps_left() {
             source.filter.push(predicate);
         } else {
             source.after.push(predicate);
@@ -119,39 +124,45 @@ pub(super) fn push_filters<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> 
     Ok(())
 }
 
-/// A join to a column that starts a key or an index looks its rows up there, and hashes nothing.
-pub(super) fn join_by_lookup<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> Result<()> {
+/// A join to a column that starts an index looks its rows up there, and hashes nothing.
+pub(super) fn join_by_lookup(
+    plan: &mut Plan<'_>,
+    _: &Goal<'_>,
+    _: &mut Statistics<'_>,
+) -> Result<()> {
     for source in &mut plan.sources {
-        if let Some(join) = &mut source.join {
-            join.lookup = source.table.path_from(join.column);
+        if let Some(join) = source.join {
+            source.lookup = source.table.index_starting_with(join.column);
         }
     }
     Ok(())
 }
 
 /// An index that has every column that is read stands in for its table.
-pub(super) fn read_from_index<'t>(plan: &mut Plan<'t>, _: &mut Session<'_, 't>) -> Result<()> {
+pub(super) fn read_from_index(
+    plan: &mut Plan<'_>,
+    _: &Goal<'_>,
+    _: &mut Statistics<'_>,
+) -> Result<()> {
     let mut filtered = Vec::new();
     for source in &plan.sources {
-        source
-            .filter
-            .iter()
-            .chain(&source.after)
-            .for_each(|predicate| predicate.for_each_column(&mut |column| filtered.push(column)));
+        for predicate in source.filter.iter().chain(&source.after) {
+            predicate.for_each_column(&mut |column| filtered.push(column));
+        }
     }
     for column in filtered {
         plan.sources[column.source].reads.push(column.column);
     }
     for source in &mut plan.sources {
-        let path = match (source.join.and_then(|join| join.lookup), &source.access) {
-            (Some(path), _) => &source.table.paths[path],
-            (None, Access::Walk(walk)) => &source.table.paths[walk.path],
+        let index = match (source.lookup, &source.access) {
+            (Some(index), _) => &source.table.indexes[index],
+            (None, Access::Scan(scan)) => &source.table.indexes[scan.index],
             (None, Access::Union(_)) => continue,
         };
         let is_in_key = |column: &usize| {
-            path.columns.contains(column) && source.table.kinds[*column].has_exact_key()
+            index.columns.contains(column) && source.table.kinds[*column].has_exact_key()
         };
-        source.is_covered = path.is_index() && source.reads.iter().all(is_in_key);
+        source.is_covered = index.is_secondary() && source.reads.iter().all(is_in_key);
     }
     Ok(())
 }

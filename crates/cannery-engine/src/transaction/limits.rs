@@ -4,12 +4,10 @@
 
 use std::collections::BTreeMap;
 
-use cannery_storage::PAGE_BYTES;
-use cannery_types::__private::now_nanos;
+use cannery_storage::{PAGE_BYTES, Pager};
 use cannery_types::TransactionError;
 
-use super::{Transaction, Transactions};
-use crate::engine::{Engine, PROGRAM};
+use super::{Owner, Transaction, Transactions};
 use crate::error::{Error, Result};
 
 const MAX_OPEN: usize = 1024;
@@ -40,19 +38,9 @@ impl Transaction {
         now.saturating_sub(self.last_write) > MAX_IDLE_NANOS
             || now.saturating_sub(self.begun) > max_age
     }
-}
 
-impl Transactions {
-    fn of<'t>(&'t self, owner: &'t [u8]) -> impl Iterator<Item = &'t Transaction> {
-        self.open.iter().filter(move |own| own.owner == owner)
-    }
-
-    pub(super) fn check_room_to_begin(&self, owner: Option<&[u8]>) -> Result<()> {
-        let has_many = owner.is_some_and(|owner| self.of(owner).count() >= MAX_OPEN_PER_CALLER);
-        if has_many || self.open.len() >= MAX_OPEN {
-            return Err(TransactionError::TooManyOpen.into());
-        }
-        Ok(())
+    fn staged_bytes(&self) -> usize {
+        self.staged_pages * PAGE_BYTES + self.footprint_bytes
     }
 }
 
@@ -65,33 +53,45 @@ struct Holder {
     largest_bytes: usize,
 }
 
-impl Engine {
-    /// Whether the transaction at `position` may grow by this much. If that passes the limit on all snapshots, then
-    /// [`shed_snapshots`](Self::shed_snapshots) will take the room from callers that hold more.
-    pub(super) fn check_room_to_stage(&self, position: usize, added_bytes: usize) -> Result<()> {
-        let transaction = &self.transactions.open[position];
+// The program's own transactions stand for all its users, so the limits for one caller leave it out.
+impl Transactions {
+    fn of<'t>(&'t self, owner: Owner<'t>) -> impl Iterator<Item = &'t Transaction> {
+        self.open
+            .iter()
+            .filter(move |own| own.owner.as_deref() == owner)
+    }
+
+    pub(crate) fn check_room_to_begin(&self, owner: Owner<'_>) -> Result<()> {
+        let has_many = owner.is_some() && self.of(owner).count() >= MAX_OPEN_PER_CALLER;
+        if has_many || self.open.len() >= MAX_OPEN {
+            return Err(TransactionError::TooManyOpen.into());
+        }
+        Ok(())
+    }
+
+    /// Whether the transaction at `position` may grow by this much. If that passes the limit on all snapshots, then the
+    /// room will be taken from callers that hold more.
+    pub(super) fn check_room_to_stage(
+        &self,
+        pager: &Pager,
+        position: usize,
+        added_bytes: usize,
+    ) -> Result<()> {
+        let transaction = &self.open[position];
         if transaction.staged_bytes() + added_bytes > MAX_STAGED_BYTES {
             return Err(too_large(MAX_STAGED_BYTES));
         }
-        let owners_bytes: usize = self
-            .transactions
-            .of(&transaction.owner)
-            .map(Transaction::staged_bytes)
-            .sum();
-        // The program's own transactions stand for all its users.
-        if transaction.owner != PROGRAM && owners_bytes + added_bytes > MAX_STAGED_BYTES_PER_CALLER
-        {
+        let owner = transaction.owner.as_deref();
+        let owners_bytes: usize = self.of(owner).map(Transaction::staged_bytes).sum();
+        if owner.is_some() && owners_bytes + added_bytes > MAX_STAGED_BYTES_PER_CALLER {
             return Err(too_large(MAX_STAGED_BYTES_PER_CALLER));
         }
-        let excess = (self.snapshot_bytes() + added_bytes).saturating_sub(MAX_SNAPSHOT_BYTES);
+        let excess = (self.snapshot_bytes(pager) + added_bytes).saturating_sub(MAX_SNAPSHOT_BYTES);
         if excess == 0 {
             return Ok(());
         }
-        let holders = self.holders();
-        let own_bytes = holders
-            .get(&transaction.owner[..])
-            .map_or(0, |own| own.bytes)
-            + added_bytes;
+        let holders = self.holders(pager);
+        let own_bytes = holders.get(&owner).map_or(0, |own| own.bytes) + added_bytes;
         let held_beyond_own: usize = holders
             .values()
             .map(|holder| holder.bytes.saturating_sub(own_bytes))
@@ -102,32 +102,33 @@ impl Engine {
         Ok(())
     }
 
-    pub(crate) fn expire_snapshots(&mut self) {
-        let now = now_nanos();
-        for position in (0..self.transactions.open.len()).rev() {
-            if self.transactions.open[position].has_expired(now) {
-                self.close(position);
+    pub(crate) fn close_expired(&mut self, pager: &mut Pager, now: u64) {
+        for position in (0..self.open.len()).rev() {
+            if self.open[position].has_expired(now) {
+                self.close(pager, position);
             }
         }
-        self.expire_admin_snapshots(now);
     }
 
-    fn snapshot_bytes(&self) -> usize {
-        self.pager.branch_pages() * PAGE_BYTES
-            + self.transactions.footprint_bytes
-            + self.transactions.commit_bytes
+    /// With those of backups and checks.
+    fn snapshot_bytes(&self, pager: &Pager) -> usize {
+        pager.branch_pages() * PAGE_BYTES + self.footprint_bytes + self.commit_bytes
     }
 
-    fn holders(&self) -> BTreeMap<&[u8], Holder> {
-        let mut holders: BTreeMap<&[u8], Holder> = BTreeMap::new();
-        for (position, transaction) in self.transactions.open.iter().enumerate() {
-            let mut bytes = self.pager.pages_of_branch(transaction.branch) * PAGE_BYTES
+    pub(crate) fn snapshots_hold_too_much(&self, pager: &Pager) -> bool {
+        self.snapshot_bytes(pager) > MAX_SNAPSHOT_BYTES
+    }
+
+    fn holders(&self, pager: &Pager) -> BTreeMap<Owner<'_>, Holder> {
+        let mut holders: BTreeMap<Owner<'_>, Holder> = BTreeMap::new();
+        for (position, transaction) in self.open.iter().enumerate() {
+            let mut bytes = pager.pages_of_branch(transaction.branch) * PAGE_BYTES
                 + transaction.footprint_bytes;
             // The commits are kept for the oldest's sake.
             if position == 0 {
-                bytes += self.transactions.commit_bytes;
+                bytes += self.commit_bytes;
             }
-            let holder = holders.entry(&transaction.owner).or_default();
+            let holder = holders.entry(transaction.owner.as_deref()).or_default();
             holder.bytes += bytes;
             if bytes >= holder.largest_bytes {
                 holder.largest = position;
@@ -137,20 +138,14 @@ impl Engine {
         holders
     }
 
-    /// A live write never waits or fails for a snapshot's sake. A backup or a check ends only if those hold more than
-    /// all transactions do.
-    pub(crate) fn shed_snapshots(&mut self) {
-        while self.snapshot_bytes() > MAX_SNAPSHOT_BYTES {
-            let holders = self.holders();
-            let held_by_transactions: usize = holders.values().map(|holder| holder.bytes).sum();
-            let greatest = holders.into_values().max_by_key(|holder| holder.bytes);
-            match (greatest, self.largest_admin_snapshot()) {
-                (Some(holder), _) if held_by_transactions >= self.snapshot_bytes() / 2 => {
-                    self.close(holder.largest);
-                }
-                (_, Some(branch)) => self.end_admin_snapshot(branch),
-                _ => return,
-            }
+    /// The largest one of the caller that holds most. `None` if backups and checks hold more than all transactions do.
+    pub(crate) fn first_to_give_way(&self, pager: &Pager) -> Option<usize> {
+        let holders = self.holders(pager);
+        let held: usize = holders.values().map(|holder| holder.bytes).sum();
+        if held < self.snapshot_bytes(pager) / 2 {
+            return None;
         }
+        let greatest = holders.into_values().max_by_key(|holder| holder.bytes)?;
+        Some(greatest.largest)
     }
 }

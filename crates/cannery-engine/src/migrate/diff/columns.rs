@@ -12,7 +12,7 @@ use crate::migrate::retype::{
     Retyping, is_widening, note_spelling, notes_of, pair_variants, retyping,
 };
 use crate::migrate::target::{Origin, Target};
-use crate::write::generate;
+use crate::rows::generate;
 
 /// A stored column, and the compiled one that goes on from it.
 pub(super) struct KeptColumn<'c> {

@@ -1,0 +1,139 @@
+//! What an update does to each of its rows.
+
+use cannery_types::{Change, ColumnDef, Generated, Value};
+
+use super::expression::{ColumnRef, Expr, Sum};
+use crate::error::{Result, excerpt, refuse};
+use crate::format::Kind;
+use crate::rows::{Table, Work, apply_rules, convert};
+
+pub(crate) enum Assignment {
+    /// A constant that has been through the column's rules.
+    Set(Value),
+    /// A row that holds `given` already is left alone: it may be a copy that is being saved, and a sanitizer need not
+    /// give the same again. Other rows get what the column's rules make of it.
+    SetByRules { given: Value, ruled: Result<Value> },
+    /// The time of a copy's last write, which must not set the row's back.
+    SetIfLater(Value),
+    /// Worked out from each row, and then put through the rules.
+    Compute(Expr),
+}
+
+/// By column position.
+#[derive(Default)]
+pub(crate) struct Assignments(pub(crate) Vec<(usize, Assignment)>);
+
+impl Assignment {
+    fn set(work: &mut Work<'_>, column: &ColumnDef, value: Value) -> Result<Self> {
+        let given = convert(work, column, value)?;
+        if column.sanitizers.is_empty() && column.validators.is_empty() {
+            return apply_rules(work, column, given).map(Self::Set);
+        }
+        match apply_rules(work, column, given.clone()) {
+            Err(error) if error.is_over_limit() => Err(error),
+            ruled => Ok(Self::SetByRules { given, ruled }),
+        }
+    }
+
+    fn add(
+        column: &ColumnDef,
+        position: usize,
+        amount: Value,
+        is_difference: bool,
+    ) -> Result<Self> {
+        let ColumnDef {
+            name, data_type, ..
+        } = column;
+        if !Kind::of_value(&amount).is_some_and(|own| own.is_number_like(Kind::of(data_type))) {
+            refuse!(
+                "column '{name}' holds {data_type}, and cannot change by {}",
+                excerpt(amount.type_name())
+            );
+        }
+        let sum = Sum {
+            left: Expr::Column(ColumnRef::in_first(position)),
+            right: Expr::Constant(Box::new(amount)),
+            is_difference,
+            data_type: data_type.clone(),
+            column: name.clone(),
+        };
+        Ok(Self::Compute(Expr::Sum(Box::new(sum))))
+    }
+}
+
+impl Assignments {
+    pub(super) fn add(
+        &mut self,
+        work: &mut Work<'_>,
+        table: &Table,
+        position: usize,
+        change: Change,
+    ) -> Result<()> {
+        let column = &table.columns()[position];
+        if self.has(position) {
+            refuse!("column '{}' is changed twice", column.name);
+        }
+        let is_version = column.generated == Some(Generated::Version);
+        let assignment = match change {
+            Change::Set(value) => Assignment::set(work, column, value)?,
+            Change::Increase(amount) if !is_version => {
+                Assignment::add(column, position, amount, false)?
+            }
+            Change::Decrease(amount) if !is_version => {
+                Assignment::add(column, position, amount, true)?
+            }
+            _ => refuse!("column '{}' cannot be changed in that way", column.name),
+        };
+        self.0.push((position, assignment));
+        Ok(())
+    }
+
+    /// For an upsert's row that meets a stored one. A whole struct may have been read earlier, so with `is_copy` its
+    /// updated time moves on, as that of a saved copy does.
+    pub(crate) fn of_upsert(
+        work: &mut Work<'_>,
+        table: &Table,
+        cells: Vec<Option<Value>>,
+        is_copy: bool,
+    ) -> Result<Self> {
+        let mut assignments = Self::default();
+        for (position, (cell, column)) in cells.into_iter().zip(table.columns()).enumerate() {
+            let Some(value) = cell.filter(|_| !column.primary_key) else {
+                continue;
+            };
+            let is_copys_time = is_copy && column.generated == Some(Generated::UpdatedAt);
+            let assignment = match Assignment::set(work, column, value)? {
+                Assignment::Set(time)
+                | Assignment::SetByRules {
+                    ruled: Ok(time), ..
+                } if is_copys_time => Assignment::SetIfLater(time),
+                other => other,
+            };
+            assignments.0.push((position, assignment));
+        }
+        Ok(assignments)
+    }
+
+    pub(crate) fn has(&self, position: usize) -> bool {
+        self.0.iter().any(|(own, _)| *own == position)
+    }
+
+    pub(super) fn derive_values(&self) -> bool {
+        self.0
+            .iter()
+            .any(|(_, assignment)| matches!(assignment, Assignment::Compute(_)))
+    }
+
+    /// For an update that has matched no row, and so has not come upon its invalid values.
+    pub(crate) fn check_all(&self) -> Result<()> {
+        for (_, assignment) in &self.0 {
+            if let Assignment::SetByRules {
+                ruled: Err(error), ..
+            } = assignment
+            {
+                return Err(error.clone());
+            }
+        }
+        Ok(())
+    }
+}

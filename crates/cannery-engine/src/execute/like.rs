@@ -1,0 +1,61 @@
+//! Matches LIKE patterns on UTF-8 bytes.
+
+use crate::bind::Pattern;
+use crate::error::Result;
+use crate::rows::Work;
+
+const TEXT_BYTE_COST: usize = 20;
+const RETRIED_BYTE_COST: usize = 30;
+
+/// On a mismatch it goes back only to the last `%`, so the work is at most the text's length times the pattern's.
+pub(super) fn matches(work: &mut Work<'_>, pattern: &Pattern, mut text: &[u8]) -> Result<bool> {
+    work.spend(TEXT_BYTE_COST * text.len())?;
+    let mut pattern = &pattern.0[..];
+    // What follows the last `%`, and the text that it was last tried on.
+    let mut retry = None;
+    loop {
+        match (pattern, text) {
+            ([Pattern::ANY_TEXT], _) | ([], []) => return Ok(true),
+            ([Pattern::ANY_TEXT, rest @ ..], _) => {
+                pattern = rest;
+                retry = Some((rest, text));
+            }
+            ([Pattern::ANY_CHARACTER, rest @ ..], [_, ..]) => {
+                pattern = rest;
+                text = skip_character(text);
+            }
+            ([token, rest @ ..], [byte, text_rest @ ..]) if token == byte => {
+                pattern = rest;
+                text = text_rest;
+            }
+            _ => {
+                let Some((after_wildcard, tried @ [_, ..])) = retry else {
+                    return Ok(false);
+                };
+                work.spend(RETRIED_BYTE_COST * (after_wildcard.len() - pattern.len()))?;
+                pattern = after_wildcard;
+                let Some(next_try) = skip_to_start_of(pattern, skip_character(tried)) else {
+                    return Ok(false);
+                };
+                text = next_try;
+                retry = Some((pattern, text));
+            }
+        }
+    }
+}
+
+/// `None` if the text lacks the pattern's first byte.
+fn skip_to_start_of<'t>(pattern: &[u8], text: &'t [u8]) -> Option<&'t [u8]> {
+    match pattern.first() {
+        Some(first) if !Pattern::is_wildcard(*first) => {
+            text.get(text.iter().position(|byte| byte == first)?..)
+        }
+        _ => Some(text),
+    }
+}
+
+fn skip_character(text: &[u8]) -> &[u8] {
+    let is_continuation = |byte: &&u8| *byte & 0xc0 == 0x80;
+    let continuations = text.iter().skip(1).take_while(is_continuation).count();
+    text.get(1 + continuations..).unwrap_or_default()
+}

@@ -1,0 +1,178 @@
+//! The running value of one aggregate in one group.
+
+use std::cmp::Ordering;
+
+use cannery_types::{ColumnDef, Value};
+use rust_decimal::Decimal;
+
+use super::evaluate::{add_exactly, overflow_in};
+use super::sort_key::{DECODING_COST, compare_term};
+use crate::bind::{CompareBytes, Function};
+use crate::error::Result;
+use crate::format::{Cell, key};
+use crate::rows::RowStore;
+
+const ADDITION_COST: usize = 300;
+const COMPARED_BYTE_COST: usize = 30;
+
+pub(super) struct Total {
+    /// The rows or values seen.
+    count: u64,
+    is_average: bool,
+    state: State,
+}
+
+enum State {
+    Count,
+    /// Integers add up far more cheaply than decimals, and 2^64 rows cannot overflow them.
+    Exact {
+        integers: i128,
+        decimals: Decimal,
+    },
+    Float(FloatSum),
+    Extreme(Extreme),
+}
+
+/// What each addition rounds away is kept, so that the order of the rows hardly matters.
+#[derive(Default)]
+struct FloatSum {
+    sum: f64,
+    lost: f64,
+}
+
+impl FloatSum {
+    /// `None` if finite numbers give an infinity.
+    fn add(&mut self, float: f64) -> Option<()> {
+        let next = self.sum + float;
+        if !next.is_finite() {
+            if self.sum.is_finite() && float.is_finite() {
+                return None;
+            }
+        } else if self.sum.abs() >= float.abs() {
+            self.lost += (self.sum - next) + float;
+        } else {
+            self.lost += (float - next) + self.sum;
+        }
+        self.sum = next;
+        Some(())
+    }
+}
+
+struct Extreme {
+    /// Empty until there is a value.
+    key: Vec<u8>,
+    value: Value,
+    /// How a better value compares with the best so far.
+    wanted: Ordering,
+    decoded: Option<CompareBytes>,
+}
+
+impl Extreme {
+    fn add(&mut self, store: &mut RowStore<'_>, cell: Cell<'_>, column: &ColumnDef) -> Result<()> {
+        store.spend(cell.key_cost())?;
+        store.scratch.clear();
+        key::write(cell, &mut store.scratch);
+        let decoding_cost = if self.decoded.is_some() {
+            DECODING_COST
+        } else {
+            0
+        };
+        store.spend(decoding_cost + COMPARED_BYTE_COST * store.scratch.len())?;
+        if self.key.is_empty()
+            || compare_term(self.decoded, &store.scratch, &self.key) == self.wanted
+        {
+            // The value takes about as much as its key.
+            store.meter.release(2 * self.key.len());
+            store.meter.hold(2 * store.scratch.len())?;
+            self.key.clone_from(&store.scratch);
+            self.value = cell.to_value(&column.data_type)?;
+        }
+        Ok(())
+    }
+}
+
+impl Total {
+    /// Over no rows.
+    pub(super) fn new(function: Function) -> Self {
+        let (state, is_average) = match function {
+            Function::Count => (State::Count, false),
+            Function::ExactSum { is_average } => (
+                State::Exact {
+                    integers: 0,
+                    decimals: Decimal::ZERO,
+                },
+                is_average,
+            ),
+            Function::FloatSum { is_average } => (State::Float(FloatSum::default()), is_average),
+            Function::Extreme { is_max, decoded } => {
+                let wanted = if is_max {
+                    Ordering::Greater
+                } else {
+                    Ordering::Less
+                };
+                let extreme = Extreme {
+                    key: Vec::new(),
+                    value: Value::Null,
+                    wanted,
+                    decoded,
+                };
+                (State::Extreme(extreme), false)
+            }
+        };
+        Self {
+            count: 0,
+            is_average,
+            state,
+        }
+    }
+
+    pub(super) fn count_row(&mut self) {
+        self.count += 1;
+    }
+
+    pub(super) fn add(
+        &mut self,
+        store: &mut RowStore<'_>,
+        cell: Cell<'_>,
+        column: &ColumnDef,
+    ) -> Result<()> {
+        if cell.is_null() {
+            return Ok(());
+        }
+        self.count += 1;
+        let overflow = || overflow_in(&column.name);
+        match (&mut self.state, cell) {
+            (State::Exact { integers, .. }, Cell::Int(integer)) => {
+                *integers = integers.saturating_add(integer)
+            }
+            (State::Exact { decimals, .. }, Cell::Decimal(decimal)) => {
+                *decimals = add_exactly(*decimals, decimal).ok_or_else(overflow)?
+            }
+            (State::Float(sum), Cell::Float(float)) => sum.add(float).ok_or_else(overflow)?,
+            (State::Extreme(extreme), _) => extreme.add(store, cell, column)?,
+            _ => {}
+        }
+        store.spend(ADDITION_COST)
+    }
+
+    /// `None` if the result is out of range.
+    pub(super) fn finish(self) -> Option<Value> {
+        match self.state {
+            State::Count => Some(self.count.into()),
+            _ if self.count == 0 => Some(Value::Null),
+            State::Exact { integers, decimals } => {
+                let integers = Decimal::try_from_i128_with_scale(integers, 0).ok()?;
+                let mut result = add_exactly(integers, decimals)?;
+                if self.is_average {
+                    result = result.checked_div(self.count.into())?.normalize();
+                }
+                Some(result.into())
+            }
+            State::Float(FloatSum { sum, lost }) if self.is_average => {
+                Some(((sum + lost) / self.count as f64).into())
+            }
+            State::Float(FloatSum { sum, lost }) => Some((sum + lost).into()),
+            State::Extreme(extreme) => Some(extreme.value),
+        }
+    }
+}

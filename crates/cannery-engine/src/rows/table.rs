@@ -1,0 +1,313 @@
+//! A table ready for use: its description joined to its place in storage.
+
+use cannery_storage::Tree;
+use cannery_types::__private::TableDef;
+use cannery_types::{
+    ColumnDef, DbmsError, Generated, MemoryError, TableFingerprint, Value, table_fingerprint,
+};
+
+use super::counters::Counter;
+use super::tables::ForeignKey;
+use crate::error::Result;
+use crate::format::catalog::StoredTable;
+use crate::format::{Cell, Kind, Layout, Row, key};
+
+/// The place, among a table's indexes, of the one that holds the rows.
+pub(crate) const PRIMARY: usize = 0;
+
+/// The limit on a primary key and on an index's columns. A row's index entry holds both.
+const MAX_KEY_DATA_BYTES: usize = 1000;
+const MAX_ENCODED_KEY_BYTES: usize = cannery_storage::MAX_KEY_BYTES / 2;
+/// What a text's key has besides the text.
+const FRAMING_BYTES: usize = 2;
+const USUAL_KEY_BYTES: usize = 64;
+
+pub(crate) struct Table {
+    pub(crate) def: TableDef,
+    pub(crate) fingerprint: TableFingerprint,
+    /// The foreign keys of this table.
+    pub(crate) parents: Vec<ForeignKey>,
+    /// The foreign keys that refer to this table.
+    pub(crate) children: Vec<ForeignKey>,
+    pub(crate) id: u32,
+    pub(super) column_ids: Vec<u32>,
+    pub(crate) kinds: Vec<Kind>,
+    /// The [`PRIMARY`] one, then the secondary ones.
+    pub(crate) indexes: Vec<Index>,
+    pub(crate) layouts: Vec<Layout>,
+    pub(crate) counters: Vec<Counter>,
+    /// Of each column's serde or custom type; empty if there is none, or it is not known.
+    pub(crate) structures: Vec<String>,
+    /// The JSON columns that are in an index.
+    pub(crate) json_key_columns: Vec<usize>,
+}
+
+/// A tree that holds rows, or leads to them.
+pub(crate) struct Index {
+    pub(crate) tree: Tree,
+    /// What its keys are made of: its own columns, then in a secondary index the primary key's.
+    pub(crate) columns: Vec<usize>,
+    own_count: usize,
+    pub(crate) is_unique: bool,
+    /// Its own columns, less those whose NULL is only part of an embedded enum's value.
+    may_be_unknown: Vec<usize>,
+}
+
+fn is_part_of_enum(def: &TableDef, columns: &[usize], part: &ColumnDef) -> bool {
+    let holds_part = |whole: &ColumnDef| {
+        !whole.variants().is_empty() && part.name.starts_with(&format!("{}_", whole.name))
+    };
+    part.is_in_variant()
+        && columns
+            .iter()
+            .any(|column| holds_part(&def.columns[*column]))
+}
+
+/// A value's own bytes, without the escapes and framing of its key.
+fn size_against_key_limit(value: &Value) -> usize {
+    match Cell::of(value) {
+        Cell::Bytes(bytes) | Cell::Json(bytes) => bytes.len(),
+        _ => key::of(value).len(),
+    }
+}
+
+impl Index {
+    fn new(def: &TableDef, tree: Tree, own: &[usize], then: &[usize], is_unique: bool) -> Self {
+        let mut may_be_unknown = own.to_vec();
+        may_be_unknown.retain(|column| !is_part_of_enum(def, own, &def.columns[*column]));
+        Self {
+            tree,
+            columns: [own, then].concat(),
+            own_count: own.len(),
+            is_unique,
+            may_be_unknown,
+        }
+    }
+
+    pub(crate) fn own_columns(&self) -> &[usize] {
+        &self.columns[..self.own_count]
+    }
+
+    pub(crate) fn is_secondary(&self) -> bool {
+        self.own_count < self.columns.len()
+    }
+
+    /// Any number of rows may share a key that has an unknown value in it.
+    pub(crate) fn must_be_unique(&self, row: &[Value]) -> bool {
+        self.is_unique
+            && self
+                .may_be_unknown
+                .iter()
+                .all(|column| !row[*column].is_null())
+    }
+
+    /// The key of a row's values in its own columns.
+    pub(crate) fn key_of(&self, row: &[Value]) -> Vec<u8> {
+        let mut out = Vec::with_capacity(USUAL_KEY_BYTES);
+        for column in self.own_columns() {
+            key::write(Cell::of(&row[*column]), &mut out);
+        }
+        out
+    }
+
+    /// `key` is what [`key_of`](Self::key_of) gave.
+    #[inline]
+    pub(crate) fn check_key_size(&self, row: &[Value], key: &[u8]) -> Result<()> {
+        if key.len() <= MAX_KEY_DATA_BYTES {
+            return Ok(());
+        }
+        let mut size = 0;
+        for column in self.own_columns() {
+            size += size_against_key_limit(&row[*column]);
+        }
+        // Framing never counts, as far as the page has room for it.
+        let framing =
+            (FRAMING_BYTES * self.own_count).min(MAX_ENCODED_KEY_BYTES - MAX_KEY_DATA_BYTES);
+        size = size.min(key.len() - framing);
+        if size <= MAX_KEY_DATA_BYTES {
+            return Ok(());
+        }
+        let max = MAX_KEY_DATA_BYTES as u64;
+        Err(MemoryError::KeyTooLarge {
+            size: size as u64,
+            max,
+        }
+        .into())
+    }
+}
+
+fn indexes_of(def: &TableDef, stored: &StoredTable) -> Vec<Index> {
+    let key = def.primary_key();
+    let mut indexes = vec![Index::new(def, stored.tree, &key, &[], true)];
+    for index in &stored.indexes {
+        indexes.push(Index::new(
+            def,
+            index.tree,
+            &index.columns,
+            &key,
+            index.unique,
+        ));
+    }
+    indexes
+}
+
+fn layouts_of(stored: &StoredTable) -> Vec<Layout> {
+    let fills = stored
+        .columns
+        .iter()
+        .map(|column| (column.id, &column.fill));
+    let fills: Vec<(u32, &Value)> = fills.collect();
+    let versions = stored.layouts.iter().enumerate();
+    versions
+        .map(|(version, layout)| Layout::new(version as u16, layout, &fills))
+        .collect()
+}
+
+impl Table {
+    pub(super) fn new(mut def: TableDef, stored: &StoredTable) -> Self {
+        let mut structures = Vec::with_capacity(stored.columns.len());
+        let mut counters = Vec::new();
+        for (position, (column, stored)) in def.columns.iter_mut().zip(&stored.columns).enumerate()
+        {
+            let notes = stored.notes.as_ref();
+            column.may_lack_members = notes.is_some_and(|notes| notes.may_lack_members);
+            column.keeps_spelling = notes.is_some_and(|notes| notes.keeps_spelling);
+            structures.push(
+                notes
+                    .map(|notes| notes.structure.clone())
+                    .unwrap_or_default(),
+            );
+            if column.generated == Some(Generated::Autoincrement) {
+                counters.push(Counter::of_column(position));
+            }
+        }
+        Self {
+            fingerprint: table_fingerprint(&def.name),
+            parents: Vec::new(),
+            children: Vec::new(),
+            id: stored.id,
+            column_ids: stored.columns.iter().map(|column| column.id).collect(),
+            kinds: def
+                .columns
+                .iter()
+                .map(|column| Kind::of(&column.data_type))
+                .collect(),
+            indexes: indexes_of(&def, stored),
+            layouts: layouts_of(stored),
+            counters,
+            structures,
+            json_key_columns: stored.json_key_columns(),
+            def,
+        }
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.def.name
+    }
+
+    pub(crate) fn columns(&self) -> &[ColumnDef] {
+        &self.def.columns
+    }
+
+    pub(crate) fn primary(&self) -> &Index {
+        &self.indexes[PRIMARY]
+    }
+
+    pub(crate) fn secondary_indexes(&self) -> &[Index] {
+        &self.indexes[PRIMARY + 1..]
+    }
+
+    pub(crate) fn tree(&self) -> Tree {
+        self.primary().tree
+    }
+
+    pub(crate) fn key_columns(&self) -> &[usize] {
+        &self.primary().columns
+    }
+
+    /// The best index whose keys start with `column`: one that gives the rows for a value in key order, if there is one.
+    pub(crate) fn index_starting_with(&self, column: usize) -> Option<usize> {
+        if self.key_columns()[0] == column {
+            return Some(PRIMARY);
+        }
+        let candidates =
+            (0..self.indexes.len()).filter(|index| self.indexes[*index].columns[0] == column);
+        candidates.min_by_key(|index| self.indexes[*index].own_count)
+    }
+
+    /// The column at which the table's struct could not be read from a row.
+    pub(crate) fn misfit_in(&self, row: &[Value]) -> Option<usize> {
+        self.def.misfit_in_row?(row)
+    }
+
+    pub(super) fn check_row(&self, row: &[Value]) -> Result<()> {
+        let Some(column) = self.misfit_in(row) else {
+            return Ok(());
+        };
+        let column = &self.columns()[column].name;
+        let reason = format!(
+            "column '{column}' of '{}' does not fit its Rust type",
+            self.name()
+        );
+        Err(DbmsError::Validation(reason).into())
+    }
+
+    /// Takes the keys of these columns off the front of `keys`, and gives them.
+    pub(crate) fn split_keys<'k>(
+        &self,
+        columns: &[usize],
+        keys: &mut &'k [u8],
+    ) -> Result<&'k [u8]> {
+        let whole = *keys;
+        for column in columns {
+            key::split(self.kinds[*column], keys)?;
+        }
+        Ok(&whole[..whole.len() - keys.len()])
+    }
+
+    /// The primary key at the end of an entry's key.
+    pub(crate) fn primary_key_in<'k>(
+        &self,
+        index: &Index,
+        mut entry: &'k [u8],
+    ) -> Result<&'k [u8]> {
+        if index.is_secondary() {
+            for column in index.own_columns() {
+                key::split(self.kinds[*column], &mut entry)?;
+            }
+        }
+        Ok(entry)
+    }
+
+    pub(crate) fn encode(&self, row: &[Value], out: &mut Vec<u8>) {
+        if let Some(layout) = self.layouts.last() {
+            layout.write(row, out);
+        }
+    }
+
+    pub(super) fn decode(&self, bytes: &[u8]) -> Result<Vec<Value>> {
+        let row = Row::new(bytes, &self.layouts)?;
+        let mut values = Vec::with_capacity(self.kinds.len());
+        for (position, column) in self.def.columns.iter().enumerate() {
+            values.push(row.cell(position)?.to_value(&column.data_type)?);
+        }
+        Ok(values)
+    }
+
+    /// A primary key in words, to name a row in an error.
+    pub(crate) fn describe_key(&self, mut bytes: &[u8]) -> String {
+        let mut parts = Vec::new();
+        for column in self.key_columns() {
+            let column = &self.def.columns[*column];
+            let mut value = key::read(&column.data_type, &mut bytes).unwrap_or_default();
+            Cell::describe(&mut value, column);
+            parts.push(format!("{} = {value}", column.name));
+        }
+        parts.join(", ")
+    }
+
+    /// These columns' names, for an error or a plan.
+    pub(crate) fn list_columns(&self, columns: &[usize]) -> String {
+        self.def.names(columns).join(", ")
+    }
+}
