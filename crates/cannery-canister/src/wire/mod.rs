@@ -113,9 +113,7 @@ fn read_values(header: &Header, values: &[u8], read: ReadValues<'_>) -> Res<bool
         return Ok(decoder.is_unusual);
     }
     if decoder.is_too_deep {
-        let reason = format!(
-            "a filter may be nested at most {MAX_FILTER_DEPTH} deep, and so may any other value"
-        );
+        let reason = format!("a filter may be nested at most {MAX_FILTER_DEPTH} deep");
         return Err(DbmsError::invalid(reason).into());
     }
     Err(malformed(&decoder.place_of_failure()))
