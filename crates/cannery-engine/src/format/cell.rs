@@ -4,124 +4,11 @@ use cannery_types::{
     ColumnDef, CustomValue, DataTypeSnapshot, Date, DateTime, Decimal, Json, Uuid, Value,
 };
 
+use super::kind::{DATETIME_BYTES, Kind};
 use crate::error::{Result, corrupt};
 
-macro_rules! kinds {
-    ($($name:ident = $tag:literal),*) => {
-        /// A column's type as stored. The numbers never change.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-        pub(crate) enum Kind {
-            $($name = $tag,)*
-            Custom = 19,
-        }
-
-        impl Kind {
-            pub(crate) fn of(data_type: &DataTypeSnapshot) -> Self {
-                match data_type {
-                    $(DataTypeSnapshot::$name => Self::$name,)*
-                    _ => Self::Custom,
-                }
-            }
-
-            /// `None` for a custom type, which has more to it than its tag.
-            pub(crate) fn built_in(tag: u8) -> Option<DataTypeSnapshot> {
-                match tag {
-                    $($tag => Some(DataTypeSnapshot::$name),)*
-                    _ => None,
-                }
-            }
-        }
-    };
-}
-
-kinds!(
-    Int8 = 1,
-    Int16 = 2,
-    Int32 = 3,
-    Int64 = 4,
-    Uint8 = 5,
-    Uint16 = 6,
-    Uint32 = 7,
-    Uint64 = 8,
-    Float32 = 9,
-    Float64 = 10,
-    Decimal = 11,
-    Boolean = 12,
-    Date = 13,
-    Datetime = 14,
-    Uuid = 15,
-    Text = 16,
-    Blob = 17,
-    Json = 18
-);
-
-impl Kind {
-    pub(crate) fn of_value(value: &Value) -> Option<Self> {
-        Some(match value {
-            Value::Int8(_) => Self::Int8,
-            Value::Int16(_) => Self::Int16,
-            Value::Int32(_) => Self::Int32,
-            Value::Int64(_) => Self::Int64,
-            Value::Uint8(_) => Self::Uint8,
-            Value::Uint16(_) => Self::Uint16,
-            Value::Uint32(_) => Self::Uint32,
-            Value::Uint64(_) => Self::Uint64,
-            Value::Float32(_) => Self::Float32,
-            Value::Float64(_) => Self::Float64,
-            Value::Decimal(_) => Self::Decimal,
-            Value::Boolean(_) => Self::Boolean,
-            Value::Date(_) => Self::Date,
-            Value::DateTime(_) => Self::Datetime,
-            Value::Uuid(_) => Self::Uuid,
-            Value::Text(_) => Self::Text,
-            Value::Blob(_) => Self::Blob,
-            Value::Json(_) => Self::Json,
-            Value::Custom(_) => Self::Custom,
-            _ => return None,
-        })
-    }
-
-    /// The bytes that a value takes in a row, or `None` if that varies.
-    pub(crate) fn width(self) -> Option<usize> {
-        Some(match self {
-            Self::Int8 | Self::Uint8 | Self::Boolean => 1,
-            Self::Int16 | Self::Uint16 => 2,
-            Self::Int32 | Self::Uint32 | Self::Float32 | Self::Date => 4,
-            Self::Int64 | Self::Uint64 | Self::Float64 => 8,
-            Self::Datetime => 13,
-            Self::Decimal | Self::Uuid => 16,
-            Self::Text | Self::Blob | Self::Json | Self::Custom => return None,
-        })
-    }
-
-    pub(crate) fn is_integer(self) -> bool {
-        self as u8 <= Self::Uint64 as u8
-    }
-
-    pub(crate) fn is_signed(self) -> bool {
-        self as u8 <= Self::Int64 as u8
-    }
-
-    /// Integers and decimals, which all compare with each other.
-    pub(crate) fn is_exact_number(self) -> bool {
-        self.is_integer() || self == Self::Decimal
-    }
-
-    pub(crate) fn is_float(self) -> bool {
-        matches!(self, Self::Float32 | Self::Float64)
-    }
-
-    /// Whether both are numbers that compare with each other.
-    pub(crate) fn is_number_like(self, other: Self) -> bool {
-        self.is_exact_number() && other.is_exact_number() || self.is_float() && other.is_float()
-    }
-
-    /// Whether a key gives back the very value. A decimal's scale, a time's offset, a zero's sign and a document's
-    /// spelling are no part of their keys.
-    pub(crate) fn has_exact_key(self) -> bool {
-        !(self.is_float() || matches!(self, Self::Decimal | Self::Datetime | Self::Json))
-    }
-}
+/// A decimal is one integer, with its scale in the lowest byte and its mantissa above.
+const MANTISSA_SHIFT: u32 = 8;
 
 /// About the instructions of parsing a JSON document of this many bytes, at worst.
 pub(crate) fn parsing_cost(bytes: usize) -> usize {
@@ -185,7 +72,7 @@ impl<'a> Cell<'a> {
             Kind::Decimal => Self::Decimal(read_decimal(*bytes.first_chunk()?)?),
             Kind::Date => Self::Date(read_date(*bytes.first_chunk()?)),
             Kind::Datetime => Self::Time(read_time(bytes.first_chunk()?)),
-            Kind::Uuid => Self::Bytes(bytes.get(..16)?),
+            Kind::Uuid => Self::Bytes(bytes.get(..size_of::<u128>())?),
             Kind::Text | Kind::Blob | Kind::Custom => Self::Bytes(bytes),
             Kind::Json => Self::Json(bytes),
         })
@@ -200,14 +87,13 @@ impl<'a> Cell<'a> {
             Self::Float(float) if kind == Kind::Float32 => out.extend((float as f32).to_le_bytes()),
             Self::Float(float) => out.extend(float.to_le_bytes()),
             Self::Decimal(decimal) => {
-                out.extend((decimal.mantissa() << 8 | i128::from(decimal.scale())).to_le_bytes())
+                let packed = decimal.mantissa() << MANTISSA_SHIFT | i128::from(decimal.scale());
+                out.extend(packed.to_le_bytes());
             }
-            Self::Date(date) => out.extend([
-                date.year as u8,
-                (date.year >> 8) as u8,
-                date.month,
-                date.day,
-            ]),
+            Self::Date(date) => {
+                let [low, high] = date.year.to_le_bytes();
+                out.extend([low, high, date.month, date.day]);
+            }
             Self::Time(time) => {
                 Self::Date(time.date()).write(Kind::Date, out);
                 out.extend([time.hour, time.minute, time.second]);
@@ -224,15 +110,16 @@ impl<'a> Cell<'a> {
     pub(crate) fn as_kind(self, kind: Kind) -> (Self, bool) {
         match self {
             Self::Int(integer) if kind == Kind::Decimal => {
-                rust_decimal::Decimal::try_from_i128_with_scale(integer, 0)
-                    .map_or((self, false), |decimal| (Self::Decimal(decimal), true))
+                match rust_decimal::Decimal::try_from_i128_with_scale(integer, 0) {
+                    Ok(decimal) => (Self::Decimal(decimal), true),
+                    Err(_) => (self, false),
+                }
             }
             Self::Decimal(decimal) if kind.is_integer() => {
                 let unit = 10_i128.pow(decimal.scale());
-                (
-                    Self::Int(decimal.mantissa().div_euclid(unit)),
-                    decimal.mantissa() % unit == 0,
-                )
+                let floor = decimal.mantissa().div_euclid(unit);
+                let is_exact = decimal.mantissa() % unit == 0;
+                (Self::Int(floor), is_exact)
             }
             _ => (self, true),
         }
@@ -265,10 +152,10 @@ impl<'a> Cell<'a> {
             (Self::Time(time), DataTypeSnapshot::Datetime) => Some(time.into()),
             (Self::Bytes(bytes), DataTypeSnapshot::Text) => text(bytes).map(Value::from),
             (Self::Bytes(bytes), DataTypeSnapshot::Blob) => Some(bytes.to_vec().into()),
-            (Self::Bytes(bytes), DataTypeSnapshot::Uuid) => bytes
-                .try_into()
-                .ok()
-                .map(|bytes| Uuid::from_bytes(bytes).into()),
+            (Self::Bytes(bytes), DataTypeSnapshot::Uuid) => {
+                let bytes = bytes.try_into().ok();
+                bytes.map(|bytes| Uuid::from_bytes(bytes).into())
+            }
             (Self::Bytes(bytes), DataTypeSnapshot::Custom(custom)) => {
                 Some(Value::Custom(CustomValue {
                     type_tag: custom.tag.clone(),
@@ -286,24 +173,22 @@ impl<'a> Cell<'a> {
 
     /// Fills in a custom value's display text, for results that are not read as the type itself.
     pub(crate) fn describe(value: &mut Value, column: &ColumnDef) {
-        if let Value::Custom(custom) = value {
-            let text = column
-                .custom
-                .and_then(|ops| (ops.describe?)(&custom.encoded));
-            custom.display = text
-                .or_else(|| Value::Custom(custom.clone()).to_text())
-                .unwrap_or_default();
-        }
+        let Value::Custom(custom) = value else {
+            return;
+        };
+        let describe = column.custom.and_then(|ops| ops.describe);
+        custom.display = match describe.and_then(|describe| describe(&custom.encoded)) {
+            Some(text) => text,
+            None => Value::Custom(custom.clone()).to_text().unwrap_or_default(),
+        };
     }
 }
 
 #[inline(never)]
 fn read_decimal(bytes: [u8; 16]) -> Option<rust_decimal::Decimal> {
-    rust_decimal::Decimal::try_from_i128_with_scale(
-        i128::from_le_bytes(bytes) >> 8,
-        bytes[0].into(),
-    )
-    .ok()
+    let mantissa = i128::from_le_bytes(bytes) >> MANTISSA_SHIFT;
+    let scale = bytes[0].into();
+    rust_decimal::Decimal::try_from_i128_with_scale(mantissa, scale).ok()
 }
 
 fn read_date([low, high, month, day]: [u8; 4]) -> Date {
@@ -311,32 +196,15 @@ fn read_date([low, high, month, day]: [u8; 4]) -> Date {
 }
 
 #[inline(never)]
-fn read_time(bytes: &[u8; 13]) -> DateTime {
-    let [
-        y0,
-        y1,
-        month,
-        day,
-        hour,
-        minute,
-        second,
-        m0,
-        m1,
-        m2,
-        m3,
-        o0,
-        o1,
-    ] = *bytes;
-    let (microsecond, timezone_offset_minutes) = (
-        u32::from_le_bytes([m0, m1, m2, m3]),
-        i16::from_le_bytes([o0, o1]),
-    );
+fn read_time(bytes: &[u8; DATETIME_BYTES]) -> DateTime {
+    let [y0, y1, month, day, time @ ..] = *bytes;
+    let [hour, minute, second, m0, m1, m2, m3, o0, o1] = time;
     DateTime {
         hour,
         minute,
         second,
-        microsecond,
-        timezone_offset_minutes,
+        microsecond: u32::from_le_bytes([m0, m1, m2, m3]),
+        timezone_offset_minutes: i16::from_le_bytes([o0, o1]),
         ..read_date([y0, y1, month, day]).into()
     }
 }

@@ -3,6 +3,7 @@
 pub(crate) mod catalog;
 mod cell;
 pub(crate) mod key;
+mod kind;
 pub(crate) mod notes;
 mod prefilter;
 mod record;
@@ -12,7 +13,8 @@ mod row;
 
 use std::hash::{Hash, Hasher};
 
-pub(crate) use cell::{Cell, Kind, parsing_cost};
+pub(crate) use cell::{Cell, parsing_cost};
+pub(crate) use kind::Kind;
 pub(crate) use prefilter::Prefilter;
 pub(crate) use record::{Reader, Writer};
 pub(crate) use row::{Layout, LayoutColumn, MAX_ROW_BYTES, Row, Shortcut};

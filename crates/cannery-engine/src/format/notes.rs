@@ -64,10 +64,8 @@ impl FormerNames {
 
 impl ColumnNotes {
     pub(crate) fn of_variant(&self, variant: &str) -> Option<&FormerNames> {
-        let (_, former) = self
-            .former_variant_names
-            .iter()
-            .find(|(own, _)| own == variant)?;
+        let mut variants = self.former_variant_names.iter();
+        let (_, former) = variants.find(|(own, _)| own == variant)?;
         Some(former)
     }
 

@@ -1,5 +1,7 @@
 //! A quick first test on one integer column, which lets a scan pass over most rows without looking further at them.
 
+use super::Kind;
+
 /// The integers from `least` to `least + span`, at one place in the rows of one layout.
 #[derive(Clone, Copy)]
 pub(crate) struct Prefilter {
@@ -16,19 +18,18 @@ impl Prefilter {
     pub(super) fn new(
         version: u16,
         offset: usize,
-        (width, is_signed): (usize, bool),
+        kind: Kind,
         (least, most): (i128, i128),
     ) -> Option<Self> {
-        let mask = u64::MAX >> (64 - 8 * width);
-        let lowest = if is_signed {
-            -1 - i128::from(mask / 2)
-        } else {
-            0
-        };
-        let (least, most) = (least.max(lowest), most.min(lowest + i128::from(mask)));
-        let span = u64::try_from(most.checked_sub(least)?)
-            .ok()
-            .filter(|span| *span < mask)?;
+        let mask = u64::MAX >> (u64::BITS as usize - 8 * kind.width()?);
+        let half = i128::from(mask / 2);
+        let lowest = if kind.is_signed() { -1 - half } else { 0 };
+        let least = least.max(lowest);
+        let most = most.min(lowest + i128::from(mask));
+        let span = u64::try_from(most.checked_sub(least)?).ok()?;
+        if span >= mask {
+            return None;
+        }
         Some(Self {
             version: version.to_le_bytes(),
             offset,

@@ -5,11 +5,16 @@ use cannery_types::{CustomDataTypeSnapshot, CustomValue, DataTypeSnapshot, Value
 use super::{Cell, Kind};
 use crate::error::{Error, Result, corrupt};
 
+/// Stands where a value's kind would.
+const NULL_TAG: u8 = 0;
+/// The bit of a LEB128 byte that says that another follows.
+pub(super) const CONTINUES: u8 = 0x80;
+
 /// LEB128.
 #[inline]
 pub(super) fn write_length(mut number: u64, out: &mut Vec<u8>) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
+    while number >= u64::from(CONTINUES) {
+        out.push(number as u8 | CONTINUES);
         number >>= 7;
     }
     out.push(number as u8);
@@ -17,11 +22,12 @@ pub(super) fn write_length(mut number: u64, out: &mut Vec<u8>) {
 
 #[inline]
 pub(super) fn read_length(bytes: &mut &[u8]) -> Option<u64> {
-    let (mut number, mut shift) = (0, 0);
+    let mut number = 0;
+    let mut shift = 0;
     loop {
         let byte = *bytes.split_off_first()?;
-        number |= u64::from(byte & 0x7f).checked_shl(shift)?;
-        if byte < 0x80 {
+        number |= u64::from(byte & !CONTINUES).checked_shl(shift)?;
+        if byte < CONTINUES {
             return Some(number);
         }
         shift += 7;
@@ -44,7 +50,8 @@ impl Writer {
 
     #[inline(never)]
     pub(crate) fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
-        self.number(bytes.len() as u64).0.extend_from_slice(bytes);
+        self.number(bytes.len() as u64);
+        self.0.extend_from_slice(bytes);
         self
     }
 
@@ -67,28 +74,27 @@ impl Writer {
 
     pub(crate) fn data_type(&mut self, data_type: &DataTypeSnapshot) -> &mut Self {
         self.number(Kind::of(data_type) as u64);
-        match data_type {
-            DataTypeSnapshot::Custom(custom) => {
-                self.text(&custom.tag).number(match custom.wire_size {
-                    WireSize::LengthPrefixed => 0,
-                    WireSize::Fixed(size) => u64::from(size) + 1,
-                })
-            }
-            _ => self,
-        }
+        let DataTypeSnapshot::Custom(custom) = data_type else {
+            return self;
+        };
+        let wire_size = match custom.wire_size {
+            WireSize::LengthPrefixed => 0,
+            WireSize::Fixed(size) => u64::from(size) + 1,
+        };
+        self.text(&custom.tag).number(wire_size)
     }
 
     pub(crate) fn value(&mut self, value: &Value) -> &mut Self {
         let Some(kind) = Kind::of_value(value) else {
-            return self.number(0);
+            return self.number(NULL_TAG.into());
         };
         let mut bytes = Vec::new();
         Cell::of(value).write(kind, &mut bytes);
         self.number(kind as u64).bytes(&bytes);
-        match value {
-            Value::Custom(custom) => self.text(&custom.type_tag).text(&custom.display),
-            _ => self,
+        if let Value::Custom(custom) = value {
+            self.text(&custom.type_tag).text(&custom.display);
         }
+        self
     }
 }
 
@@ -133,13 +139,12 @@ impl<'a> Reader<'a> {
     }
 
     pub(crate) fn kind(&mut self) -> Result<Kind> {
-        match self.narrow()? {
-            tag if tag == Kind::Custom as u8 => Ok(Kind::Custom),
-            tag => Kind::built_in(tag)
-                .as_ref()
-                .map(Kind::of)
-                .ok_or_else(unreadable),
+        let tag = self.narrow()?;
+        if tag == Kind::Custom as u8 {
+            return Ok(Kind::Custom);
         }
+        let data_type = Kind::built_in(tag).ok_or_else(unreadable)?;
+        Ok(Kind::of(&data_type))
     }
 
     pub(crate) fn data_type(&mut self) -> Result<DataTypeSnapshot> {
@@ -147,10 +152,10 @@ impl<'a> Reader<'a> {
             return Ok(built_in);
         }
         let tag = self.text()?;
-        let wire_size = self
-            .narrow::<u32>()?
-            .checked_sub(1)
-            .map_or(WireSize::LengthPrefixed, WireSize::Fixed);
+        let wire_size = match self.narrow::<u32>()? {
+            0 => WireSize::LengthPrefixed,
+            stored => WireSize::Fixed(stored - 1),
+        };
         Ok(DataTypeSnapshot::Custom(CustomDataTypeSnapshot {
             tag,
             wire_size,
@@ -158,19 +163,20 @@ impl<'a> Reader<'a> {
     }
 
     pub(crate) fn value(&mut self) -> Result<Value> {
-        if self.0.first() == Some(&0) {
-            return self.number().map(|_| Value::Null);
+        if let [NULL_TAG, rest @ ..] = self.0 {
+            self.0 = rest;
+            return Ok(Value::Null);
         }
-        let (kind, bytes) = (self.kind()?, self.bytes()?);
-        match Kind::built_in(kind as u8) {
-            Some(data_type) => Cell::read(kind, bytes)
-                .ok_or_else(unreadable)?
-                .to_value(&data_type),
-            None => Ok(Value::Custom(CustomValue {
-                encoded: bytes.to_vec(),
-                type_tag: self.text()?,
-                display: self.text()?,
-            })),
+        let kind = self.kind()?;
+        let bytes = self.bytes()?;
+        if let Some(data_type) = Kind::built_in(kind as u8) {
+            let cell = Cell::read(kind, bytes).ok_or_else(unreadable)?;
+            return cell.to_value(&data_type);
         }
+        Ok(Value::Custom(CustomValue {
+            encoded: bytes.to_vec(),
+            type_tag: self.text()?,
+            display: self.text()?,
+        }))
     }
 }

@@ -6,9 +6,11 @@ use cannery_types::{ColumnDef, Value};
 use super::parsing_cost;
 
 /// The value is parsed three times, and written once.
+const PASSES: usize = 4;
+
 pub(crate) fn respelling_cost(value: &Value) -> usize {
     let length = value.as_json().map_or(0, |json| json.as_str().len());
-    parsing_cost(length).saturating_mul(4)
+    parsing_cost(length).saturating_mul(PASSES)
 }
 
 /// `None` if the column has no serde type, or that type would lose something of the value.
@@ -28,8 +30,6 @@ fn respelled_within(column: &ColumnDef, value: &Value, may_drop_nulls: bool) -> 
     }
     let before = Document::parse(value.as_json()?.as_str())?;
     let after = Document::parse(respelled.as_json()?.as_str())?;
-    before
-        .root()
-        .is_within(after.root(), may_drop_nulls)
-        .then_some(respelled)
+    let loses_nothing = before.root().is_within(after.root(), may_drop_nulls);
+    loses_nothing.then_some(respelled)
 }

@@ -9,7 +9,7 @@
 use cannery_types::__private::as_text;
 use cannery_types::{MemoryError, Value};
 
-use super::record::{read_length, write_length};
+use super::record::{CONTINUES, read_length, write_length};
 use super::{Cell, Kind, Prefilter};
 use crate::error::{Result, corrupt};
 
@@ -82,35 +82,29 @@ impl Layout {
             null_mask: 0,
         };
         let mut slots: Vec<Slot> = columns.iter().map(|(_, fill)| absent(fill)).collect();
-        let fixed_start = VERSION_BYTES
-            + stored
-                .iter()
-                .filter(|column| column.nullable)
-                .count()
-                .div_ceil(8);
-        let (mut offset, mut varying, mut null_bit, mut stored_order) =
-            (fixed_start, 0, 0, Vec::new());
+        let null_bits = stored.iter().filter(|column| column.nullable).count();
+        let fixed_start = VERSION_BYTES + null_bits.div_ceil(8);
+        let mut offset = fixed_start;
+        let mut varying = 0;
+        let mut null_bit = 0;
+        let mut stored_order = Vec::new();
         for column in stored {
-            let place = if column.kind.width().is_some() {
-                Place::At(offset)
-            } else {
-                Place::Varying(varying)
+            let width = column.kind.width();
+            let place = match width {
+                Some(_) => Place::At(offset),
+                None => Place::Varying(varying),
             };
             if let Some(position) = columns.iter().position(|(id, _)| *id == column.id) {
-                let (null_byte, null_mask) = (
-                    VERSION_BYTES + null_bit / 8,
-                    u8::from(column.nullable) << (null_bit % 8),
-                );
                 slots[position] = Slot {
                     kind: column.kind,
                     place,
-                    null_byte,
-                    null_mask,
+                    null_byte: VERSION_BYTES + null_bit / 8,
+                    null_mask: u8::from(column.nullable) << (null_bit % 8),
                 };
                 stored_order.push(position);
             }
-            offset += column.kind.width().unwrap_or(0);
-            varying += usize::from(column.kind.width().is_none());
+            offset += width.unwrap_or(0);
+            varying += usize::from(width.is_none());
             null_bit += usize::from(column.nullable);
         }
         Self {
@@ -128,20 +122,17 @@ impl Layout {
         out.extend(self.version.to_le_bytes());
         out.resize(self.fixed_start, 0);
         for position in &self.stored_order {
-            let (slot, cell) = (&self.slots[*position], Cell::of(&values[*position]));
-            match cell {
-                Cell::Null if slot.null_mask != 0 => out[slot.null_byte] |= slot.null_mask,
-                _ => {}
+            let slot = &self.slots[*position];
+            let cell = Cell::of(&values[*position]);
+            if cell.is_null() && slot.null_mask != 0 {
+                out[slot.null_byte] |= slot.null_mask;
             }
             if let Place::Varying(_) = slot.place {
-                write_length(
-                    if let Cell::Bytes(bytes) | Cell::Json(bytes) = cell {
-                        bytes.len() as u64
-                    } else {
-                        0
-                    },
-                    out,
-                );
+                let length = match cell {
+                    Cell::Bytes(bytes) | Cell::Json(bytes) => bytes.len(),
+                    _ => 0,
+                };
+                write_length(length as u64, out);
             }
             cell.write(slot.kind, out);
         }
@@ -165,30 +156,24 @@ impl Layout {
 
     /// Lets through the rows in which an integer column is within `bounds`. It takes NULL for zero.
     pub(crate) fn prefilter(&self, column: usize, bounds: (i128, i128)) -> Option<Prefilter> {
-        let slot = self
-            .slots
-            .get(column)
-            .filter(|slot| slot.kind.is_integer())?;
-        let Place::At(offset) = slot.place else {
-            return None;
-        };
-        Prefilter::new(
-            self.version,
-            offset,
-            (slot.kind.width()?, slot.kind.is_signed()),
-            bounds,
-        )
+        let slot = self.slots.get(column)?;
+        match slot.place {
+            Place::At(offset) if slot.kind.is_integer() => {
+                Prefilter::new(self.version, offset, slot.kind, bounds)
+            }
+            _ => None,
+        }
     }
 
     pub(crate) fn check_size(row: &[u8]) -> Result<()> {
-        match row.len() {
-            ..=MAX_ROW_BYTES => Ok(()),
-            size => Err(MemoryError::DataTooLarge {
-                page_size: MAX_ROW_BYTES as u64,
-                requested: size as u64,
-            }
-            .into()),
+        if row.len() <= MAX_ROW_BYTES {
+            return Ok(());
         }
+        let too_large = MemoryError::DataTooLarge {
+            page_size: MAX_ROW_BYTES as u64,
+            requested: row.len() as u64,
+        };
+        Err(too_large.into())
     }
 }
 
@@ -216,13 +201,12 @@ impl<'a> Row<'a> {
 
     #[inline(always)]
     pub(crate) fn new(bytes: &'a [u8], layouts: &'a [Layout]) -> Result<Self> {
-        match bytes
-            .first_chunk()
-            .and_then(|version| layouts.get(usize::from(u16::from_le_bytes(*version))))
+        if let Some(version) = bytes.first_chunk()
+            && let Some(layout) = layouts.get(usize::from(u16::from_le_bytes(*version)))
         {
-            Some(layout) => Ok(Self { bytes, layout }),
-            None => Err(corrupt("a row has an unknown layout")),
+            return Ok(Self { bytes, layout });
         }
+        Err(corrupt("a row has an unknown layout"))
     }
 
     #[inline(always)]
@@ -243,11 +227,10 @@ impl<'a> Row<'a> {
             return None;
         }
         macro_rules! number {
-            ($type:ty) => {
-                out.push(
-                    <$type>::from_le_bytes(*self.bytes.get(shortcut.at..)?.first_chunk()?).into(),
-                )
-            };
+            ($type:ty) => {{
+                let bytes = self.bytes.get(shortcut.at..)?.first_chunk()?;
+                out.push(<$type>::from_le_bytes(*bytes).into())
+            }};
         }
         match shortcut.kind {
             Kind::Uint32 => number!(u32),
@@ -297,7 +280,7 @@ impl<'a> Row<'a> {
 #[inline(always)]
 fn split_varying(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
     match bytes.split_first()? {
-        (short @ ..0x80, rest) => rest.split_at_checked(usize::from(*short)),
+        (short @ ..CONTINUES, rest) => rest.split_at_checked(usize::from(*short)),
         _ => split_long(bytes),
     }
 }
