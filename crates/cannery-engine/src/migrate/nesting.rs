@@ -66,7 +66,7 @@ impl Nesting<'_> {
         for column in new {
             let Some(level) = compiled_level(&self.compiled[*column], depth) else {
                 let is_nested = !self.compiled[*column].levels.is_empty();
-                self.sources[*column] = old_end.filter(|_| is_nested);
+                self.sources[*column] = if is_nested { old_end } else { None };
                 continue;
             };
             match new_names.iter().position(|known| known.name == level.name) {
@@ -107,10 +107,8 @@ pub(super) fn pair_columns(stored: &StoredTable, def: &TableDef) -> Result<Vec<O
         compiled: &def.columns,
         sources: vec![None; def.columns.len()],
     };
-    let was_nested = stored
-        .columns
-        .iter()
-        .any(|old| !stored_levels(old).is_empty());
+    let has_levels = |old: &StoredColumn| !stored_levels(old).is_empty();
+    let was_nested = stored.columns.iter().any(has_levels);
     let is_nested = def.columns.iter().any(|new| !new.levels.is_empty());
     if was_nested && is_nested {
         let old: Vec<usize> = (0..stored.columns.len()).collect();
@@ -148,12 +146,11 @@ pub(super) fn levels_to_note(
     column: &ColumnDef,
     before: &[(String, FormerNames)],
 ) -> Vec<(String, FormerNames)> {
+    let is_as_deep = before.len() == column.levels.len();
     let mut levels = Vec::new();
     for (depth, (name, listed)) in column.levels.iter().enumerate() {
-        let noted = before
-            .get(depth)
-            .filter(|_| before.len() == column.levels.len());
-        let former = FormerNames::after(noted.map(|(_, former)| former), listed);
+        let noted = is_as_deep.then(|| &before[depth].1);
+        let former = FormerNames::after(noted, listed);
         levels.push((name.clone(), former));
     }
     levels

@@ -44,8 +44,9 @@ impl Stored<'_> {
             return true;
         };
         names.iter().all(|name| {
-            former.all().filter(|own| *own == name).count()
-                >= names.iter().filter(|other| *other == name).count()
+            let times_had = former.all().filter(|own| *own == name).count();
+            let times_listed = names.iter().filter(|other| *other == name).count();
+            times_had >= times_listed
         })
     }
 
@@ -102,17 +103,14 @@ pub(super) fn pair_up(
     for position in 0..compiled.len() {
         pairing.check_nothing_is_passed_over(position)?;
     }
-    Ok(pairing
-        .claims
-        .iter()
-        .map(|claim| Some((*claim)?.stored))
-        .collect())
+    let stored_of = |claim: &Option<Claim>| claim.map(|claim| claim.stored);
+    Ok(pairing.claims.iter().map(stored_of).collect())
 }
 
 impl Pairing<'_> {
     fn find(&self, own: &Compiled<'_>, name: &str) -> Option<usize> {
-        let position = self.stored.iter().position(|stored| stored.name == name);
-        position.filter(|position| !own.ruled_out.contains(position))
+        let position = self.stored.iter().position(|stored| stored.name == name)?;
+        (!own.ruled_out.contains(&position)).then_some(position)
     }
 
     /// The latest name in its history under which something is stored that has the rest of that history.
@@ -121,7 +119,10 @@ impl Pairing<'_> {
         let mut candidates: Vec<Claim> = Vec::new();
         for (renames, name) in history.enumerate() {
             let is_given_up = least_renames > 0 && name == own.name;
-            let Some(stored) = self.find(own, name).filter(|_| !is_given_up) else {
+            if is_given_up {
+                continue;
+            }
+            let Some(stored) = self.find(own, name) else {
                 continue;
             };
             if self.stored[stored].may_have_had(&own.former[renames..]) {
@@ -141,9 +142,10 @@ impl Pairing<'_> {
         };
         let is_taken_over = |claim: &Claim| {
             let name = self.stored[claim.stored].name;
-            candidates
+            let mut others = candidates
                 .iter()
-                .any(|other| other.stored != claim.stored && self.stored[other.stored].lists(name))
+                .filter(|other| other.stored != claim.stored);
+            others.any(|other| self.stored[other.stored].lists(name))
         };
         let mut likely = candidates.iter().filter(|claim| !is_taken_over(claim));
         match (likely.next(), likely.next()) {
@@ -194,19 +196,18 @@ impl Pairing<'_> {
             return Ok(());
         };
         for listed in own.former.iter().filter_map(|name| self.find(own, name)) {
-            let is_dropped = self
-                .claims
-                .iter()
-                .flatten()
-                .all(|claim| claim.stored != listed);
-            if is_dropped && !self.stored[claim.stored].lists(self.stored[listed].name) {
+            let mut claims = self.claims.iter().flatten();
+            if claims.any(|claim| claim.stored == listed) {
+                continue;
+            }
+            let name = self.stored[listed].name;
+            if !self.stored[claim.stored].lists(name) {
                 return Err(self.either_way(own, claim.stored, listed));
             }
             // Dropping a name that was used again reads just like taking it over a second time.
-            let name = self.stored[listed].name;
             let could_be_taken_over =
                 name == own.former[0] && self.stored[listed].lists_only(&own.former[1..]);
-            if is_dropped && claim.renames == 0 && could_be_taken_over {
+            if claim.renames == 0 && could_be_taken_over {
                 return Err(refusal(format!(
                     "of the {}, '{name}' could be dropped, or taken over by '{}' once more. To drop it, take it off \
                     that one's #[renamed_from]; to take it over, list it there twice",
@@ -235,10 +236,8 @@ impl Pairing<'_> {
         if self.stored[claim.stored].lists(latest) {
             return None;
         }
-        let next = self
-            .compiled
-            .iter()
-            .position(|other| other.name == latest)?;
+        let has_that_name = |other: &Compiled<'_>| other.name == latest;
+        let next = self.compiled.iter().position(has_that_name)?;
         (next != position).then_some(next)
     }
 

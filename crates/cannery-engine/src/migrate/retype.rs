@@ -31,7 +31,7 @@ pub(super) fn is_widening(old: &DataTypeSnapshot, new: &DataTypeSnapshot) -> boo
         (Some((old_min, old_max)), Some((min, max))) => {
             old != new && min <= old_min && old_max <= max
         }
-        _ => (old, new) == (&DataTypeSnapshot::Float32, &DataTypeSnapshot::Float64),
+        _ => *old == DataTypeSnapshot::Float32 && *new == DataTypeSnapshot::Float64,
     }
 }
 
@@ -46,12 +46,11 @@ pub(super) fn retyping(
         old.def.data_type == new.data_type || is_widening(&old.def.data_type, &new.data_type);
     let inside = match (&old.notes, notes) {
         (Some(before), Some(after)) if is_type_kept && before.structure != after.structure => {
-            let compare = if new.data_type == DataTypeSnapshot::Json {
-                compare_json
+            if new.data_type == DataTypeSnapshot::Json {
+                compare_json(&before.structure, &after.structure)
             } else {
-                compare_custom
-            };
-            compare(&before.structure, &after.structure)
+                compare_custom(&before.structure, &after.structure)
+            }
         }
         _ => StructureChange::default(),
     };
@@ -79,14 +78,18 @@ pub(super) fn retyping(
 }
 
 fn may_lack_members(column: &ColumnDef, before: Option<&ColumnNotes>, structure: &str) -> bool {
-    let Some(before) = before.filter(|_| column.respell.is_some()) else {
+    let Some(before) = before else {
         return false;
     };
-    let has_gained = before.structure != structure
-        && !compare_json(structure, &before.structure)
-            .lost_members
-            .is_empty();
-    before.may_lack_members || has_gained
+    if column.respell.is_none() {
+        return false;
+    }
+    if before.structure == structure {
+        return before.may_lack_members;
+    }
+    // What the way back would lose is what the type has gained.
+    let gained = compare_json(structure, &before.structure).lost_members;
+    before.may_lack_members || !gained.is_empty()
 }
 
 /// Whether all that the old refinement allowed, the new one does.
@@ -94,14 +97,11 @@ fn is_refinement_kept(old: &ColumnDef, new: &ColumnDef) -> bool {
     if new.refinement.is_empty() {
         return true;
     }
-    let is_presence_kept = old.refinement[old.own_refinement().len()..]
-        == new.refinement[new.own_refinement().len()..];
-    let is_still_allowed = |allowed: &str| {
-        new.own_refinement()
-            .split(',')
-            .any(|still| still == allowed)
-    };
-    is_presence_kept && old.own_refinement().split(',').all(is_still_allowed)
+    let old_own = old.own_refinement();
+    let new_own = new.own_refinement();
+    let is_presence_kept = old.refinement[old_own.len()..] == new.refinement[new_own.len()..];
+    let is_still_allowed = |allowed: &str| new_own.split(',').any(|still| still == allowed);
+    is_presence_kept && old_own.split(',').all(is_still_allowed)
 }
 
 /// For each of the new column's variants, the stored one that it goes on from.
@@ -109,10 +109,8 @@ pub(super) fn pair_variants(old: &StoredColumn, new: &ColumnDef) -> Result<Vec<O
     let never_renamed = FormerNames::default();
     let mut stored = Vec::new();
     for name in old.def.variants() {
-        let former = old
-            .notes
-            .as_ref()
-            .map(|notes| notes.of_variant(name).unwrap_or(&never_renamed));
+        let notes = old.notes.as_ref();
+        let former = notes.map(|notes| notes.of_variant(name).unwrap_or(&never_renamed));
         stored.push(Stored { name, former });
     }
     let mut compiled = Vec::new();
@@ -121,18 +119,14 @@ pub(super) fn pair_variants(old: &StoredColumn, new: &ColumnDef) -> Result<Vec<O
         compiled.push(Compiled::new(name, former));
     }
     let pairs = pair_up(&format!("variants in '{}'", new.name), &stored, &compiled)?;
-    Ok(pairs
-        .iter()
-        .map(|pair| Some(stored[(*pair)?].name.to_owned()))
-        .collect())
+    let name_of = |pair: &Option<usize>| pair.map(|source| stored[source].name.to_owned());
+    Ok(pairs.iter().map(name_of).collect())
 }
 
 fn former_names_of_variant<'c>(column: &'c ColumnDef, variant: &str) -> &'c [String] {
-    let renamed = column
-        .renamed_variants
-        .iter()
-        .find(|(own, _)| own == variant);
-    renamed.map_or(&[], |(_, former)| former)
+    let mut renamed = column.renamed_variants.iter();
+    let found = renamed.find(|(own, _)| own == variant);
+    found.map_or(&[], |(_, former)| former)
 }
 
 fn renamed_variants(
@@ -143,9 +137,8 @@ fn renamed_variants(
     let variants = new.variants();
     let mut renamed = Vec::new();
     for stored in old.variants() {
-        let successor = sources
-            .iter()
-            .position(|source| source.as_deref() == Some(stored));
+        let is_stored = |source: &Option<String>| source.as_deref() == Some(stored);
+        let successor = sources.iter().position(is_stored);
         match successor {
             Some(successor) if variants[successor] != stored => {
                 renamed.push((stored.into(), Some(variants[successor].into())));
@@ -167,19 +160,17 @@ pub(super) fn notes_of(
     let mut former_variant_names = Vec::new();
     for (position, variant) in column.variants().into_iter().enumerate() {
         let source = variants.get(position).and_then(Option::as_deref);
-        let noted = before
-            .zip(source)
-            .and_then(|(before, source)| before.of_variant(source));
+        let noted = source.and_then(|source| before?.of_variant(source));
         let former = FormerNames::after(noted, former_names_of_variant(column, variant));
         if former.all().next().is_some() {
             former_variant_names.push((variant.into(), former));
         }
     }
     let former_names = before.map(|before| &before.former_names);
-    let structure = column
-        .structure
-        .map(|describe| describe())
-        .unwrap_or_default();
+    let structure = match column.structure {
+        Some(describe) => describe(),
+        None => String::new(),
+    };
     ColumnNotes {
         former_names: FormerNames::after(former_names, &column.renamed_from),
         levels: levels_to_note(column, before.map_or(&[], |before| &before.levels)),

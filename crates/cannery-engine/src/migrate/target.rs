@@ -114,7 +114,9 @@ impl Target {
         if self.is_rebuilt {
             self.is_scanned = true;
             self.table.layouts.clear();
-            self.table.trees_mut().for_each(|tree| *tree = NO_TREE);
+            for tree in self.table.trees_mut() {
+                *tree = NO_TREE;
+            }
             self.table.update_layout();
         }
     }

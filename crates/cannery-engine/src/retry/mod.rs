@@ -7,6 +7,7 @@
 //! 3, caller                -> its usage
 //! 4, caller, when, key     -> the size of a large answer; finds the caller's oldest
 //! 5, caller, transaction   -> nothing; it was committed
+//! 6                        -> the last id before a restore
 //! ```
 
 mod outcomes;
@@ -59,12 +60,8 @@ impl Key<'_> {
     }
 
     fn name_among_large(self, when: u64) -> Vec<u8> {
-        [
-            &start_of_name(LARGE_ANSWER, self.caller).0[..],
-            &when.to_be_bytes(),
-            self.key,
-        ]
-        .concat()
+        let start = start_of_name(LARGE_ANSWER, self.caller).0;
+        [&start[..], &when.to_be_bytes(), self.key].concat()
     }
 }
 
@@ -107,7 +104,7 @@ pub(crate) fn recall(
     if digest != request {
         return Err(QueryError::IdempotencyKeyReused.into());
     }
-    outcomes::read(from).map(Some)
+    Ok(Some(outcomes::read(from)?))
 }
 
 /// The program's own batches stand for all its users, so only other callers have a quota of keys.
@@ -126,6 +123,7 @@ pub(crate) fn remember(
     let size = record.0.len();
 
     let mut usage = Usage::load(pager, key.caller, now)?;
+    // The name is stored twice: with the answer, and by age.
     usage.key_bytes += (2 * name.len() + size.min(SMALL_ANSWER_BYTES)) as u64;
     if has_quota && usage.key_bytes > MAX_KEY_BYTES_A_DAY {
         let advice =
@@ -133,15 +131,15 @@ pub(crate) fn remember(
         return Err(DbmsError::over_limit(Limit::Memory, advice).into());
     }
     if size > SMALL_ANSWER_BYTES {
-        while usage.answer_bytes + size as u64 > MAX_ANSWER_BYTES
-            && forget_oldest_answer(pager, key.caller, &mut usage)?
-        {}
+        while usage.answer_bytes + size as u64 > MAX_ANSWER_BYTES {
+            if !forget_oldest_answer(pager, key.caller, &mut usage)? {
+                break;
+            }
+        }
         usage.answer_bytes += size as u64;
-        REPLIES.put(
-            pager,
-            &key.name_among_large(now),
-            &Writer::default().number(size as u64).0,
-        )?;
+        let mut size_record = Writer::default();
+        size_record.number(size as u64);
+        REPLIES.put(pager, &key.name_among_large(now), &size_record.0)?;
     }
     usage.save(pager, key.caller)?;
     REPLIES.put(pager, &name_by_age(now, &name), &[])?;
@@ -161,11 +159,9 @@ fn forget_oldest_answer(pager: &mut Pager, caller: &[u8], usage: &mut Usage) -> 
         let from = &mut Reader(&record);
         if from.number()? == when {
             let digest = from.number()?;
-            REPLIES.put(
-                pager,
-                &name,
-                &Writer::default().number(when).number(!digest).0,
-            )?;
+            let mut emptied = Writer::default();
+            emptied.number(when).number(!digest);
+            REPLIES.put(pager, &name, &emptied.0)?;
         }
     }
     Ok(true)
@@ -209,8 +205,11 @@ pub(crate) fn forget_expired(pager: &mut Pager) -> Result<()> {
 
 /// When the oldest record expires, if there is one.
 pub(crate) fn next_expiry(pager: &mut Pager) -> Result<Option<u64>> {
-    let oldest = catalog::entries(pager, REPLIES, &[BY_AGE], 1)?.pop();
-    Ok(oldest.map(|(by_age, _)| expiry_of(split_time(&by_age[1..]).0)))
+    let Some((oldest, _)) = catalog::entries(pager, REPLIES, &[BY_AGE], 1)?.pop() else {
+        return Ok(None);
+    };
+    let (when, _) = split_time(&oldest[1..]);
+    Ok(Some(expiry_of(when)))
 }
 
 pub(crate) fn expiry_of(when: u64) -> u64 {
@@ -218,11 +217,8 @@ pub(crate) fn expiry_of(when: u64) -> u64 {
 }
 
 fn name_of_commit(caller: &[u8], transaction: TransactionId) -> Vec<u8> {
-    [
-        &start_of_name(COMMIT, caller).0[..],
-        &transaction.to_be_bytes(),
-    ]
-    .concat()
+    let start = start_of_name(COMMIT, caller).0;
+    [&start[..], &transaction.to_be_bytes()].concat()
 }
 
 pub(crate) fn remember_commit(

@@ -39,7 +39,9 @@ fn read_outcome(from: &mut Reader<'_>, depth: usize) -> Result<Outcome> {
     outcome.related = from.list(|from| read_outcome(from, depth + 1))?;
     for at in [&mut outcome.next, &mut outcome.previous] {
         let cursor = from.bytes()?;
-        *at = (!cursor.is_empty()).then(|| PageAt::Cursor(cursor.into()));
+        if !cursor.is_empty() {
+            *at = Some(PageAt::Cursor(cursor.into()));
+        }
     }
     Ok(outcome)
 }

@@ -8,6 +8,7 @@ use cannery_types::{
 use super::steps::{Phase, Steps};
 use crate::error::Result;
 use crate::format::catalog::StoredColumn;
+use crate::format::notes::ColumnNotes;
 use crate::migrate::retype::{
     Retyping, is_widening, note_spelling, notes_of, pair_variants, retyping,
 };
@@ -43,16 +44,7 @@ pub(super) fn alter_column(
         steps.add(Phase::RenameColumn, rename);
     }
 
-    let variants = pair_variants(old, new)?;
-    let mut notes = if def.is_stored {
-        old.notes.clone()
-    } else {
-        Some(notes_of(new, old.notes.as_ref(), &variants))
-    };
-    let retyping = retyping(old, new, notes.as_ref(), &variants);
-    if let Some(notes) = notes.as_mut().filter(|_| !def.is_stored) {
-        note_spelling(notes, old, new, retyping.as_ref());
-    }
+    let (notes, retyping) = compare_types(def, old, new)?;
     let mut are_values_kept = true;
     if let Some(retyping) = &retyping {
         transform(steps, def, &old.def, new, retyping)?;
@@ -62,13 +54,7 @@ pub(super) fn alter_column(
         target.is_rebuilt |= !are_values_kept;
         target.is_scanned = true;
     } else if is_widening(&kept.before.data_type, &kept.after.data_type) {
-        let widen = MigrationOp::WidenColumn {
-            table: def.name.clone(),
-            column: new.name.clone(),
-            old_type: kept.before.data_type.clone(),
-            new_type: kept.after.data_type.clone(),
-        };
-        steps.add(Phase::Widen, widen);
+        widen(steps, def, kept);
     }
 
     alter_constraints(steps, target, def, kept);
@@ -76,23 +62,48 @@ pub(super) fn alter_column(
         target.references.push(position);
     }
 
-    let fill = if are_values_kept {
-        old.fill.clone()
-    } else {
-        Value::Null
-    };
-    let column = StoredColumn {
+    let mut column = StoredColumn {
         id: old.id,
         def: new.clone(),
-        fill,
+        fill: Value::Null,
         notes,
     };
+    if are_values_kept {
+        column.fill = old.fill.clone();
+    }
     let origin = match retyping {
         Some(retyping) => Origin::Retyped(kept.old_position, retyping),
         None => Origin::Kept(kept.old_position),
     };
     target.push_column(column, origin);
     Ok(())
+}
+
+/// What the catalog will note of the column, and what its values must go through.
+fn compare_types(
+    def: &TableDef,
+    old: &StoredColumn,
+    new: &ColumnDef,
+) -> Result<(Option<ColumnNotes>, Option<Retyping>)> {
+    let variants = pair_variants(old, new)?;
+    if def.is_stored {
+        let retyping = retyping(old, new, old.notes.as_ref(), &variants);
+        return Ok((old.notes.clone(), retyping));
+    }
+    let mut notes = notes_of(new, old.notes.as_ref(), &variants);
+    let retyping = retyping(old, new, Some(&notes), &variants);
+    note_spelling(&mut notes, old, new, retyping.as_ref());
+    Ok((Some(notes), retyping))
+}
+
+fn widen(steps: &mut Steps, def: &TableDef, kept: &KeptColumn<'_>) {
+    let widen = MigrationOp::WidenColumn {
+        table: def.name.clone(),
+        column: kept.after.name.clone(),
+        old_type: kept.before.data_type.clone(),
+        new_type: kept.after.data_type.clone(),
+    };
+    steps.add(Phase::Widen, widen);
 }
 
 fn alter_constraints(
@@ -181,20 +192,12 @@ pub(super) fn add_column(
 
     let from_hook = def.default_value.and_then(|hook| hook(&new.name));
     steps.uses_hooks |= from_hook.is_some();
-    let differs_by_row = match new.default {
-        Some(_) => notes.default_varies,
-        None => matches!(
-            new.generated,
-            Some(Generated::Autoincrement | Generated::Uuid)
-        ),
-    };
-    let is_generated = from_hook.is_none() && differs_by_row;
+    let is_generated = from_hook.is_none() && differs_by_row(new, &notes);
     let mut fill = Value::Null;
     if !is_generated {
         let given = from_hook.or_else(|| new.default.clone());
-        fill = given
-            .or_else(|| new.generated.and_then(generate))
-            .unwrap_or_default();
+        let value = given.or_else(|| new.generated.and_then(generate));
+        fill = value.unwrap_or_default();
         if fill.is_null() && !new.nullable {
             let column = new.name.clone();
             return Err(MigrationError::DefaultMissing { table, column }.into());
@@ -226,4 +229,12 @@ pub(super) fn add_column(
     };
     target.push_column(column, origin);
     Ok(())
+}
+
+fn differs_by_row(column: &ColumnDef, notes: &ColumnNotes) -> bool {
+    match column.generated {
+        _ if column.default.is_some() => notes.default_varies,
+        Some(Generated::Autoincrement | Generated::Uuid) => true,
+        _ => false,
+    }
 }

@@ -34,10 +34,8 @@ pub(super) fn alter_indexes(
     let mut is_kept = vec![false; old.indexes.len()];
     for (columns, unique) in def.indexes() {
         let ids = target.table.column_ids(&columns);
-        let same = old
-            .indexes
-            .iter()
-            .position(|index| old.column_ids(&index.columns) == ids);
+        let is_same = |index: &StoredIndex| old.column_ids(&index.columns) == ids;
+        let same = old.indexes.iter().position(is_same);
         match same {
             Some(same) if old.indexes[same].unique == unique => is_kept[same] = true,
             _ => {

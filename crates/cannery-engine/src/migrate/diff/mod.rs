@@ -10,6 +10,7 @@ use cannery_types::{ColumnDef, MigrationOp};
 use self::columns::{KeptColumn, add_column, alter_column};
 use self::indexes::{alter_indexes, alter_primary_key};
 use self::steps::{Phase, Steps};
+use super::check::parent_of;
 use super::nesting::pair_columns;
 use super::pairing::{Compiled, Stored, pair_up};
 use super::target::Target;
@@ -27,25 +28,19 @@ pub(super) struct Diff {
 
 /// The stored tables in the compiled ones' order and words, if no migration lies between them.
 pub(crate) fn without_drift(stored: &[StoredTable], schema: &Schema) -> Option<Vec<StoredTable>> {
-    let diff = diff(stored, schema)
-        .ok()
-        .filter(|diff| diff.ops.is_empty())?;
-    Some(
-        diff.targets
-            .into_iter()
-            .map(|target| target.table)
-            .collect(),
-    )
+    let Diff { ops, targets, .. } = diff(stored, schema).ok()?;
+    if !ops.is_empty() {
+        return None;
+    }
+    Some(targets.into_iter().map(|target| target.table).collect())
 }
 
 fn pair_tables(stored: &[StoredTable], schema: &Schema) -> Result<Vec<Option<usize>>> {
     let mut old = Vec::new();
     for table in stored {
+        let name = &table.name;
         let former = table.former_names.as_ref();
-        old.push(Stored {
-            name: &table.name,
-            former,
-        });
+        old.push(Stored { name, former });
     }
     let mut new = Vec::new();
     for table in schema.0.iter() {
@@ -99,10 +94,11 @@ impl<'p> Pairs<'p> {
         let tables = pair_tables(stored, schema)?;
         let mut columns = Vec::new();
         for (def, source) in schema.0.iter().zip(&tables) {
-            columns.push(match source {
+            let sources = match source {
                 Some(source) => pair_columns(&stored[*source], def)?,
                 None => Vec::new(),
-            });
+            };
+            columns.push(sources);
         }
         Ok(Self {
             stored,
@@ -126,15 +122,6 @@ impl<'p> Pairs<'p> {
             None => new.foreign_key.is_none(),
         }
     }
-}
-
-/// The compiled table and column that a compiled foreign key refers to.
-fn parent_of(schema: &Schema, column: &ColumnDef) -> Option<(usize, usize)> {
-    let parent = column.foreign_key.as_ref()?;
-    let table = schema.0.iter().position(|def| def.name == parent.table)?;
-    let columns = &schema.0[table].columns;
-    let column = columns.iter().position(|def| def.name == parent.column)?;
-    Some((table, column))
 }
 
 fn alter_table(
