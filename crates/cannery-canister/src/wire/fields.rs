@@ -5,7 +5,7 @@ use cannery_types::__private::wire::*;
 use cannery_types::__private::{Scalar, TableDef, WireForm};
 use cannery_types::*;
 
-use super::encoder::kind_of_column;
+use super::scalars::kind_of_column;
 
 pub(super) const NULL_LABEL: u32 = label("Null");
 pub(super) const VALUE_LABEL: u32 = label("Value");
@@ -80,17 +80,16 @@ impl RequestField {
 
     fn of_column(definition: &ColumnDef, column: Column) -> Self {
         let is_filled = definition.generated.is_some() || definition.default.is_some();
-        Self::new(
-            &definition.name,
-            Reader::Column(column),
-            is_filled || definition.nullable,
-            column.form == WireForm::InOption,
-        )
+        let may_be_left_out = is_filled || definition.nullable;
+        let is_option = column.form == WireForm::InOption;
+        let reader = Reader::Column(column);
+        Self::new(&definition.name, reader, may_be_left_out, is_option)
     }
 
     fn of_own_type(field: OwnField) -> Self {
         let is_option = matches!(*field.declared, TypeInner::Opt(_));
-        let (name, may_be_left_out) = (field.name, field.may_be_left_out);
+        let name = field.name;
+        let may_be_left_out = field.may_be_left_out;
         Self::new(name, Reader::Own(field), may_be_left_out, is_option)
     }
 }
@@ -99,12 +98,8 @@ fn parent_of(schema: &[TableDef], column: &ColumnDef) -> Option<(usize, usize)> 
     let target = column.foreign_key.as_ref()?;
     let table = schema.iter().position(|table| table.name == target.table)?;
     let columns = &schema[table].columns;
-    Some((
-        table,
-        columns
-            .iter()
-            .position(|column| column.name == target.column)?,
-    ))
+    let column = columns.iter().position(|own| own.name == target.column)?;
+    Some((table, column))
 }
 
 /// A sort would add its code to every module.
@@ -133,9 +128,8 @@ impl Fields {
             };
             insert_in_order(&mut fields.columns, column, |column| column.label.into());
             fields.names.push(definition.name.clone());
-            fields
-                .former_names
-                .extend_from_slice(&definition.renamed_from);
+            let former_names = &definition.renamed_from;
+            fields.former_names.extend_from_slice(former_names);
 
             let holds_it =
                 |own: &OwnField| (own.position..own.position + own.width).contains(&position);
@@ -167,12 +161,13 @@ impl Fields {
     pub(super) fn former_name(&self, field: u32) -> String {
         for name in &self.former_names {
             let words: Vec<&str> = name.split('_').collect();
-            let runs = (1..=words.len()).flat_map(|length| words.windows(length));
-            if let Some(name) = runs
-                .map(|run| run.join("_"))
-                .find(|name| label(name) == field)
-            {
-                return name;
+            for length in 1..=words.len() {
+                for run in words.windows(length) {
+                    let name = run.join("_");
+                    if label(&name) == field {
+                        return name;
+                    }
+                }
             }
         }
         format!("_{field}_")

@@ -8,11 +8,13 @@ mod fields;
 mod records;
 mod reply;
 mod rows;
+mod scalars;
 mod trailer;
+mod variants;
 
 use std::fmt::Display;
 
-use candid::types::{Serializer, Type, TypeInner};
+use candid::types::{Compound, Serializer, Type, TypeInner};
 use candid::{CandidType, DecoderConfig};
 use cannery_engine::__private::{Error, Result};
 use cannery_types::__private::wire::{self, Arguments, Decoder, Header, packed};
@@ -39,10 +41,8 @@ impl<T: CandidType> CandidType for Reply<T> {
     }
 
     fn _ty() -> Type {
-        Shape::composite(
-            TypeInner::Variant,
-            &[("Ok", Shape::Of(T::ty)), ("Err", Shape::Of(DbmsError::ty))],
-        )
+        let cases = [("Ok", Shape::Of(T::ty)), ("Err", Shape::Of(DbmsError::ty))];
+        Shape::composite(TypeInner::Variant, &cases)
     }
 
     fn idl_serialize<S: Serializer>(&self, serializer: S) -> Result<(), S::Error> {
@@ -66,13 +66,15 @@ fn malformed(place: &str) -> Error {
     } else {
         place
     };
-    QueryError::SerializationError(format!("{place} is missing, cut short, too large, or no value of the type that the interface declares")).into()
+    let flaw =
+        "is missing, cut short, too large, or no value of the type that the interface declares";
+    QueryError::SerializationError(format!("{place} {flaw}")).into()
 }
 
 #[inline]
 pub fn decode<A: Arguments>(bytes: &[u8]) -> Result<A> {
     let mut arguments = None;
-    walk(bytes, &mut |decoder| {
+    read_message(bytes, &mut |decoder| {
         arguments = Some(A::read_all(decoder)?);
         Some(())
     })?;
@@ -85,9 +87,8 @@ pub fn decode_packed(
     types: &Header,
 ) -> Result<(Batch, Transaction, packed::Reading)> {
     let Some(request) = packed::Request::from_packed(bytes) else {
-        return Err(unreadable(
-            &"the packed batch is cut short, or of a later release",
-        ));
+        let reason = "the packed batch is cut short, or of a later release";
+        return Err(unreadable(&reason));
     };
     let mut arguments = None;
     read_values(types, request.values, &mut |decoder| {
@@ -99,7 +100,7 @@ pub fn decode_packed(
 }
 
 #[inline(never)]
-fn walk(bytes: &[u8], read: ReadValues<'_>) -> Result<()> {
+fn read_message(bytes: &[u8], read: ReadValues<'_>) -> Result<()> {
     let header = Header::parse(bytes).ok_or_else(|| malformed("the header"))?;
     let is_unusual = read_values(&header, header.values_of(bytes), read)?;
     if is_unusual {
@@ -127,7 +128,11 @@ fn read_values(header: &Header, values: &[u8], read: ReadValues<'_>) -> Result<b
 #[cold]
 #[inline(never)]
 fn check_with_candid(bytes: &[u8]) -> Result<()> {
-    let quota = (100_000 + 100 * bytes.len()).min(10_000_000);
+    // How much the `candid` crate may skip, in its own units.
+    const BASE_QUOTA: usize = 100_000;
+    const QUOTA_PER_BYTE: usize = 100;
+    const MAX_QUOTA: usize = 10_000_000;
+    let quota = (BASE_QUOTA + QUOTA_PER_BYTE * bytes.len()).min(MAX_QUOTA);
     let mut config = DecoderConfig::new();
     config.set_skipping_quota(quota);
     candid::utils::decode_args_with_config(bytes, &config).map_err(|error| unreadable(&error))
@@ -152,7 +157,7 @@ impl<T: CandidType> CandidType for Success<T> {
     }
 
     fn idl_serialize<S: Serializer>(&self, serializer: S) -> Result<(), S::Error> {
-        candid::types::Compound::serialize_element(&mut serializer.serialize_variant(0)?, &self.0)
+        serializer.serialize_variant(0)?.serialize_element(&self.0)
     }
 }
 

@@ -5,22 +5,23 @@ use cannery_types::__private::WireForm;
 use cannery_types::__private::wire::*;
 use cannery_types::Value;
 
-use super::encoder::{CUSTOM, Encoder};
+use super::encoder::{Encoder, SOME};
 use super::fields::{Column, Fields, NULL_LABEL, VALUE_LABEL};
+use super::scalars::CUSTOM;
 use super::trailer;
 
 const USUAL_FIELD_BYTES: usize = 16;
 
 /// One field of the records in a reply. Fields that were not selected are no part of its type, and are read as
 /// null. The rest are real options: Candid would allow bare values there, but several libraries do not.
-struct Written<'r> {
+struct ReplyField<'r> {
     field: &'r Column,
     /// Its place in a row of the answer.
     place: usize,
     /// Whether it is just a value: never NULL, and no parent or principal.
     is_scalar: bool,
     /// For a foreign key: the parent's fields, and its rows if they were loaded. Otherwise the key is its one field.
-    parent: Option<(Vec<Written<'r>>, Option<&'r Parents>)>,
+    parent: Option<(Vec<ReplyField<'r>>, Option<&'r Parents>)>,
 }
 
 /// `place_of` says where a column is in a row, if it is there.
@@ -29,7 +30,7 @@ fn plan<'r>(
     table: usize,
     place_of: &dyn Fn(usize) -> Option<usize>,
     loaded: &'r [Parents],
-) -> Vec<Written<'r>> {
+) -> Vec<ReplyField<'r>> {
     let mut fields = Vec::with_capacity(tables[table].columns.len());
     for field in &tables[table].columns {
         let Some(place) = place_of(field.position) else {
@@ -45,7 +46,7 @@ fn plan<'r>(
             };
             (plan(tables, parent, &place_in_parent, &[]), rows)
         });
-        fields.push(Written {
+        fields.push(ReplyField {
             field,
             place,
             is_scalar: parent.is_none() && field.kind != CUSTOM && !is_nullable(field.form),
@@ -55,9 +56,9 @@ fn plan<'r>(
     fields
 }
 
-fn declare(encoder: &mut Encoder, plan: &[Written<'_>]) -> Type {
+fn declare(encoder: &mut Encoder, plan: &[ReplyField<'_>]) -> Type {
     let mut fields = Vec::with_capacity(plan.len());
-    for Written { field, parent, .. } in plan {
+    for ReplyField { field, parent, .. } in plan {
         let bare = match parent {
             Some((plan, _)) => declare(encoder, plan),
             None if field.kind == CUSTOM => PRINCIPAL,
@@ -76,27 +77,27 @@ fn declare(encoder: &mut Encoder, plan: &[Written<'_>]) -> Type {
     encoder.composite(RECORD, &fields)
 }
 
-fn write(encoder: &mut Encoder, plan: &[Written<'_>], row: &[Value]) {
+fn write(encoder: &mut Encoder, plan: &[ReplyField<'_>], row: &[Value]) {
     encoder.weightless();
-    for written in plan {
-        let value = &row[written.place];
-        if written.is_scalar {
+    for reply_field in plan {
+        let value = &row[reply_field.place];
+        if reply_field.is_scalar {
             encoder.some_scalar(value);
         } else {
-            write_other(encoder, written, value, row);
+            write_other(encoder, reply_field, value, row);
         }
     }
 }
 
 #[inline(never)]
-fn write_other(encoder: &mut Encoder, written: &Written<'_>, value: &Value, row: &[Value]) {
-    let form = written.field.form;
+fn write_other(encoder: &mut Encoder, reply_field: &ReplyField<'_>, value: &Value, row: &[Value]) {
+    let form = reply_field.field.form;
     // The field was selected.
-    encoder.tag(1);
+    encoder.tag(SOME);
     if is_nullable(form) {
         encoder.tag((!value.is_null()).into());
     }
-    match (value, &written.parent) {
+    match (value, &reply_field.parent) {
         (Value::Null, _) if form == WireForm::InNullable => encoder.weightless(),
         (Value::Null, _) => {}
         (_, Some((plan, Some(loaded)))) => {
@@ -114,7 +115,7 @@ fn is_nullable(form: WireForm) -> bool {
     matches!(form, WireForm::InNullable | WireForm::InOption)
 }
 
-fn start_select(plan: &[Written<'_>]) -> Encoder {
+fn start_select(plan: &[ReplyField<'_>]) -> Encoder {
     let mut encoder = Encoder::new();
     let record = declare(&mut encoder, plan);
     let items = encoder.wrapper(VEC, record);
@@ -122,7 +123,7 @@ fn start_select(plan: &[Written<'_>]) -> Encoder {
     encoder
 }
 
-fn start_page(plan: &[Written<'_>], records: &Records) -> Encoder {
+fn start_page(plan: &[ReplyField<'_>], records: &Records) -> Encoder {
     let mut encoder = Encoder::new();
     let record = declare(&mut encoder, plan);
     let items = encoder.wrapper(VEC, record);
@@ -158,10 +159,12 @@ pub(crate) fn records(
     let place_of = |column: usize| records.columns.iter().position(|own| *own == column);
     let plan = plan(tables, table, &place_of, &records.parents);
     let has_whole_rows = plan.len() == tables[table].columns.len() && records.parents.is_empty();
-    let mut encoder = match is_page {
-        true => start_page(&plan, records),
-        false if has_whole_rows => Encoder::after_ok(&tables[table].start_of_whole_rows),
-        false => start_select(&plan),
+    let mut encoder = if is_page {
+        start_page(&plan, records)
+    } else if has_whole_rows {
+        Encoder::after_ok(&tables[table].start_of_whole_rows)
+    } else {
+        start_select(&plan)
     };
     encoder.reserve(records.rows.len() * plan.len() * USUAL_FIELD_BYTES);
     encoder.vector(records.rows.len());

@@ -6,7 +6,7 @@ use cannery_types::__private::{UpdateParts, WireForm};
 use cannery_types::{DbmsError, QueryError, Value};
 
 use super::fields::{Column, Fields, NULL_LABEL, Reader, RequestField, VALUE_LABEL};
-use super::{Transaction, malformed, walk};
+use super::{Transaction, malformed, read_message};
 
 /// A value for each column. `None` leaves it to the database.
 pub type Cells = Vec<Option<Value>>;
@@ -25,31 +25,22 @@ pub enum Stored {
 }
 
 pub fn decode_row(bytes: &[u8], table: &Fields, stored: Stored) -> Result<(Cells, Transaction)> {
-    decode_with(bytes, table, stored, |reader, decoder, ty| {
-        reader.row(decoder, ty)
-    })
+    decode_with(bytes, table, stored, RowReader::row)
 }
 
 pub fn decode_rows(bytes: &[u8], table: &Fields) -> Result<(Vec<Cells>, Transaction)> {
-    decode_with(bytes, table, Stored::IsKept, |reader, decoder, ty| {
-        reader.rows(decoder, ty)
-    })
+    decode_with(bytes, table, Stored::IsKept, RowReader::rows)
 }
 
 pub fn decode_patch(bytes: &[u8], table: &Fields) -> Result<(UpdateParts, Transaction)> {
-    decode_with(
-        bytes,
-        table,
-        Stored::IsOverwritten,
-        |reader, decoder, ty| reader.patch(decoder, ty),
-    )
+    decode_with(bytes, table, Stored::IsOverwritten, RowReader::patch)
 }
 
-fn decode_with<T>(
+fn decode_with<'t, T>(
     bytes: &[u8],
-    table: &Fields,
+    table: &'t Fields,
     stored: Stored,
-    read: fn(&mut RowReader<'_>, &mut Decoder<'_>, Type) -> Option<T>,
+    read: fn(&mut RowReader<'t>, &mut Decoder<'_>, Type) -> Option<T>,
 ) -> Result<(T, Transaction)> {
     let mut reader = RowReader {
         table,
@@ -58,15 +49,17 @@ fn decode_with<T>(
         refusal: None,
     };
     let mut arguments = None;
-    let walked = walk(bytes, &mut |decoder| {
+    let result = read_message(bytes, &mut |decoder| {
         let ty = decoder.next_argument()?;
-        arguments = Some((read(&mut reader, decoder, ty)?, decoder.argument()?));
+        let request = read(&mut reader, decoder, ty)?;
+        let transaction = decoder.argument()?;
+        arguments = Some((request, transaction));
         decoder.skip_arguments()
     });
     if let Some(refusal) = reader.refusal {
         return Err(refusal);
     }
-    walked?;
+    result?;
     arguments.ok_or_else(|| malformed(""))
 }
 
@@ -283,5 +276,8 @@ fn read_column(decoder: &mut Decoder<'_>, ty: Type, column: &Column) -> Option<V
         },
         _ => Some(ty),
     };
-    present.map_or(Some(Value::Null), |ty| (column.read)(decoder, ty))
+    match present {
+        Some(ty) => (column.read)(decoder, ty),
+        None => Some(Value::Null),
+    }
 }

@@ -14,7 +14,7 @@ const MOTOKO_FREE_VALUES: usize = 1024;
 /// Ends a reply that we wrote ourselves.
 #[inline]
 pub(super) fn finish(encoder: Encoder) -> Vec<u8> {
-    let values = encoder.values();
+    let values = encoder.values;
     let mut reply = encoder.finish();
     pad(&mut reply, values);
     reply
@@ -33,9 +33,8 @@ fn pad(reply: &mut Vec<u8>, values: usize) {
 #[cold]
 #[inline(never)]
 fn pad_to(reply: &mut Vec<u8>, length: usize) {
-    let missing = length
-        .min(MAX_REPLY_BYTES - SPARE_BYTES)
-        .saturating_sub(reply.len());
+    let length = length.min(MAX_REPLY_BYTES - SPARE_BYTES);
+    let missing = length.saturating_sub(reply.len());
     if missing > 0 && announce(reply, TEXT).is_some() {
         push_number(reply, missing);
         reply.resize(reply.len() + missing, b' ');
