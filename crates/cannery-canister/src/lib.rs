@@ -1,12 +1,16 @@
 //! What turns Cannery's engine into a canister: endpoints, access control, the Candid wire, the lifecycle and stable
 //! memory. Depend on the `cannery` crate with its `canister` feature, which re-exports it.
 
+#![warn(missing_docs)]
+
 mod allocator;
+#[allow(missing_docs, reason = "public only under `__private`")]
 mod endpoints;
 mod lifecycle;
 mod memory;
 mod message;
 mod own_methods;
+#[allow(missing_docs, reason = "public only under `__private`")]
 mod wire;
 
 use cannery_engine::DbmsContext;

@@ -50,12 +50,11 @@ fn open(schema: &Schema, preparations: Preparations<'_>) {
     COMPILED.with(|cell| _ = cell.get_or_init(|| Box::leak(compiled)));
 }
 
+/// Opens the database and admits its first admins.
 pub fn init(describe: fn() -> Schema, preparations: Preparations<'_>) {
     let schema = start(describe);
-    let (args,) = or_trap(
-        "read its argument",
-        message::arguments().map_err(Into::into),
-    );
+    let arguments = message::arguments().map_err(Into::into);
+    let (args,) = or_trap("read its argument", arguments);
     let admins = first_admins(args);
     open(&schema, preparations);
     admit(&admins);
@@ -79,25 +78,22 @@ fn first_admins(args: IcDbmsCanisterArgs) -> Vec<Principal> {
 fn admit(admins: &[Principal]) {
     for admin in admins {
         let stored = DBMS_CONTEXT.with(|context| {
-            context
-                .engine()?
-                .set_identity(admin.as_slice(), &IdentityPerms::full())
+            let mut engine = context.engine()?;
+            engine.set_identity(admin.as_slice(), &IdentityPerms::full())
         });
         or_trap("store the first admins", stored.map_err(Into::into));
     }
 }
 
+/// Opens the database with the new schema, and migrates it if asked to.
 pub fn post_upgrade(
     describe: fn() -> Schema,
     preparations: Preparations<'_>,
     should_migrate: bool,
 ) {
     let schema = start(describe);
-    let is_new = or_trap(
-        "open the database",
-        DBMS_CONTEXT.with(|context| context.schema()),
-    )
-    .is_empty();
+    let stored = DBMS_CONTEXT.with(|context| context.schema());
+    let is_new = or_trap("open the database", stored).is_empty();
     open(&schema, preparations);
     // An upgrade has brought the database into a canister that had none, so it stands for the install.
     if is_new {
@@ -106,9 +102,8 @@ pub fn post_upgrade(
     }
     if should_migrate {
         let result: Result<()> = DBMS_CONTEXT.with(|context| {
-            context
-                .engine()?
-                .migrate(&schema, MigrationPolicy::default(), UPDATE)
+            let mut engine = context.engine()?;
+            engine.migrate(&schema, MigrationPolicy::default(), UPDATE)
         });
         match result.map_err(DbmsError::from) {
             // These need a call of `migrate`, and so need the upgrade to go through.

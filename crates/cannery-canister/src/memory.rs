@@ -65,6 +65,7 @@ mod stable {
     )]
     pub trait Memory {}
 
+    /// Never compiles: nothing is a `Memory` without the feature.
     pub fn use_memory<M: Memory>(_: fn() -> M) {}
 }
 
@@ -84,6 +85,7 @@ mod stable {
         static CHOSEN: OnceCell<Box<dyn Memory>> = const { OnceCell::new() };
     }
 
+    /// Keeps the database in this memory, instead of in all of stable memory.
     pub fn use_memory<M: Memory + 'static>(memory: fn() -> M) {
         let start = first_bytes();
         if start == cannery_storage::MAGIC {
@@ -119,19 +121,16 @@ mod stable {
     }
 
     pub(super) fn pages() -> u64 {
-        CHOSEN.with(|chosen| {
-            chosen
-                .get()
-                .map_or_else(ic0::stable64_size, |memory| memory.size())
+        CHOSEN.with(|chosen| match chosen.get() {
+            Some(memory) => memory.size(),
+            None => ic0::stable64_size(),
         })
     }
 
     pub(super) fn grow(pages: u64) -> u64 {
-        CHOSEN.with(|chosen| {
-            chosen.get().map_or_else(
-                || ic0::stable64_grow(pages),
-                |memory| memory.grow(pages) as u64,
-            )
+        CHOSEN.with(|chosen| match chosen.get() {
+            Some(memory) => memory.grow(pages) as u64,
+            None => ic0::stable64_grow(pages),
         })
     }
 
@@ -143,11 +142,9 @@ mod stable {
     }
 
     pub(super) fn write(buf: &[u8], offset: u64) {
-        CHOSEN.with(|chosen| {
-            chosen.get().map_or_else(
-                || ic0::stable64_write(buf, offset),
-                |memory| memory.write(offset, buf),
-            )
+        CHOSEN.with(|chosen| match chosen.get() {
+            Some(memory) => memory.write(offset, buf),
+            None => ic0::stable64_write(buf, offset),
         });
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::{Cell, OnceCell};
 
 use candid::Principal;
-use cannery_engine::__private::{Budget, Call, Engine, Result, Session};
+use cannery_engine::__private::{Budget, Call, Engine, Error, Result, Session};
 use cannery_types::__private::Schema;
 use cannery_types::__private::wire::{Arguments, Header, encode_error, stamp};
 use cannery_types::{
@@ -11,8 +11,7 @@ use cannery_types::{
     table_fingerprint,
 };
 
-pub(crate) use crate::wire::MAX_REPLY_BYTES;
-use crate::wire::{self, Fields};
+use crate::wire::{self, Fields, MAX_REPLY_BYTES};
 use crate::{DBMS_CONTEXT, allocator};
 
 const MAX_ARGUMENT_BYTES: usize = 4 << 20;
@@ -21,20 +20,24 @@ const USUAL_ARGUMENT_BYTES: usize = 1024;
 // Short of the IC's 5 and 40 billion, to leave time for writing back, replying and cleaning up.
 const QUERY_INSTRUCTIONS: i64 = 4_300_000_000;
 const UPDATE_INSTRUCTIONS: i64 = 34_000_000_000;
+// Short of the 1 and 2 GiB of stable memory that the IC lets them touch.
+const QUERY_PAGES: u64 = 230_000;
+const UPDATE_PAGES: u64 = 460_000;
+const WORKING_HEAP_BYTES: usize = 512 << 20;
+/// What a reply's limit leaves for its type table.
+const TYPE_TABLE_BYTES: usize = 32 << 10;
 
-/// For a query, which may touch 1 GiB of stable memory. The reply's limit leaves room for its type table.
 pub(crate) const QUERY: Budget = Budget {
     instructions_left: Some(query_instructions_left),
     work: i64::MAX,
-    heap_bytes: 512 << 20,
-    reply_bytes: MAX_REPLY_BYTES - (32 << 10),
-    pages: 230_000,
+    heap_bytes: WORKING_HEAP_BYTES,
+    reply_bytes: MAX_REPLY_BYTES - TYPE_TABLE_BYTES,
+    pages: QUERY_PAGES,
 };
 
-/// For an update, which may touch 2 GiB.
 pub(crate) const UPDATE: Budget = Budget {
     instructions_left: Some(update_instructions_left),
-    pages: 460_000,
+    pages: UPDATE_PAGES,
     ..QUERY
 };
 
@@ -90,11 +93,12 @@ pub(crate) fn caller() -> Principal {
 
 pub(crate) fn handle(budget: Budget, body: Body<'_>) -> Result<Vec<u8>> {
     inbox().wants_stamp.set(None);
-    let compiled = COMPILED
-        .with(|compiled| compiled.get().copied())
-        .ok_or_else(|| QueryError::Internal("the canister is not initialized".into()))?;
+    let Some(compiled) = COMPILED.with(|compiled| compiled.get().copied()) else {
+        return Err(QueryError::Internal("the canister is not initialized".into()).into());
+    };
     DBMS_CONTEXT.with(|context| {
-        let (engine, caller) = (&mut *context.engine()?, caller());
+        let engine = &mut *context.engine()?;
+        let caller = caller();
         engine.release_cache();
         let perms = engine.identity(caller.as_slice())?;
         body(&mut Message {
@@ -116,22 +120,27 @@ pub(crate) fn serve(budget: Budget, body: Body<'_>) {
 
 /// For an endpoint that may leave much on the heap, as a migration leaves its tables' descriptions.
 pub(crate) fn serve_without_reserve(budget: Budget, body: Body<'_>) {
-    let too_long = || {
-        DbmsError::over_limit(
-            Limit::ReplySize,
-            "read it in pages, set a limit or select fewer columns",
-        )
-        .into()
+    let result = match handle(budget, body) {
+        Ok(reply) if reply.len() > MAX_REPLY_BYTES => Err(reply_too_long()),
+        result => result,
     };
-    let result = handle(budget, body).and_then(|reply| {
-        if reply.len() > MAX_REPLY_BYTES {
-            Err(too_long())
-        } else {
-            Ok(reply)
-        }
-    });
     let reply = result.unwrap_or_else(|error| encode_error(&error.into()));
     reply_or_reject(Ok(reply));
+}
+
+/// A write checks its reply before it commits, since an error must mean that nothing changed.
+pub(crate) fn sendable(reply: Vec<u8>) -> Result<Vec<u8>> {
+    /// For what may be added to a reply as it is sent.
+    const SPARE_BYTES: usize = 64;
+    if reply.len() + SPARE_BYTES > MAX_REPLY_BYTES {
+        return Err(reply_too_long());
+    }
+    Ok(reply)
+}
+
+fn reply_too_long() -> Error {
+    let advice = "read it in pages, set a limit or select fewer columns";
+    DbmsError::over_limit(Limit::ReplySize, advice).into()
 }
 
 /// For an endpoint whose reply has no room for an error.
@@ -179,10 +188,8 @@ pub(crate) fn with_argument_bytes<T>(read: impl FnOnce(&[u8]) -> Result<T>) -> R
 fn copy_arguments() -> Result<(Vec<u8>, usize)> {
     let size = ic0::msg_arg_data_size();
     if size > MAX_ARGUMENT_BYTES {
-        return Err(QueryError::SerializationError(format!(
-            "the arguments may have at most {MAX_ARGUMENT_BYTES} bytes"
-        ))
-        .into());
+        let reason = format!("the arguments may have at most {MAX_ARGUMENT_BYTES} bytes");
+        return Err(QueryError::SerializationError(reason).into());
     }
     let mut buffer = if size > USUAL_ARGUMENT_BYTES {
         Vec::new()
@@ -191,9 +198,8 @@ fn copy_arguments() -> Result<(Vec<u8>, usize)> {
     };
     buffer.resize(size.max(USUAL_ARGUMENT_BYTES), 0);
     ic0::msg_arg_data_copy(&mut buffer[..size], 0);
-    inbox()
-        .wants_stamp
-        .set(Some(stamp::is_marked(&buffer[..size])));
+    let is_marked = stamp::is_marked(&buffer[..size]);
+    inbox().wants_stamp.set(Some(is_marked));
     Ok((buffer, size))
 }
 
@@ -209,22 +215,16 @@ pub(crate) fn arguments<A: Arguments>() -> Result<A> {
 impl Message<'_> {
     pub(crate) fn require(&self, is_held: bool, required: RequiredPerm) -> Result<()> {
         if is_held {
-            Ok(())
-        } else {
-            Err(DbmsError::AccessDenied {
-                table: None,
-                required,
-            }
-            .into())
+            return Ok(());
         }
+        let table = None;
+        Err(DbmsError::AccessDenied { table, required }.into())
     }
 
     /// Refuses a caller who has no permission at all.
     pub(crate) fn require_any(&self) -> Result<()> {
-        self.require(
-            !self.perms.is_empty(),
-            RequiredPerm::Table(TablePerms::READ),
-        )
+        let has_any = !self.perms.is_empty();
+        self.require(has_any, RequiredPerm::Table(TablePerms::READ))
     }
 
     /// Comes before decoding, so that a stranger's argument costs nothing. The engine asks again, for every table.
@@ -233,25 +233,20 @@ impl Message<'_> {
         if self.perms.on_table(table).contains(needed) {
             return Ok(());
         }
-        Err(DbmsError::AccessDenied {
-            table: Some(table),
-            required: RequiredPerm::Table(needed),
-        }
-        .into())
+        let table = Some(table);
+        let required = RequiredPerm::Table(needed);
+        Err(DbmsError::AccessDenied { table, required }.into())
     }
 
     pub(crate) fn parts(&mut self, transaction: Option<TransactionId>) -> (&mut Engine, Call<'_>) {
-        let (schema, caller) = (&self.compiled.schema, self.caller.as_slice());
-        (
-            self.engine,
-            Call {
-                schema,
-                transaction,
-                caller,
-                perms: Some(&self.perms),
-                budget: self.budget,
-            },
-        )
+        let call = Call {
+            schema: &self.compiled.schema,
+            transaction,
+            caller: self.caller.as_slice(),
+            perms: Some(&self.perms),
+            budget: self.budget,
+        };
+        (self.engine, call)
     }
 
     #[inline]

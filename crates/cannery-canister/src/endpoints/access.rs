@@ -1,10 +1,11 @@
 //! The access list's endpoints, and the rules for changing it.
 
 use candid::Principal;
-use cannery_engine::__private::Result;
+use cannery_engine::__private::{Error, Result};
+use cannery_types::__private::Schema;
 use cannery_types::{
-    DbmsError, IdentityPerms, Limit, MemoryError, QueryError, RequiredPerm, TablePerms,
-    table_fingerprint,
+    DbmsError, IdentityPerms, Limit, MemoryError, QueryError, RequiredPerm, TableFingerprint,
+    TablePerms, table_fingerprint,
 };
 
 use crate::message::{Message, QUERY, UPDATE, arguments, handle, reply_or_reject, serve};
@@ -16,7 +17,13 @@ const ADMIN: Role = |perms| &mut perms.admin;
 const MANAGE_ACL: Role = |perms| &mut perms.manage_acl;
 const MIGRATE: Role = |perms| &mut perms.migrate;
 
-fn refusal(why: &str) -> cannery_engine::__private::Error {
+/// An error repeats no more of a name than this.
+const MAX_NAME_CHARACTERS: usize = 255;
+// What an identity takes in a reply beyond its principal, and what each of its tables adds.
+const IDENTITY_BYTES: usize = 9;
+const TABLE_GRANT_BYTES: usize = 9;
+
+fn refusal(why: &str) -> Error {
     MemoryError::ConstraintViolation(why.into()).into()
 }
 
@@ -33,32 +40,45 @@ impl Message<'_> {
         let mut perms = self.engine.identity(identity.as_slice())?;
         let was_manager = perms.manage_acl;
         change(&mut perms);
-        if identity == Principal::anonymous() && (perms.admin || perms.manage_acl || perms.migrate)
-        {
-            return Err(refusal(
-                "the anonymous principal can hold table permissions only",
-            ));
+        let has_role = perms.admin || perms.manage_acl || perms.migrate;
+        if has_role && identity == Principal::anonymous() {
+            let why = "the anonymous principal can hold table permissions only";
+            return Err(refusal(why));
         }
         // A caller who takes it from someone else still has it.
-        if was_manager && !perms.manage_acl && identity == self.caller {
-            let mut has_other = false;
-            self.engine.visit_identities(&mut |other, perms| {
-                has_other = perms.manage_acl && other != identity.as_slice();
-                !has_other
-            })?;
-            if !has_other {
-                return Err(refusal("at least one identity must retain manage_acl"));
-            }
+        let steps_down = was_manager && !perms.manage_acl && identity == self.caller;
+        if steps_down && !self.has_other_manager(identity)? {
+            return Err(refusal("at least one identity must retain manage_acl"));
         }
-        self.engine
-            .set_identity(identity.as_slice(), &perms)
-            .map(|()| wire::unit())
+        self.engine.set_identity(identity.as_slice(), &perms)?;
+        Ok(wire::unit())
+    }
+
+    fn has_other_manager(&mut self, identity: Principal) -> Result<bool> {
+        let mut has_other = false;
+        self.engine.visit_identities(&mut |other, perms| {
+            has_other = perms.manage_acl && other != identity.as_slice();
+            !has_other
+        })?;
+        Ok(has_other)
+    }
+
+    fn has_grant(&mut self, identity: Principal, table: TableFingerprint) -> Result<bool> {
+        let perms = self.engine.identity(identity.as_slice())?;
+        Ok(perms.per_table.iter().any(|(own, _)| *own == table))
+    }
+
+    /// Until a migration is done, a table may be known to only one of the two schemas.
+    fn has_table(&mut self, name: &str) -> Result<bool> {
+        let is_in = |schema: &Schema| schema.0.iter().any(|table| table.name == name);
+        Ok(is_in(&self.compiled.schema) || is_in(&self.engine.stored_schema()?))
     }
 }
 
 fn change_identity(admits_controllers: bool, change: &dyn Fn(&mut IdentityPerms)) {
     serve(UPDATE, &mut |message| {
-        if !(admits_controllers && ic0::is_controller(message.caller.as_slice()) != 0) {
+        let is_admitted = admits_controllers && ic0::is_controller(message.caller.as_slice()) != 0;
+        if !is_admitted {
             message.require_manage_acl()?;
         }
         let (identity,) = arguments()?;
@@ -116,42 +136,24 @@ fn change_table(is_grant: bool) {
     serve(UPDATE, &mut |message| {
         message.require_manage_acl()?;
         let (identity, name, bits): (Principal, String, u8) = arguments()?;
-        // Until a migration is done, a table may be known to only one of the two schemas.
         let table = table_fingerprint(&name);
-        let is_held = !is_grant
-            && message
-                .engine
-                .identity(identity.as_slice())?
-                .per_table
-                .iter()
-                .any(|(own, _)| *own == table);
-        let is_compiled = message
-            .compiled
-            .schema
-            .0
-            .iter()
-            .any(|table| table.name == name);
-        if !is_held
-            && !is_compiled
-            && message
-                .engine
-                .stored_schema()?
-                .0
-                .iter()
-                .all(|table| table.name != name)
-        {
-            return Err(QueryError::TableNotFound(name.chars().take(255).collect()).into());
+        let revokes_a_grant = !is_grant && message.has_grant(identity, table)?;
+        if !revokes_a_grant && !message.has_table(&name)? {
+            let name = name.chars().take(MAX_NAME_CHARACTERS).collect();
+            return Err(QueryError::TableNotFound(name).into());
         }
         message.change(identity, &|perms| {
-            let held = perms
-                .per_table
-                .iter()
-                .filter(|(own, _)| *own == table)
-                .fold(TablePerms::empty(), |all, (_, own)| all | *own);
+            let mut held = TablePerms::empty();
+            for (own, granted) in &perms.per_table {
+                if *own == table {
+                    held |= *granted;
+                }
+            }
+            held = with_bits(held, bits, is_grant);
             perms.per_table.retain(|(own, _)| *own != table);
-            perms.per_table.extend(
-                Some((table, with_bits(held, bits, is_grant))).filter(|(_, held)| !held.is_empty()),
-            );
+            if !held.is_empty() {
+                perms.per_table.push((table, held));
+            }
         })
     });
 }
@@ -167,26 +169,25 @@ pub fn revoke_table_perms() {
 pub fn list_identities() {
     serve(QUERY, &mut |message| {
         message.require_manage_acl()?;
-        let (mut identities, mut room) = (Vec::new(), Some(message.budget.reply_bytes));
+        let max_bytes = message.budget.reply_bytes;
+        let mut bytes = 0;
+        let mut identities = Vec::new();
         message.engine.visit_identities(&mut |identity, perms| {
-            room = room
-                .and_then(|room| room.checked_sub(identity.len() + 9 + 9 * perms.per_table.len()));
-            identities
-                .extend(Principal::try_from_slice(identity).map(|identity| (identity, perms)));
-            room.is_some()
+            bytes += identity.len() + IDENTITY_BYTES + TABLE_GRANT_BYTES * perms.per_table.len();
+            if let Ok(identity) = Principal::try_from_slice(identity) {
+                identities.push((identity, perms));
+            }
+            bytes <= max_bytes
         })?;
-        room.ok_or_else(|| {
-            DbmsError::over_limit(
-                Limit::ReplySize,
-                "there are too many identities to list; each can ask for my_perms",
-            )
-        })?;
+        if bytes > max_bytes {
+            let advice = "there are too many identities to list; each can ask for my_perms";
+            return Err(DbmsError::over_limit(Limit::ReplySize, advice).into());
+        }
         wire::success(identities)
     });
 }
 
 pub fn my_perms() {
-    reply_or_reject(handle(QUERY, &mut |message| {
-        wire::encode(message.perms.clone())
-    }));
+    let reply = handle(QUERY, &mut |message| wire::encode(message.perms.clone()));
+    reply_or_reject(reply);
 }

@@ -22,17 +22,15 @@ pub fn stats() {
 
 fn serve_migrator(budget: Budget, body: Body<'_>) {
     serve_without_reserve(budget, &mut |message| {
-        message
-            .require(message.perms.migrate, RequiredPerm::Migrate)
-            .and_then(|()| body(message))
+        message.require(message.perms.migrate, RequiredPerm::Migrate)?;
+        body(message)
     });
 }
 
 fn serve_admin(budget: Budget, body: Body<'_>) {
     serve_without_reserve(budget, &mut |message| {
-        message
-            .require(message.perms.admin, RequiredPerm::Admin)
-            .and_then(|()| body(message))
+        message.require(message.perms.admin, RequiredPerm::Admin)?;
+        body(message)
     });
 }
 
@@ -61,12 +59,8 @@ pub fn pending_migrations() {
         other => other,
     };
     serve_migrator(QUERY, &mut |message| {
-        wire::success(
-            plan(message)?
-                .into_iter()
-                .map(in_older_terms)
-                .collect::<Vec<_>>(),
-        )
+        let ops = plan(message)?.into_iter().map(in_older_terms);
+        wire::success(ops.collect::<Vec<_>>())
     });
 }
 
@@ -74,7 +68,8 @@ pub fn migrate() {
     serve_migrator(UPDATE, &mut |message| {
         let (policy,) = arguments()?;
         let (engine, call) = message.parts(None);
-        engine.migrate_for(&call, policy).map(|()| wire::unit())
+        engine.migrate_for(&call, policy)?;
+        Ok(wire::unit())
     });
 }
 
@@ -107,17 +102,16 @@ pub fn backup_chunk() {
 pub fn end_backup() {
     serve_admin(UPDATE, &mut |message| {
         let (id,) = arguments()?;
-        message.engine.end_backup(id).map(|()| wire::unit())
+        message.engine.end_backup(id)?;
+        Ok(wire::unit())
     });
 }
 
 pub fn begin_restore() {
     serve_admin(UPDATE, &mut |message| {
         let (manifest,) = arguments()?;
-        message
-            .engine
-            .begin_restore(manifest, message.budget)
-            .map(|()| wire::unit())
+        message.engine.begin_restore(manifest, message.budget)?;
+        Ok(wire::unit())
     });
 }
 
@@ -127,10 +121,8 @@ pub fn restore_chunk() {
         let is_done = message.engine.restore_chunk(&chunk)?;
         if is_done {
             // Here and not in the next query, which could not keep the result. The restore stands even if this fails.
-            message
-                .engine
-                .register(&message.compiled.schema, message.budget)
-                .ok();
+            let schema = &message.compiled.schema;
+            message.engine.register(schema, message.budget).ok();
         }
         wire::success(is_done)
     });

@@ -2,38 +2,36 @@
 
 use cannery_engine::__private::{Budget, Call, Result};
 use cannery_types::__private::wire::packed::{self, Reading};
-use cannery_types::{AggregateFunction, Batch, DbmsError, Limit, Principal, Query, TransactionId};
+use cannery_types::{
+    AggregateFunction, Batch, DbmsError, Principal, Query, TablePerms, TransactionId,
+};
 
 use crate::message::{
-    MAX_REPLY_BYTES, Message, QUERY, UPDATE, arguments, handle, left_to_the_query, reply_or_reject,
-    serve, with_argument_bytes,
+    Message, QUERY, UPDATE, arguments, handle, left_to_the_query, reply_or_reject, sendable, serve,
+    with_argument_bytes,
 };
 use crate::wire::{self, Transaction};
 
 pub fn select() {
     serve(QUERY, &mut |message| {
         let (table, query, transaction): (String, Query, Transaction) = arguments()?;
-        message.require_on(&table, cannery_types::TablePerms::READ)?;
-        message
-            .statement(transaction, false, |session| {
-                session.select_described(&table, &query)
-            })
-            .map(|rows| wire::described(&rows))
+        message.require_on(&table, TablePerms::READ)?;
+        let rows = message.statement(transaction, false, |session| {
+            session.select_described(&table, &query)
+        })?;
+        Ok(wire::described(&rows))
     });
 }
 
 pub fn explain() {
+    type Arguments = (String, Query, Vec<AggregateFunction>, Transaction);
     serve(QUERY, &mut |message| {
         message.require_any()?;
-        let (table, query, functions, transaction): (
-            String,
-            Query,
-            Vec<AggregateFunction>,
-            Transaction,
-        ) = arguments()?;
-        wire::success(message.statement(transaction, false, |session| {
+        let (table, query, functions, transaction): Arguments = arguments()?;
+        let plan = message.statement(transaction, false, |session| {
             session.explain(&table, &query, &functions)
-        })?)
+        })?;
+        wire::success(plan)
     });
 }
 
@@ -49,12 +47,12 @@ fn run_batch(budget: Budget, may_write: bool) {
     serve(budget, &mut |message| {
         message.require_any()?;
         let (batch, transaction, packed) = with_argument_bytes(|bytes| read_batch(message, bytes))?;
-        if !may_write && !batch.is_read_only() {
-            return Err(
-                DbmsError::invalid("a query call cannot write; send this to `batch`").into(),
-            );
+        let is_write = !batch.is_read_only();
+        if is_write && !may_write {
+            let reason = "a query call cannot write; send this to `batch`";
+            return Err(DbmsError::invalid(reason).into());
         }
-        if batch.idempotency_key.is_some() && !batch.is_read_only() {
+        if is_write && batch.idempotency_key.is_some() {
             require_name(message, "idempotency key")?;
         }
         let (engine, call) = message.parts(transaction);
@@ -63,7 +61,7 @@ fn run_batch(budget: Budget, may_write: bool) {
             schema: &schema,
             ..call
         };
-        let reply = engine.statement(&call, !batch.is_read_only(), |session| {
+        let reply = engine.statement(&call, is_write, |session| {
             session.is_read_as_types = packed == Some(Reading::Typed);
             let outcomes = session.batch(&batch, call.caller)?;
             let reply = match packed {
@@ -96,17 +94,6 @@ fn read_batch(
     Ok((batch, transaction, None))
 }
 
-/// A write checks its reply before it commits, since an error must mean that nothing changed.
-pub(super) fn sendable(reply: Vec<u8>) -> Result<Vec<u8>> {
-    /// For what may be added to a reply as it is sent.
-    const SPARE_BYTES: usize = 64;
-    if reply.len() + SPARE_BYTES > MAX_REPLY_BYTES {
-        let advice = "read it in pages, set a limit or select fewer columns";
-        return Err(DbmsError::over_limit(Limit::ReplySize, advice).into());
-    }
-    Ok(reply)
-}
-
 /// Anyone can call as the anonymous principal, so what it owned would be everyone's to read, use or end.
 fn require_name(message: &Message<'_>, what: &str) -> Result<()> {
     if message.caller == Principal::anonymous() {
@@ -126,9 +113,8 @@ fn begin(message: &mut Message<'_>) -> Result<TransactionId> {
 
 /// Its reply is a bare number, so it rejects the call where `try_begin_transaction` gives an error.
 pub fn begin_transaction() {
-    reply_or_reject(handle(UPDATE, &mut |message| {
-        begin(message).map(wire::bare_number)
-    }));
+    let reply = handle(UPDATE, &mut |message| begin(message).map(wire::bare_number));
+    reply_or_reject(reply);
 }
 
 pub fn try_begin_transaction() {
@@ -137,14 +123,18 @@ pub fn try_begin_transaction() {
 
 pub fn commit() {
     serve(UPDATE, &mut |message| {
-        let ((id,), (engine, call)) = (arguments()?, message.parts(None));
-        engine.commit(id, &call).map(|()| wire::unit())
+        let (id,) = arguments()?;
+        let (engine, call) = message.parts(None);
+        engine.commit(id, &call)?;
+        Ok(wire::unit())
     });
 }
 
 pub fn rollback() {
     serve(UPDATE, &mut |message| {
-        let ((id,), (engine, call)) = (arguments()?, message.parts(None));
-        engine.rollback(id, &call).map(|()| wire::unit())
+        let (id,) = arguments()?;
+        let (engine, call) = message.parts(None);
+        engine.rollback(id, &call)?;
+        Ok(wire::unit())
     });
 }

@@ -4,8 +4,7 @@ use cannery_engine::__private::{Budget, Result, Session};
 use cannery_sql::{Action, Statement};
 use cannery_types::{Batch, DbmsError, Outcome, Value};
 
-use super::data::sendable;
-use crate::message::{QUERY, UPDATE, arguments, serve};
+use crate::message::{QUERY, UPDATE, arguments, sendable, serve};
 use crate::wire::{self, Transaction};
 
 /// Parsing is not metered, so its input is kept well within a query's instructions.
@@ -25,30 +24,33 @@ fn run(budget: Budget, may_write: bool) {
         let (text, parameters, transaction): (String, Vec<Value>, Transaction) = arguments()?;
         if text.len() > MAX_TEXT_BYTES {
             let advice = "pass long values as parameters, and many rows to `batch`";
-            return refuse(format!(
-                "SQL text may have at most {MAX_TEXT_BYTES} bytes; {advice}"
-            ));
+            let reason = format!("SQL text may have at most {MAX_TEXT_BYTES} bytes; {advice}");
+            return refuse(reason);
         }
         // Only the caller's own tables, so that no error tells of another.
         let tables = message.engine.schema(Some(&message.perms))?;
         let statements =
             cannery_sql::translate(&text, &tables, &parameters).map_err(DbmsError::from)?;
-        let is_write = statements.iter().any(
-            |statement| matches!(&statement.action, Action::Run(operation, _) if !operation.is_read()),
-        );
+        let is_write = statements.iter().any(writes);
         if is_write && !may_write {
             return refuse("a query call cannot write; send this to `sql`".into());
         }
         let caller = message.caller;
         message.statement(transaction, is_write, |session| {
-            let numbered = (0..).zip(statements);
-            let outcomes = numbered.map(|(index, statement)| {
-                perform(session, statement, caller.as_slice())
-                    .map_err(|error| in_step(index, error.into()).into())
-            });
-            sendable(wire::outcomes(&outcomes.collect::<Result<Vec<_>>>()?))
+            let mut outcomes = Vec::new();
+            for (index, statement) in (0..).zip(statements) {
+                match perform(session, statement, caller.as_slice()) {
+                    Ok(outcome) => outcomes.push(outcome),
+                    Err(error) => return Err(in_step(index, error.into()).into()),
+                }
+            }
+            sendable(wire::outcomes(&outcomes))
         })
     });
+}
+
+fn writes(statement: &Statement) -> bool {
+    matches!(&statement.action, Action::Run(operation, _) if !operation.is_read())
 }
 
 fn refuse<T>(reason: String) -> Result<T> {

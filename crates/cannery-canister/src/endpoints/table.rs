@@ -11,9 +11,8 @@ use cannery_types::{
     TableSchema,
 };
 
-use super::data::sendable;
 use crate::message::{
-    Message, QUERY, UPDATE, arguments, left_to_the_query, serve, with_argument_bytes,
+    Message, QUERY, UPDATE, arguments, left_to_the_query, sendable, serve, with_argument_bytes,
 };
 use crate::wire::{self, Fields, Stored, Transaction};
 
@@ -112,12 +111,8 @@ fn typed_reply<T: TableSchema<Record: CandidType>>(
 
 impl<'m> Message<'m> {
     fn position_of(&self, table: &str) -> Result<usize> {
-        let position = self
-            .compiled
-            .schema
-            .0
-            .iter()
-            .position(|own| own.name == table);
+        let tables = &self.compiled.schema.0;
+        let position = tables.iter().position(|own| own.name == table);
         position.ok_or_else(|| QueryError::TableNotFound(table.into()).into())
     }
 
@@ -155,7 +150,8 @@ fn insert_many(table: &str) {
         let fields = message.fields_for(table, TablePerms::INSERT)?;
         let (rows, transaction) = with_argument_bytes(|bytes| wire::decode_rows(bytes, fields))?;
         message.statement(transaction, true, |session| {
-            sendable(wire::value_rows(&session.insert_many(table, rows)?))
+            let keys = session.insert_many(table, rows)?;
+            sendable(wire::value_rows(&keys))
         })
     });
 }
@@ -179,11 +175,10 @@ fn delete(table: &str) {
         message.require_on(table, TablePerms::DELETE)?;
         let (behavior, filter, transaction): (DeleteBehavior, Option<Filter>, Transaction) =
             arguments()?;
-        message
-            .statement(transaction, true, |session| {
-                session.delete(table, behavior, filter.as_ref())
-            })
-            .map(wire::count)
+        let count = message.statement(transaction, true, |session| {
+            session.delete(table, behavior, filter.as_ref())
+        })?;
+        Ok(wire::count(count))
     });
 }
 
@@ -191,29 +186,23 @@ fn delete(table: &str) {
 fn select(table: &str, is_page: bool, typed_reply: Option<TypedReply>) {
     serve(QUERY, &mut |message| {
         message.require_on(table, TablePerms::READ)?;
-        let (query, at, transaction) = match is_page {
-            true => arguments().map(
-                |(query, at, transaction): (Box<Query>, PageAt, Transaction)| {
-                    (query, Some(at), transaction)
-                },
-            )?,
-            false => arguments().map(|(query, transaction): (Box<Query>, Transaction)| {
-                (query, None, transaction)
-            })?,
+        let (query, at, transaction) = if is_page {
+            let (query, at, transaction): (Box<Query>, PageAt, Transaction) = arguments()?;
+            (query, Some(at), transaction)
+        } else {
+            let (query, transaction): (Box<Query>, Transaction) = arguments()?;
+            (query, None, transaction)
         };
         let query = left_to_the_query(query);
-        let (position, compiled) = (message.position_of(table)?, message.compiled);
+        let position = message.position_of(table)?;
+        let fields = &message.compiled.fields;
         message.statement(transaction, false, |session| {
             let records = session.select_records(table, &query, at.as_ref())?;
-            match typed_reply {
-                Some(reply) => reply(records, is_page),
-                None => Ok(wire::records(
-                    &compiled.fields,
-                    position,
-                    &left_to_the_query(records),
-                    is_page,
-                )),
+            if let Some(reply) = typed_reply {
+                return reply(records, is_page);
             }
+            let records = left_to_the_query(records);
+            Ok(wire::records(fields, position, &records, is_page))
         })
     });
 }
@@ -224,10 +213,9 @@ fn aggregate(table: &str) {
         message.require_on(table, TablePerms::READ)?;
         let (query, functions, transaction): (Query, Vec<AggregateFunction>, Transaction) =
             arguments()?;
-        message
-            .statement(transaction, false, |session| {
-                session.aggregate(table, &query, &functions)
-            })
-            .map(|groups| wire::groups(&groups))
+        let groups = message.statement(transaction, false, |session| {
+            session.aggregate(table, &query, &functions)
+        })?;
+        Ok(wire::groups(&groups))
     });
 }
