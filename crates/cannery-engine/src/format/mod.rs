@@ -5,6 +5,7 @@ mod cell;
 pub(crate) mod cursor;
 pub(crate) mod key;
 mod key_set;
+mod kind;
 pub(crate) mod notes;
 mod prefilter;
 mod record;
@@ -17,6 +18,8 @@ use std::hash::{Hash, Hasher};
 
 pub(crate) use cell::{Cell, Kind, parsing_cost};
 pub(crate) use key_set::{KeyRange, KeySet};
+pub(crate) use cell::{Cell, parsing_cost};
+pub(crate) use kind::Kind;
 pub(crate) use prefilter::Prefilter;
 pub(crate) use record::{Reader, Writer};
 pub(crate) use row::{Layout, LayoutColumn, MAX_ROW_BYTES, Row, Shortcut};
