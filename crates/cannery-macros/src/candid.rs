@@ -128,7 +128,7 @@ fn shape_of(support: &TokenStream, ty: &Type) -> TokenStream {
 }
 
 pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
-    let support = &quote!(crate::__private);
+    let support = &quote!(crate::codec::candid);
     let shapes = |fields: &Fields| {
         fields
             .members()

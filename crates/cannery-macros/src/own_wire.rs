@@ -31,7 +31,7 @@ fn read_record(path: &TokenStream, fields: &Fields) -> TokenStream {
     // Bytes are read at once, and not one by one.
     let types = fields.iter().map(
         |field| match field.ty.to_token_stream().to_string().as_str() {
-            "Vec < u8 >" => quote!(crate::Blob),
+            "Vec < u8 >" => quote!(crate::value::Blob),
             _ => field.ty.to_token_stream(),
         },
     );
@@ -90,7 +90,7 @@ pub(crate) fn implement_read(input: &DeriveInput) -> syn::Result<TokenStream> {
     Ok(quote! {
         #[allow(unused_parens, unused_braces, clippy::useless_conversion)]
         const _: () = {
-            use crate::wire::*;
+            use crate::codec::candid::*;
 
             impl Read for #ident {
                 #[inline(never)]
@@ -145,7 +145,7 @@ pub(crate) fn expand_trimmed(input: &DeriveInput) -> syn::Result<TokenStream> {
     };
     Ok(quote! {
         const _: () = {
-            use crate::wire::*;
+            use crate::codec::candid::*;
 
             impl Trimmed for #ident {
                 fn write(&self, message: &mut TrimmedMessage) -> Type {

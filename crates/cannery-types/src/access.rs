@@ -20,9 +20,17 @@ pub fn table_fingerprint(name: &str) -> TableFingerprint {
     Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
 #[serde(transparent)]
-pub struct TablePerms(pub(crate) u8);
+pub struct TablePerms(u8);
 
-crate::serde_support::candid_as!(TablePerms, u8, |perms| perms.0);
+crate::codec::candid_as!(TablePerms, u8, |perms| perms.0);
+
+#[cfg(feature = "candid")]
+const _: () = {
+    use crate::codec::candid::*;
+
+    reads!(TablePerms => |decoder, ty| u8::read(decoder, ty).map(Self););
+    whole_values!(|message| NAT8 => TablePerms;);
+};
 
 impl TablePerms {
     pub const READ: Self = Self(1);
@@ -167,6 +175,6 @@ pub enum IcDbmsCanisterArgs {
 #[cfg(feature = "candid")]
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, OwnCandidType)]
 pub struct IcDbmsCanisterInitArgs {
-    #[serde(default, deserialize_with = "crate::serde_support::strict_option")]
+    #[serde(default, deserialize_with = "crate::codec::strict_option")]
     pub allowed_principals: Option<Vec<candid::Principal>>,
 }

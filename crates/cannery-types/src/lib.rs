@@ -1,116 +1,88 @@
 //! Values, queries, schema descriptions, errors, validators and sanitizers: all that a client of a
 //! Cannery database needs. Depend on the `cannery` crate, which re-exports them.
+//!
+//! Each part of the source uses only those above it.
+//!
+//! | Source | Holds |
+//! |---|---|
+//! | `codec/` | serde helpers, a Candid decoder and Candid encodings, which know none of the types below |
+//! | `value/` | [`Value`], the built-in and custom column types, their bytes and their order |
+//! | `access.rs` | permissions |
+//! | `error.rs` | [`DbmsError`] and its causes |
+//! | `request/` | filters, queries, batches and their answers, which name columns by strings |
+//! | `schema/` | descriptions of tables, validators, sanitizers and migration steps |
+//! | `model/` | the typed model: how structs map to tables, typed statements, and [`Database`] |
+//! | `macro_support/` | what only the derives' code calls |
+//! | `wire/` | the messages between a canister and its clients |
 
 mod access;
-mod admin;
-mod argument;
-mod custom;
-mod database;
-mod encode;
+mod codec;
 mod error;
-mod field;
-mod field_rules;
-mod filter;
-mod float_order;
-mod json;
-mod json_field;
-mod migration;
+mod macro_support;
 pub mod model;
-mod operation;
-mod platform;
-mod query;
-mod rules;
-mod scalar;
+mod request;
 mod schema;
-mod serde_support;
-#[cfg(feature = "candid")]
-mod shape;
-mod structure;
-mod table;
 mod value;
 #[cfg(feature = "candid")]
 mod wire;
-#[cfg(feature = "candid")]
-mod wire_insert;
 
-#[cfg(feature = "candid")]
-pub use access::{IcDbmsCanisterArgs, IcDbmsCanisterInitArgs};
-pub use access::{IdentityPerms, RequiredPerm, TableFingerprint, TablePerms, table_fingerprint};
-pub use admin::{
-    BackupChunk, BackupManifest, DatabaseStats, IntegrityReport, MigrationCheck, TableStats,
-};
+pub use access::*;
 #[cfg(feature = "candid")]
 pub use candid::Principal;
-pub use custom::{CustomDataType, CustomValue, DataType};
-pub use database::Database;
-pub use encode::{DEFAULT_ALIGNMENT, DataSize, Encode, MSize, PageOffset};
-pub use error::{
-    BackupError, DbmsError, DbmsResult, DecodeError, IcDbmsError, IcDbmsResult, Limit, MemoryError,
-    MemoryResult, MigrationError, QueryError, TableError, TransactionError,
+pub use error::*;
+pub use model::database::Database;
+pub use model::json_field::AsJson;
+pub use model::table::{Migrate, TableSchema, TableSchema as Table, UpdateRecord};
+pub use request::{
+    AggregateFunction, AggregatedRow, AggregatedValue, BackupChunk, BackupManifest, Batch,
+    CandidForeignKeyDef, Change, DataTypeKind, DatabaseStats, DeleteBehavior, Filter, Include,
+    IntegrityReport, Join, JoinColumnDef, JoinType, JsonCmp, JsonFilter, MigrationCheck, Operation,
+    OrderDirection, Outcome, Page, PageAt, Query, QueryBuilder, RelatedFilter, Select, Step,
+    TableStats, TransactionId,
 };
-pub use filter::{Filter, JsonCmp, JsonFilter, RelatedFilter};
-pub use json_field::AsJson;
-pub use migration::{
-    ColumnChanges, ColumnSnapshot, CustomDataTypeSnapshot, DataTypeSnapshot, ForeignKeySnapshot,
-    Generated, IndexSnapshot, MigrationOp, MigrationPolicy, TableSchemaSnapshot, WireSize,
+pub use schema::rules::*;
+pub use schema::{
+    ColumnChanges, ColumnDef, ColumnSnapshot, DatabaseSchema, ForeignKeySnapshot, Generated,
+    IndexSnapshot, MigrationOp, MigrationPolicy, TableSchemaSnapshot,
 };
-pub use operation::{Batch, Change, Include, Operation, Outcome, Step};
-pub use platform::set_clock;
-pub use query::{
-    AggregateFunction, AggregatedRow, AggregatedValue, CandidForeignKeyDef, DataTypeKind,
-    DeleteBehavior, Join, JoinColumnDef, JoinType, OrderDirection, Page, PageAt, Query,
-    QueryBuilder, Select,
-};
-pub use rules::*;
-pub use scalar::{
-    Blob, Boolean, Date, DateTime, Decimal, Float32, Float64, Int8, Int16, Int32, Int64, Json,
-    Nullable, Text, Uint8, Uint16, Uint32, Uint64, Uuid,
-};
-pub use schema::ColumnDef;
-pub use table::{DatabaseSchema, Migrate, TableSchema, TableSchema as Table, UpdateRecord};
-pub use value::Value;
-
-/// Names a transaction. Ids never repeat.
-pub type TransactionId = u64;
+pub use value::*;
 
 /// What the derives and Cannery's other crates build on. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::argument::{Arg, DefaultArg};
-    pub use crate::custom::probe;
-    pub use crate::custom::{CustomOps, PRINCIPAL_TAG, custom_value};
-    pub use crate::encode::{decode_part, sum_sizes};
-    pub use crate::field::*;
-    pub use crate::field_rules::FieldRules;
-    pub use crate::filter::{MAX_FILTER_DEPTH, MAX_LIST_VALUES};
-    pub use crate::float_order::{compare_floats, float_order_bits};
-    pub use crate::json::{Document, MAX_JSON_DEPTH, Part, Rounding};
-    pub use crate::json_field::ListItem;
+    pub use crate::codec::{Strict, WireForm, as_text, name_hash, same_name, strict_option};
+    pub use crate::macro_support::*;
+    pub use crate::model::argument::{Arg, DefaultArg};
+    pub use crate::model::field::*;
+    pub use crate::model::json_field::ListItem;
     pub use crate::model::support::*;
-    pub use crate::operation::FieldStructure;
-    pub use crate::platform::{now_nanos, watch_clock};
-    pub use crate::scalar::as_text;
-    pub use crate::schema::{ComputedDefault, IndexMember, Schema, TableDef, WireForm};
-    pub use crate::serde_support::{Strict, strict_change, strict_option};
-    pub use crate::structure::{
+    pub use crate::model::table::{RecordSource, UpdateParts, misfit};
+    pub use crate::request::{FieldStructure, MAX_FILTER_DEPTH, MAX_LIST_VALUES};
+    pub use crate::schema::{ComputedDefault, IndexMember, Schema, TableDef};
+    pub use crate::value::custom::{CustomOps, PRINCIPAL_TAG, custom_value};
+    pub use crate::value::encode::{decode_part, sum_sizes};
+    pub use crate::value::float_order::{compare_floats, float_order_bits};
+    pub use crate::value::json::{Document, MAX_JSON_DEPTH, Part, Rounding};
+    pub use crate::value::platform::{now_nanos, watch_clock};
+    pub use crate::value::structure::{
         Structure, StructureChange, compare_custom, compare_json, digest_of, is_digest,
     };
-    pub use crate::table::{
-        RecordSource, Referenced, Registry, SameKey, UpdateParts, misfit, name_hash,
-        require_listed, same_name, take_change,
-    };
-    #[cfg(feature = "candid")]
-    pub use crate::wire_insert::{Omissible, WireInsert};
     pub use serde;
 
     #[cfg(feature = "candid")]
     pub mod wire {
+        pub use crate::codec::candid::header::*;
+        pub use crate::codec::candid::{
+            Arguments, Decoder, MAX_TRAIL, Read, Trimmed, TrimmedMessage, encode, or_absent,
+            read_as, read_into,
+        };
         pub use crate::wire::*;
     }
 
     #[cfg(feature = "candid")]
     pub use {
-        crate::shape::{Shape, named_type, start_variant, write_part},
+        crate::codec::candid::{Shape, named_type, start_variant, write_part},
+        crate::wire::insert::{Omissible, WireInsert},
         candid,
     };
 }

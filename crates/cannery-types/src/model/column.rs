@@ -2,13 +2,13 @@
 
 use std::marker::PhantomData;
 
+use super::argument::{Arg, cells_of};
+use super::field::{Field, Numeric, Scalar, Textual, Values};
+use super::json_field::{AsJson, ListItem};
 use super::statement::for_each_tuple;
-use crate::argument::{Arg, cells_of};
-use crate::field::{Field, Numeric, Scalar, Textual, Values};
-use crate::json_field::ListItem;
-use crate::{
-    AggregateFunction, AsJson, Change, ColumnDef, Filter, Json, JsonFilter, OrderDirection, Value,
-};
+use crate::request::{AggregateFunction, Change, Filter, JsonFilter, OrderDirection};
+use crate::schema::ColumnDef;
+use crate::value::{Json, Value};
 
 /// A field of type `T` in table `M`.
 pub struct Column<M, T> {

@@ -4,12 +4,17 @@
 //! [`Database::run`](crate::Database::run) or a client's `run`, sends it as an ordinary [`Batch`](crate::Batch)
 //! and reads the outcome back into the user's own types.
 
+pub(crate) mod argument;
 mod column;
+pub(crate) mod database;
+pub(crate) mod field;
+pub(crate) mod json_field;
 mod outcome;
 mod outline;
 mod relation;
 mod select;
 mod statement;
+pub(crate) mod table;
 mod write;
 
 pub use column::{Aggregate, Assignment, Column, Columns, Condition, Order, Summaries, count};
@@ -17,9 +22,10 @@ pub use relation::{Cardinality, ForeignKey, Many, Maybe, One, Relation};
 pub use select::{Rows, Shaped, Unshaped};
 pub use statement::{Statement, Typed};
 
-use crate::field::Values;
-use crate::{TableSchema, Value};
+use crate::value::Value;
 use column::KeyArg;
+use field::Values;
+use table::TableSchema;
 
 pub(crate) mod support {
     pub use super::column::{KeyArg, Path};

@@ -6,10 +6,10 @@
 use std::sync::Arc;
 
 use super::Model;
-use crate::field::Values;
-use crate::operation::FieldStructure;
-use crate::table::misfit;
-use crate::{DbmsResult, Outcome, TableError};
+use super::field::Values;
+use super::table::misfit;
+use crate::error::{DbmsResult, TableError};
+use crate::request::{FieldStructure, Outcome};
 
 /// Gives one `R` for each row of an outcome.
 pub(super) type ReadRows<R> = Arc<dyn Fn(Outcome) -> DbmsResult<Vec<R>> + Send + Sync>;

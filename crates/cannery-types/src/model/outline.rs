@@ -3,9 +3,8 @@
 use std::sync::OnceLock;
 
 use super::outcome::Structures;
-use crate::operation::FieldStructure;
-use crate::schema::TableDef;
-use crate::{ColumnDef, Generated};
+use crate::request::FieldStructure;
+use crate::schema::{ColumnDef, Generated, TableDef};
 
 pub struct Outline {
     pub(super) columns: Vec<String>,

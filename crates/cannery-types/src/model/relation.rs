@@ -7,10 +7,12 @@ use std::sync::Arc;
 
 use super::Model;
 use super::column::{Column, Condition, Order, Path};
+use super::field::{Field, Presence};
 use super::outcome::{Structures, expected};
 use super::select::{Rows, Shaped, by_name};
-use crate::field::{Field, Presence};
-use crate::{DbmsResult, Filter, Include, Outcome, Value};
+use crate::error::DbmsResult;
+use crate::request::{Filter, Include, Outcome};
+use crate::value::Value;
 
 /// A column of table `M` that refers to table `Parent`. It is also a [`Column`].
 pub struct ForeignKey<M, Parent, T> {

@@ -9,7 +9,7 @@ use super::outcome::{ReadRows, Structures, each_row, expected};
 use super::outline::Outline;
 use super::relation::{Cardinality, Relation};
 use super::statement::{Plan, Reader, Statement, Typed};
-use crate::{
+use crate::request::{
     AggregateFunction, DeleteBehavior, Filter, Include, Operation, Outcome, Page, PageAt, Query,
     QueryBuilder, Select,
 };

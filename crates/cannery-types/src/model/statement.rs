@@ -1,7 +1,9 @@
 //! How typed statements become one batch, and its outcomes their results.
 
 use super::outcome::{Structures, expected};
-use crate::{Batch, Blob, DbmsError, DbmsResult, Outcome, QueryError, Step};
+use crate::error::{DbmsError, DbmsResult, QueryError};
+use crate::request::{Batch, Outcome, Step};
+use crate::value::Blob;
 
 pub type Reader<T> = Box<dyn FnOnce(&mut std::vec::IntoIter<Outcome>) -> DbmsResult<T> + Send>;
 

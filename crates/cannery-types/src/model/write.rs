@@ -1,13 +1,16 @@
 //! Typed writes of one row.
 
 use super::Model;
+use super::argument::{Arg, cells_of};
 use super::column::{Condition, all_equal};
+use super::field::{Field, Given};
 use super::outcome::{each_row, expected};
 use super::outline::Outline;
 use super::statement::Typed;
-use crate::argument::{Arg, cells_of};
-use crate::field::{Field, Given};
-use crate::{Change, DeleteBehavior, Generated, Operation, QueryError, Value};
+use crate::error::QueryError;
+use crate::request::{Change, DeleteBehavior, Operation};
+use crate::schema::Generated;
+use crate::value::Value;
 
 /// The state of a field of a create builder that can be run. `Self` is otherwise a marker named after the field.
 #[diagnostic::on_unimplemented(

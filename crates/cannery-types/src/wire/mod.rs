@@ -1,21 +1,21 @@
-//! What a database and its clients both need to talk: a Candid decoder, cheap Candid encodings, and packed batches.
-//!
-//! The `candid` crate spends millions of instructions a call on the type tables of a batch or an error, and its
-//! decoders for them are 800 KB of Wasm. This decoder follows the sender's own table instead.
+//! The messages that a database and its clients exchange: packed batches, stamps, insert requests and errors.
 
-mod decoder;
-mod header;
-mod known_types;
+pub(crate) mod insert;
 mod own_field;
 pub mod packed;
-mod read;
-mod skip;
 pub mod stamp;
-mod trimmed;
 
-pub use decoder::{Decoder, MAX_TRAIL};
-pub use header::*;
-pub use known_types::encode;
 pub use own_field::{Findings, Mismatch, OwnField, read_exactly};
-pub use read::{Arguments, Read, or_absent, read_as, read_into};
-pub use trimmed::{Trimmed, TrimmedMessage, encode_error};
+
+use crate::codec::candid::{Trimmed, TrimmedMessage, VARIANT, label};
+use crate::error::DbmsError;
+
+/// A reply of `variant { Err }`, whose type has only the variants that the error is.
+#[cold]
+pub fn encode_error(error: &DbmsError) -> Vec<u8> {
+    let mut message = TrimmedMessage::default();
+    message.start_variant();
+    let error = error.write(&mut message);
+    let reply = message.composite(VARIANT, &[(const { label("Err") }, error)]);
+    message.to_bytes(reply)
+}

@@ -7,8 +7,8 @@
 
 use std::ops::Range;
 
-use super::header::MAGIC;
 use super::packed;
+use crate::codec::candid::MAGIC;
 
 const COUNT: Range<usize> = 4..8;
 /// In LEB128, says that another byte follows.

@@ -1,17 +1,17 @@
 //! Hands a field's parts to its type's `Deserialize`, in the forms that it would get from the `candid` crate.
 
 use candid::Int;
+use candid::Principal;
 use candid::types::{Field, Label, Type as Declared, TypeInner};
 use serde::de::value::{StrDeserializer, U32Deserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, Visitor};
 
 use super::bytes::visit_each_byte;
-use super::parts::{Part, Record, Walked, found};
+use super::parts::{PartReader, Record, Walked, found};
 use super::{Mismatch, Source};
-use crate::Principal;
-use crate::wire::Type;
+use crate::codec::candid::Type;
 
-impl<'de> Deserializer<'de> for Part<'_, '_, 'de> {
+impl<'de> Deserializer<'de> for PartReader<'_, '_, 'de> {
     type Error = Mismatch;
 
     fn deserialize_any<V: Visitor<'de>>(mut self, visitor: V) -> Walked<V::Value> {
@@ -204,7 +204,7 @@ struct Fields<'p, 's, 'a> {
 }
 
 impl<'p, 's, 'a> Fields<'p, 's, 'a> {
-    fn open(part: Part<'p, 's, 'a>, declared: &'p Declared) -> Walked<Self> {
+    fn open(part: PartReader<'p, 's, 'a>, declared: &'p Declared) -> Walked<Self> {
         Ok(Self {
             record: Record::open(part.source, part.sent, declared)?,
             source: part.source,
@@ -265,7 +265,7 @@ struct Items<'p, 's, 'a> {
 }
 
 impl<'p, 's, 'a> Items<'p, 's, 'a> {
-    fn open(part: Part<'p, 's, 'a>, declared: &'p Declared) -> Walked<Self> {
+    fn open(part: PartReader<'p, 's, 'a>, declared: &'p Declared) -> Walked<Self> {
         let (left, sent) = part.source.items(part.sent)?;
         Ok(Self {
             source: part.source,
@@ -294,7 +294,7 @@ impl<'de> de::SeqAccess<'de> for Items<'_, '_, 'de> {
         if !self.take_one() {
             return Ok(None);
         }
-        let read = |part: Part<'_, '_, 'de>| seed.deserialize(part);
+        let read = |part: PartReader<'_, '_, 'de>| seed.deserialize(part);
         self.source
             .inside(None, self.sent, self.declared, read)
             .map(Some)
@@ -324,18 +324,18 @@ impl<'de> de::MapAccess<'de> for Items<'_, '_, 'de> {
 }
 
 /// A variant's name, and its value.
-struct Case<'l, 'p, 's, 'a>(&'l Label, Part<'p, 's, 'a>);
+struct Case<'l, 'p, 's, 'a>(&'l Label, PartReader<'p, 's, 'a>);
 
 impl<'de, 'p, 's> de::EnumAccess<'de> for Case<'_, 'p, 's, 'de> {
     type Error = Mismatch;
-    type Variant = Part<'p, 's, 'de>;
+    type Variant = PartReader<'p, 's, 'de>;
 
     fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Walked<(S::Value, Self::Variant)> {
         Ok((name_for(seed, self.0)?, self.1))
     }
 }
 
-impl<'de> de::VariantAccess<'de> for Part<'_, '_, 'de> {
+impl<'de> de::VariantAccess<'de> for PartReader<'_, '_, 'de> {
     type Error = Mismatch;
 
     fn unit_variant(mut self) -> Walked<()> {

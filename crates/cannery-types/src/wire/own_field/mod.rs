@@ -14,11 +14,10 @@ use candid::CandidType;
 use candid::types::{SharedLabel, Type as Declared};
 use serde::de::DeserializeOwned;
 
-use super::known_types::type_of;
-use super::{Decoder, Header, Type};
-use crate::Value;
-use crate::field::{Field, values_of};
-use parts::{Part, can_repeat};
+use crate::codec::candid::{Decoder, Header, Type, type_of};
+use crate::model::field::{Field, values_of};
+use crate::value::Value;
+use parts::{PartReader, can_repeat};
 
 /// How one such field is read into its columns.
 pub struct OwnField {
@@ -30,7 +29,7 @@ pub struct OwnField {
     pub may_be_left_out: bool,
     pub declared: Declared,
     declare: fn() -> Declared,
-    read: fn(Part<'_, '_, '_>) -> Result<Vec<Value>, Mismatch>,
+    read: fn(PartReader<'_, '_, '_>) -> Result<Vec<Value>, Mismatch>,
 }
 
 /// What reading a field came upon, besides its value.
@@ -77,7 +76,7 @@ impl OwnField {
         findings: &mut Findings,
     ) -> Result<Vec<Value>, Mismatch> {
         let mut source = Source::new(decoder, findings, &self.declared, self.declare);
-        (self.read)(Part {
+        (self.read)(PartReader {
             source: &mut source,
             sent,
             declared: self.declared.clone(),
@@ -92,7 +91,7 @@ pub fn read_exactly<T: CandidType + DeserializeOwned + 'static>(message: &[u8]) 
     let sent = decoder.next_argument()?;
     let declared = type_of(TypeId::of::<T>(), T::ty);
     let mut findings = Findings::default();
-    let part = Part {
+    let part = PartReader {
         source: &mut Source::new(&mut decoder, &mut findings, &declared, T::ty),
         sent,
         declared: declared.clone(),

@@ -2,14 +2,16 @@
 
 use std::ops::Range;
 
+use candid::Principal;
 use candid::types::internal::find_type;
 use candid::types::{Field, SharedLabel, Type as Declared, TypeInner};
 use candid::{CandidType, Int, Nat};
 
 use super::{Mismatch, Source};
-use crate::scalar::as_text;
-use crate::wire::*;
-use crate::{Date, DateTime, Principal};
+use crate::codec::as_text;
+use crate::codec::candid::Read;
+use crate::codec::candid::header::*;
+use crate::value::{Date, DateTime};
 
 thread_local! {
     static DATE: Declared = Date::ty();
@@ -23,7 +25,7 @@ pub(super) fn found<T>(read: Option<T>) -> Walked<T> {
 }
 
 /// A value that is about to be read.
-pub(super) struct Part<'p, 's, 'a> {
+pub(super) struct PartReader<'p, 's, 'a> {
     pub(super) source: &'p mut Source<'s, 'a>,
     pub(super) sent: Type,
     pub(super) declared: Declared,
@@ -34,7 +36,7 @@ pub(super) fn can_repeat(declared: &Declared) -> bool {
     matches!(**declared, TypeInner::Vec(_) | TypeInner::Knot(_))
 }
 
-impl<'a> Part<'_, '_, 'a> {
+impl<'a> PartReader<'_, '_, 'a> {
     /// The declared type, and not a reference to it.
     pub(super) fn resolved(&self) -> Walked<Declared> {
         let TypeInner::Knot(id) = self.declared.as_ref() else {
@@ -105,10 +107,10 @@ impl<'s, 'a> Source<'s, 'a> {
         name: Option<&SharedLabel>,
         sent: Type,
         declared: &Declared,
-        read: impl FnOnce(Part<'_, 's, 'a>) -> Walked<T>,
+        read: impl FnOnce(PartReader<'_, 's, 'a>) -> Walked<T>,
     ) -> Walked<T> {
         self.enter(name, declared)?;
-        let value = read(Part {
+        let value = read(PartReader {
             source: self,
             sent,
             declared: declared.clone(),

@@ -1,7 +1,8 @@
 //! The values in a packed reply. Each takes at least one byte, so a short reply cannot stand for a large answer.
 
-use crate::scalar::*;
-use crate::{CustomValue, Value};
+use crate::codec::as_text;
+use crate::value::scalar::*;
+use crate::value::{CustomValue, Value};
 
 /// A column of this kind has a kind before each value. Only such a column can hold NULL.
 const MIXED: u8 = 0;

@@ -1,7 +1,8 @@
 //! A batch's outcomes as a packed reply.
 
 use super::cells::*;
-use crate::{Include, Operation, Outcome, PageAt, Query, Select, Step, Value};
+use crate::request::{Include, Operation, Outcome, PageAt, Query, Select, Step};
+use crate::value::Value;
 
 /// The first byte of a reply. No Candid message starts with either.
 const UNSTAMPED: u8 = 1;

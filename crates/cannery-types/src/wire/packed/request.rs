@@ -1,10 +1,9 @@
 //! A packed request, and the empty batch that carries it.
 
-use crate::structure::abridge;
-use crate::wire::header::{MAGIC, number_at, push_number};
-use crate::wire::known_types::values_of;
+use crate::codec::candid::{MAGIC, number_at, push_number, values_of};
+use crate::request::{Batch, TransactionId};
+use crate::value::structure::abridge;
 use crate::wire::stamp;
-use crate::{Batch, TransactionId};
 
 /// The Candid header of `(Batch, opt nat64)`. Released clients send values of these types, so when `Batch` changes,
 /// its new header gets the next number and this one stays.

@@ -1,0 +1,292 @@
+//! How the type of a struct's field maps to columns.
+
+use serde::{Deserialize, Deserializer};
+
+use super::{Column, Maybe, One};
+use crate::codec::{Strict, WireForm, same_name};
+use crate::schema::ColumnDef;
+use crate::value::custom::{CustomOps, PRINCIPAL_TAG, custom_value};
+use crate::value::scalar::*;
+use crate::value::structure::Structure;
+use crate::value::{
+    CustomDataType, CustomDataTypeSnapshot, DataSize, DataTypeSnapshot, Value, WireSize,
+};
+
+/// The values of a row, taken from the front.
+pub type Values = std::vec::IntoIter<Value>;
+
+/// A type that a table's field can have: one column, or several for an embedded type.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a column",
+    label = "not a column type",
+    note = "derive `Embed` for it, derive `Encode` and `CustomDataType`, or wrap it in `AsJson`"
+)]
+pub trait Field: Sized {
+    /// The type without its `Option` or `Nullable`.
+    type Bare: Field;
+    type Presence: Presence;
+    /// What `FIELDS` gives for a field of this type in table `M`.
+    type Path<M>;
+    const WIDTH: usize = 1;
+    /// Whether the columns' descriptions are enough to read and write the field as Candid.
+    const PLAIN: bool = false;
+    /// Whether some values of the columns' types are no value of this type.
+    const REFINED: bool = false;
+
+    fn describe(name: &str, columns: &mut Vec<ColumnDef>);
+    fn write(self, push: &mut dyn FnMut(Value));
+    fn read(values: &mut Values) -> Option<Self>;
+    fn path<M>(name: String) -> Self::Path<M>;
+}
+
+/// A field of one column that is never NULL.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a nullable column",
+    note = "only a one-column type can be optional, and only once; for an embedded type, use an enum with an empty variant"
+)]
+pub trait Scalar: Sized {
+    const PLAIN: bool;
+    const REFINED: bool = false;
+
+    fn column(name: &str) -> ColumnDef;
+    fn into_value(self) -> Value;
+    fn from_value(value: Value) -> Option<Self>;
+}
+
+pub fn values_of<T: Field>(field: T) -> Vec<Value> {
+    let mut values = Vec::with_capacity(T::WIDTH);
+    field.write(&mut |value| values.push(value));
+    values
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Scalar> Field for T {
+    type Bare = T;
+    type Presence = Required;
+    type Path<M> = Column<M, T>;
+    const PLAIN: bool = <T as Scalar>::PLAIN;
+    const REFINED: bool = <T as Scalar>::REFINED;
+
+    fn describe(name: &str, columns: &mut Vec<ColumnDef>) {
+        let wire = if <T as Scalar>::PLAIN {
+            WireForm::Plain
+        } else {
+            WireForm::Opaque
+        };
+        columns.push(ColumnDef {
+            wire,
+            ..T::column(name)
+        });
+    }
+
+    fn write(self, push: &mut dyn FnMut(Value)) {
+        push(self.into_value());
+    }
+
+    fn read(values: &mut Values) -> Option<Self> {
+        T::from_value(values.next()?)
+    }
+
+    fn path<M>(name: String) -> Column<M, T> {
+        Column::named(name)
+    }
+}
+
+/// Whether, and in which wrapper, a field may be NULL.
+pub trait Presence {
+    const NULLABLE: bool;
+    const FORM: WireForm;
+    /// `R` in the same wrapper.
+    type Wrap<R>;
+    /// How many parents a foreign key of this kind has.
+    type Parents;
+    /// Where a create builder starts: `Missing`, or `Given` if the field may be left out.
+    type Initial<Missing>;
+
+    fn wrap<R>(value: Option<R>) -> Option<Self::Wrap<R>>;
+
+    /// Reads a field, refusing an `opt` of the wrong type instead of taking it for NULL.
+    fn strict<'de, D: Deserializer<'de>, R: Deserialize<'de>>(
+        deserializer: D,
+    ) -> Result<Self::Wrap<R>, D::Error>;
+}
+
+pub struct Required;
+pub struct Given;
+
+impl Presence for Required {
+    const NULLABLE: bool = false;
+    const FORM: WireForm = WireForm::Plain;
+    type Wrap<R> = R;
+    type Parents = One;
+    type Initial<Missing> = Missing;
+
+    fn wrap<R>(value: Option<R>) -> Option<R> {
+        value
+    }
+
+    fn strict<'de, D: Deserializer<'de>, R: Deserialize<'de>>(
+        deserializer: D,
+    ) -> Result<R, D::Error> {
+        R::deserialize(deserializer)
+    }
+}
+
+macro_rules! nullable {
+    ($($wrapper:ident $presence:ident),*) => {$(
+        pub struct $presence;
+
+        impl Presence for $presence {
+            const NULLABLE: bool = true;
+            const FORM: WireForm = WireForm::$presence;
+            type Wrap<R> = $wrapper<R>;
+            type Parents = Maybe;
+            type Initial<Missing> = Given;
+
+            fn wrap<R>(value: Option<R>) -> Option<$wrapper<R>> {
+                Some(value.into())
+            }
+
+            fn strict<'de, D: Deserializer<'de>, R: Deserialize<'de>>(deserializer: D) -> Result<$wrapper<R>, D::Error> {
+                let value = Option::from($wrapper::<Strict<R>>::deserialize(deserializer)?);
+                Ok(value.map(|Strict(value)| value).into())
+            }
+        }
+
+        impl<T: Scalar> Field for $wrapper<T> {
+            type Bare = T;
+            type Presence = $presence;
+            type Path<M> = Column<M, Self>;
+            const PLAIN: bool = <T as Scalar>::PLAIN;
+            const REFINED: bool = <T as Scalar>::REFINED;
+
+            fn describe(name: &str, columns: &mut Vec<ColumnDef>) {
+                let wire = if <T as Scalar>::PLAIN { WireForm::$presence } else { WireForm::Opaque };
+                columns.push(ColumnDef { nullable: true, wire, ..T::column(name) });
+            }
+
+            fn write(self, push: &mut dyn FnMut(Value)) {
+                push(Option::<T>::from(self).map_or(Value::Null, T::into_value));
+            }
+
+            fn read(values: &mut Values) -> Option<Self> {
+                match values.next()? {
+                    Value::Null => Some(None.into()),
+                    value => T::from_value(value).map(|value| Some(value).into()),
+                }
+            }
+
+            fn path<M>(name: String) -> Column<M, Self> {
+                Column::named(name)
+            }
+        }
+    )*};
+}
+
+nullable!(Option InOption, Nullable InNullable);
+
+/// Lets a caller read a column that has since been widened, as long as the value fits its own type.
+#[cold]
+#[inline(never)]
+fn same_number(value: &Value, data_type: &DataTypeSnapshot) -> Option<Value> {
+    match (value, data_type) {
+        (Value::Float32(narrow), DataTypeSnapshot::Float64) => Some(f64::from(narrow.0).into()),
+        (Value::Float64(wide), DataTypeSnapshot::Float32) => {
+            let narrow = wide.0 as f32;
+            (Float64(narrow.into()) == *wide).then(|| narrow.into())
+        }
+        _ => Value::from_integer(value.as_integer()?, data_type),
+    }
+}
+
+macro_rules! scalars {
+    ($($variant:ident as $data_type:ident: $($name:ty),*;)*) => {$($(
+        impl Scalar for $name {
+            const PLAIN: bool = true;
+
+            fn column(name: &str) -> ColumnDef {
+                ColumnDef::new(name, DataTypeSnapshot::$data_type)
+            }
+
+            fn into_value(self) -> Value {
+                self.into()
+            }
+
+            fn from_value(value: Value) -> Option<Self> {
+                let value = match value {
+                    Value::$variant(_) => value,
+                    other => same_number(&other, &DataTypeSnapshot::$data_type)?,
+                };
+                if let Value::$variant(value) = value { Some(value.into()) } else { None }
+            }
+        }
+    )*)*};
+}
+
+scalars! {
+    Uint8 as Uint8: Uint8, u8; Uint16 as Uint16: Uint16, u16; Uint32 as Uint32: Uint32, u32; Uint64 as Uint64: Uint64, u64;
+    Int8 as Int8: Int8, i8; Int16 as Int16: Int16, i16; Int32 as Int32: Int32, i32; Int64 as Int64: Int64, i64;
+    Float32 as Float32: Float32, f32; Float64 as Float64: Float64, f64; Decimal as Decimal: Decimal;
+    Boolean as Boolean: bool; Text as Text: Text, String; Blob as Blob: Blob, Vec<u8>;
+    Date as Date: Date; DateTime as Datetime: DateTime; Uuid as Uuid: Uuid; Json as Json: Json;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: CustomDataType> Scalar for T {
+    const PLAIN: bool = cfg!(feature = "candid") && same_name(T::TYPE_TAG, PRINCIPAL_TAG);
+
+    fn column(name: &str) -> ColumnDef {
+        let wire_size = match T::SIZE {
+            DataSize::Fixed(size) => WireSize::Fixed(size),
+            DataSize::Dynamic => WireSize::LengthPrefixed,
+        };
+        let data_type = DataTypeSnapshot::Custom(CustomDataTypeSnapshot {
+            tag: T::TYPE_TAG.into(),
+            wire_size,
+        });
+        ColumnDef {
+            custom: Some(CustomOps::of::<T>()),
+            structure: (!<T as Scalar>::PLAIN).then_some(Structure::of_custom_type::<T>),
+            ..ColumnDef::new(name, data_type)
+        }
+    }
+
+    /// The display text is left for the engine to fill in where someone will read it.
+    fn into_value(self) -> Value {
+        custom_value(&self, String::new())
+    }
+
+    fn from_value(value: Value) -> Option<Self> {
+        value.as_custom_type()
+    }
+}
+
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a text column")]
+pub trait Textual: Scalar {}
+impl Textual for String {}
+impl Textual for Text {}
+
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a number column")]
+pub trait Numeric {
+    /// The type of a sum or an average.
+    type Total: Scalar;
+
+    fn into_amount(self) -> Value;
+}
+
+macro_rules! numeric {
+    ($($total:ty: $($name:ty),*;)*) => {$($(
+        impl Numeric for $name {
+            type Total = $total;
+
+            fn into_amount(self) -> Value {
+                self.into()
+            }
+        }
+    )*)*};
+}
+
+numeric! {
+    Decimal: u8, u16, u32, u64, i8, i16, i32, i64, Uint8, Uint16, Uint32, Uint64, Int8, Int16, Int32, Int64, Decimal;
+    f64: f32, f64, Float32, Float64;
+}

@@ -1,0 +1,11 @@
+//! Requests and their answers. They name tables and columns by strings, so they need no schema.
+
+mod admin;
+mod filter;
+mod operation;
+mod query;
+
+pub use {admin::*, filter::*, operation::*, query::*};
+
+/// Names a transaction. Ids never repeat.
+pub type TransactionId = u64;

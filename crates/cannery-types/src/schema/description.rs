@@ -1,0 +1,303 @@
+//! The description of a schema that the derives build and the engine works from.
+
+use std::fmt;
+use std::rc::Rc;
+
+use super::{
+    ColumnSnapshot, ForeignKeySnapshot, Generated, IndexSnapshot, Sanitize, TableSchemaSnapshot,
+    Validate,
+};
+use crate::codec::WireForm;
+use crate::error::DbmsResult;
+use crate::value::custom::CustomOps;
+use crate::value::{DEFAULT_ALIGNMENT, DataTypeSnapshot, Value};
+
+/// All the tables of a database. Clones are the same schema, and cheap.
+#[derive(Debug, Clone)]
+pub struct Schema(pub Rc<[TableDef]>);
+
+impl Schema {
+    pub fn of(tables: &[fn() -> TableDef]) -> Self {
+        Self(tables.iter().map(|describe| describe()).collect())
+    }
+
+    /// Whether it was read from a catalog, and not compiled.
+    pub fn is_stored(&self) -> bool {
+        self.0.iter().all(|table| table.is_stored)
+    }
+}
+
+/// The tables of one database. Derive it, with `#[tables(User = "users", ...)]`.
+pub trait DatabaseSchema {
+    #[doc(hidden)]
+    fn description(&self) -> Schema;
+}
+
+impl DatabaseSchema for Schema {
+    fn description(&self) -> Schema {
+        self.clone()
+    }
+}
+
+type Transform = fn(&str, Value) -> DbmsResult<Option<Value>>;
+/// Gives the position of the column at which a row cannot be read.
+type FindMisfit = fn(&[Value]) -> Option<usize>;
+
+/// Starts the refinement of a list. Its items' type follows.
+pub const LIST_OF: &str = "list of ";
+/// End the refinement of a variant's field.
+pub(crate) const REQUIRED_IN_VARIANT: char = '!';
+pub(crate) const OPTIONAL_IN_VARIANT: char = '?';
+
+#[derive(Debug, Clone, Default)]
+pub struct TableDef {
+    pub name: String,
+    pub renamed_from: Vec<String>,
+    pub columns: Vec<ColumnDef>,
+    /// The struct that it was derived from.
+    pub rust_type: Option<std::any::TypeId>,
+    pub default_value: Option<fn(&str) -> Option<Value>>,
+    pub transform: Option<Transform>,
+    /// Where the column types alone do not ensure that a row is a value of the table's struct.
+    pub misfit_in_row: Option<FindMisfit>,
+    /// Whether it is the catalog's own account of a table, which says nothing new of its names or types.
+    pub is_stored: bool,
+}
+
+impl TableDef {
+    pub fn primary_key(&self) -> Vec<usize> {
+        (0..self.columns.len())
+            .filter(|column| self.columns[*column].primary_key)
+            .collect()
+    }
+
+    /// The indexes that the table asks for, as their columns and whether they are unique, each once.
+    pub fn declared_indexes(&self) -> Vec<(Vec<usize>, bool)> {
+        let mut groups: Vec<(Option<&str>, Vec<usize>, bool)> = Vec::new();
+        for (position, column) in self.columns.iter().enumerate() {
+            for member in &column.indexes {
+                let name = member.group.as_deref();
+                match groups
+                    .iter_mut()
+                    .find(|(group, ..)| name.is_some() && *group == name)
+                {
+                    Some((_, columns, unique)) => {
+                        columns.push(position);
+                        columns.dedup();
+                        *unique |= member.unique;
+                    }
+                    None => groups.push((name, vec![position], member.unique)),
+                }
+            }
+        }
+        let key = self.primary_key();
+        let mut indexes: Vec<(Vec<usize>, bool)> = Vec::new();
+        for (_, columns, unique) in groups.into_iter().filter(|(_, columns, _)| *columns != key) {
+            match indexes.iter_mut().find(|(earlier, _)| *earlier == columns) {
+                Some((_, earlier)) => *earlier |= unique,
+                None => indexes.push((columns, unique)),
+            }
+        }
+        indexes
+    }
+
+    /// The declared indexes, and one for each foreign key whose rows no other gives in key order.
+    pub fn indexes(&self) -> Vec<(Vec<usize>, bool)> {
+        let (key, mut indexes) = (self.primary_key(), self.declared_indexes());
+        for (position, column) in self.columns.iter().enumerate() {
+            let covered = key.first() == Some(&position)
+                || indexes.iter().any(|(columns, _)| *columns == [position]);
+            if column.foreign_key.is_some() && !covered {
+                indexes.push((vec![position], false));
+            }
+        }
+        indexes
+    }
+
+    pub fn names(&self, columns: &[usize]) -> Vec<String> {
+        columns
+            .iter()
+            .filter_map(|column| Some(self.columns.get(*column)?.name.clone()))
+            .collect()
+    }
+
+    pub fn snapshot(&self) -> TableSchemaSnapshot {
+        let indexes = self.indexes();
+        let column_snapshot = |(position, column): (usize, &ColumnDef)| ColumnSnapshot {
+            name: column.name.clone(),
+            data_type: column.data_type.clone(),
+            nullable: column.nullable,
+            auto_increment: column.generated == Some(Generated::Autoincrement),
+            unique: indexes
+                .iter()
+                .any(|(columns, unique)| *unique && *columns == [position]),
+            primary_key: column.primary_key,
+            foreign_key: column.foreign_key.clone(),
+            default: column.default.clone(),
+            generated: column.generated,
+        };
+        let index_snapshot = |(columns, unique): &(Vec<usize>, bool)| IndexSnapshot {
+            columns: self.names(columns),
+            unique: *unique,
+        };
+        TableSchemaSnapshot {
+            version: 1,
+            name: self.name.clone(),
+            primary_key: self.names(&self.primary_key()).join(","),
+            alignment: DEFAULT_ALIGNMENT.into(),
+            columns: self
+                .columns
+                .iter()
+                .enumerate()
+                .map(column_snapshot)
+                .collect(),
+            indexes: indexes.iter().map(index_snapshot).collect(),
+        }
+    }
+}
+
+/// A column's place in an index. Members of one group make a composite index, in column order.
+#[derive(Debug, Clone)]
+pub struct IndexMember {
+    pub group: Option<String>,
+    pub unique: bool,
+}
+
+/// A `#[default(expression)]`, which is evaluated again for each row.
+#[derive(Debug, Clone, Copy)]
+pub struct ComputedDefault {
+    /// Gives a value for each column of the field.
+    pub compute: fn() -> Vec<Value>,
+    /// Which of them this column is.
+    pub part: usize,
+}
+
+/// One column of a table.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct ColumnDef {
+    pub name: String,
+    pub data_type: DataTypeSnapshot,
+    pub nullable: bool,
+    pub primary_key: bool,
+    pub foreign_key: Option<ForeignKeySnapshot>,
+    pub default: Option<Value>,
+    pub generated: Option<Generated>,
+    #[doc(hidden)]
+    pub indexes: Vec<IndexMember>,
+    #[doc(hidden)]
+    pub renamed_from: Vec<String>,
+    /// In an embedded type: each name on the way to it, outermost first, with its former names.
+    #[doc(hidden)]
+    pub levels: Vec<(String, Vec<String>)>,
+    /// What else the values must be, such as a list's item type or an enum's variants, separated by commas.
+    /// When one of them goes, a migration checks every row.
+    #[doc(hidden)]
+    pub refinement: String,
+    /// The variants that had other names before, and those names.
+    #[doc(hidden)]
+    pub renamed_variants: Vec<(String, Vec<String>)>,
+    /// What a serde or custom type looks like inside the column.
+    #[doc(hidden)]
+    pub structure: Option<fn() -> String>,
+    /// Reads a value as its serde type, and writes it again.
+    #[doc(hidden)]
+    pub respell: Option<fn(&Value) -> Option<Value>>,
+    /// Set by the engine if the serde type has gained members that stored values may be without.
+    #[doc(hidden)]
+    pub may_lack_members: bool,
+    /// Set by the engine if the column's keys may lack members, so that a write must not fill those in.
+    #[doc(hidden)]
+    pub keeps_spelling: bool,
+    /// If it is there, `default` is only one of its results.
+    #[doc(hidden)]
+    pub computed_default: Option<ComputedDefault>,
+    #[doc(hidden)]
+    pub sanitizers: Vec<Rc<dyn Sanitize>>,
+    #[doc(hidden)]
+    pub validators: Vec<Rc<dyn Validate>>,
+    #[doc(hidden)]
+    pub custom: Option<CustomOps>,
+    #[doc(hidden)]
+    pub wire: WireForm,
+}
+
+impl ColumnDef {
+    #[doc(hidden)]
+    pub fn new(name: &str, data_type: DataTypeSnapshot) -> Self {
+        Self {
+            name: name.into(),
+            data_type,
+            nullable: false,
+            primary_key: false,
+            foreign_key: None,
+            default: None,
+            generated: None,
+            indexes: Vec::new(),
+            renamed_from: Vec::new(),
+            refinement: String::new(),
+            renamed_variants: Vec::new(),
+            levels: Vec::new(),
+            structure: None,
+            respell: None,
+            may_lack_members: false,
+            keeps_spelling: false,
+            computed_default: None,
+            sanitizers: Vec::new(),
+            validators: Vec::new(),
+            custom: None,
+            wire: WireForm::Opaque,
+        }
+    }
+
+    /// Whether its values are in some key.
+    #[doc(hidden)]
+    pub fn is_indexed(&self) -> bool {
+        self.primary_key || !self.indexes.is_empty() || self.foreign_key.is_some()
+    }
+
+    /// The variants of the embedded enum that this column stands for. Other columns have none.
+    #[doc(hidden)]
+    pub fn variants(&self) -> Vec<&str> {
+        let names = self.own_refinement();
+        if self.data_type != DataTypeSnapshot::Text || names.is_empty() {
+            return Vec::new();
+        }
+        names.split(',').collect()
+    }
+
+    /// The name of the type of a list's items.
+    #[doc(hidden)]
+    pub fn list_item(&self) -> Option<&str> {
+        self.own_refinement().strip_prefix(LIST_OF)
+    }
+
+    /// The refinement, without what it says of the variants that the column is in.
+    #[doc(hidden)]
+    pub fn own_refinement(&self) -> &str {
+        self.refinement
+            .trim_end_matches([REQUIRED_IN_VARIANT, OPTIONAL_IN_VARIANT])
+    }
+
+    #[doc(hidden)]
+    pub fn is_in_variant(&self) -> bool {
+        self.own_refinement().len() < self.refinement.len()
+    }
+
+    #[doc(hidden)]
+    pub fn is_required_in_variant(&self) -> bool {
+        self.refinement.contains(REQUIRED_IN_VARIANT)
+    }
+}
+
+impl fmt::Debug for ColumnDef {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{}: {}{}",
+            self.name,
+            self.data_type,
+            if self.nullable { "?" } else { "" }
+        )
+    }
+}
