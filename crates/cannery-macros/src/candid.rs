@@ -152,16 +152,15 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         }
     };
     variants.sort_by_key(|variant| label(&Member::Named(variant.ident.clone())));
-    let (mut cases, mut arms) = (Vec::new(), Vec::new());
+    let mut cases = Vec::new();
+    let mut arms = Vec::new();
     for (index, syn::Variant { ident, fields, .. }) in (0_u64..).zip(variants) {
-        let (
-            name,
-            Record {
-                shape,
-                pattern,
-                writes,
-            },
-        ) = (ident.to_string(), record(support, shapes(fields)));
+        let name = ident.to_string();
+        let Record {
+            shape,
+            pattern,
+            writes,
+        } = record(support, shapes(fields));
         cases.push(quote!((#name, #shape)));
         arms.push(quote!(Self::#ident #pattern => { let mut __parts = #support::start_variant(__serializer, #index)?; #writes }));
     }

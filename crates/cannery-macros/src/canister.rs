@@ -167,7 +167,8 @@ fn parse_options(input: &DeriveInput) -> syn::Result<Options> {
 }
 
 fn check_limits(endpoints: &[(Endpoint, Option<&Listed>)]) -> syn::Result<()> {
-    let (mut problems, mut name_bytes) = (Problems::default(), 0);
+    let mut problems = Problems::default();
+    let mut name_bytes = 0;
     for (position, (Endpoint { name, .. }, table)) in endpoints.iter().enumerate() {
         name_bytes += name.len();
         let Some(table) = table else { continue };
@@ -191,27 +192,18 @@ fn check_limits(endpoints: &[(Endpoint, Option<&Listed>)]) -> syn::Result<()> {
     problems.finish()
 }
 
-fn export(
-    number: usize,
-    (
-        Endpoint {
-            name,
-            is_query,
-            body,
-            signature,
-        },
-        table,
-    ): &(Endpoint, Option<&Listed>),
-) -> TokenStream {
+fn export(number: usize, endpoint: &Endpoint, table: Option<&Listed>) -> TokenStream {
+    let Endpoint {
+        name,
+        is_query,
+        body,
+        signature,
+    } = endpoint;
     let kind = format_ident!("{}", if *is_query { "query" } else { "update" });
-    let (symbol, signature) = (
-        format!("canister_{kind} {name}"),
-        qualify(signature.clone(), table.map(|table| &table.ty)),
-    );
-    let (shim, declaration) = (
-        format_ident!("__cannery_export_{number}"),
-        format_ident!("__cannery_declare_{number}"),
-    );
+    let symbol = format!("canister_{kind} {name}");
+    let signature = qualify(signature.clone(), table.map(|table| &table.ty));
+    let shim = format_ident!("__cannery_export_{number}");
+    let declaration = format_ident!("__cannery_declare_{number}");
     quote! {
         #[cfg_attr(target_family = "wasm", unsafe(export_name = #symbol))]
         extern "C" fn #shim() {
@@ -230,35 +222,31 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
     let Ok(tables) = parse_tables(input) else {
         return Ok(TokenStream::new());
     };
-    let (
-        ident,
-        Options {
-            init,
-            post_upgrade,
-            inspect,
-            memory,
-            migrate_on_upgrade,
-            own_allocator,
-        },
-    ) = (&input.ident, parse_options(input)?);
-    let mut endpoints: Vec<_> = shared_endpoints()
-        .into_iter()
-        .map(|endpoint| (endpoint, None))
-        .collect();
-    endpoints.extend(tables.iter().flat_map(|table| {
-        table_endpoints(table)
-            .into_iter()
-            .map(move |endpoint| (endpoint, Some(table)))
-    }));
+    let ident = &input.ident;
+    let Options {
+        init,
+        post_upgrade,
+        inspect,
+        memory,
+        migrate_on_upgrade,
+        own_allocator,
+    } = parse_options(input)?;
+    let mut endpoints = Vec::new();
+    for endpoint in shared_endpoints() {
+        endpoints.push((endpoint, None));
+    }
+    for table in &tables {
+        for endpoint in table_endpoints(table) {
+            endpoints.push((endpoint, Some(table)));
+        }
+    }
     check_limits(&endpoints)?;
 
-    let (exports, names) = (
-        endpoints
-            .iter()
-            .enumerate()
-            .map(|(number, endpoint)| export(number, endpoint)),
-        endpoints.iter().map(|(endpoint, _)| &endpoint.name),
-    );
+    let exports = endpoints
+        .iter()
+        .enumerate()
+        .map(|(number, (endpoint, table))| export(number, endpoint, *table));
+    let names = endpoints.iter().map(|(endpoint, _)| &endpoint.name);
     let checks = tables.iter().map(|Listed { ty, .. }| {
         let error = format!("add #[candid] to `{}`, so that its requests can cross the wire", quote!(#ty));
         quote_spanned!(ty.span()=> const _: () = ::core::assert!(<#ty as ::cannery::TableSchema>::CANDID, #error);)
@@ -267,11 +255,9 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
     let preparations = quote!(&[#(::cannery::__private::endpoints::prepare_for::<#types>),*]);
     let memory = memory
         .map(|memory| quote_spanned!(memory.span()=> ::cannery::__private::use_memory(#memory);));
-    let (init, post_upgrade, inspect) = (
-        init.into_iter(),
-        post_upgrade.into_iter(),
-        inspect.into_iter(),
-    );
+    let init = init.into_iter();
+    let post_upgrade = post_upgrade.into_iter();
+    let inspect = inspect.into_iter();
     let allocator = (!own_allocator).then(|| {
         quote! {
             #[cfg(all(target_family = "wasm", not(target_feature = "atomics")))]

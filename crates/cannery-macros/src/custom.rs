@@ -18,11 +18,9 @@ fn variant_tag(name: &str) -> u32 {
 
 /// A match arm that appends the fields to `bytes` after `tag`, and an expression that reads them from `rest`.
 fn convert(path: &TokenStream, fields: &Fields, tag: &[u8]) -> (TokenStream, TokenStream) {
-    let (bytes, rest, members) = (
-        local("bytes"),
-        local("rest"),
-        fields.members().collect::<Vec<_>>(),
-    );
+    let bytes = local("bytes");
+    let rest = local("rest");
+    let members = fields.members().collect::<Vec<_>>();
     let bindings: Vec<_> = (0..members.len())
         .map(|member| local(&format!("field{member}")))
         .collect();
@@ -66,13 +64,13 @@ fn describe_structure(data: &Data) -> TokenStream {
 }
 
 pub(crate) fn expand_encode(input: &DeriveInput) -> syn::Result<TokenStream> {
-    let (ident, bytes, rest) = (&input.ident, local("bytes"), local("rest"));
+    let ident = &input.ident;
+    let bytes = local("bytes");
+    let rest = local("rest");
     let (size, writes, read) = match &input.data {
         Data::Struct(data) => {
-            let (types, (write, read)) = (
-                data.fields.iter().map(|field| &field.ty),
-                convert(&quote!(Self), &data.fields, &[]),
-            );
+            let types = data.fields.iter().map(|field| &field.ty);
+            let (write, read) = convert(&quote!(Self), &data.fields, &[]);
             (
                 quote!(::cannery::__private::sum_sizes(&[#(<#types as ::cannery::Encode>::SIZE),*])),
                 vec![write],
@@ -80,7 +78,9 @@ pub(crate) fn expand_encode(input: &DeriveInput) -> syn::Result<TokenStream> {
             )
         }
         Data::Enum(data) if !data.variants.is_empty() => {
-            let (mut tags, mut writes, mut reads) = (Vec::new(), Vec::new(), Vec::new());
+            let mut tags = Vec::new();
+            let mut writes = Vec::new();
+            let mut reads = Vec::new();
             for syn::Variant {
                 ident: variant,
                 fields,
@@ -142,12 +142,10 @@ pub(crate) fn expand_encode(input: &DeriveInput) -> syn::Result<TokenStream> {
 }
 
 pub(crate) fn expand_data_type(input: &DeriveInput) -> syn::Result<TokenStream> {
-    let (ident, value, probes, mut problems) = (
-        &input.ident,
-        local("value"),
-        import_probes(),
-        Problems::default(),
-    );
+    let ident = &input.ident;
+    let value = local("value");
+    let probes = import_probes();
+    let mut problems = Problems::default();
     let missing = || {
         syn::Error::new_spanned(
             ident,

@@ -114,26 +114,20 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
     };
     problems.finish()?;
 
-    let (ident, visibility, is_enum) = (
-        &input.ident,
-        &input.vis,
-        matches!(input.data, Data::Enum(_)),
-    );
-    let (paths, name, columns) = (
-        format_ident!("{}Fields", ident.unraw()),
-        local("name"),
-        local("columns"),
-    );
+    let ident = &input.ident;
+    let visibility = &input.vis;
+    let is_enum = matches!(input.data, Data::Enum(_));
+    let paths = format_ident!("{}Fields", ident.unraw());
+    let name = local("name");
+    let columns = local("columns");
     let as_fields: Vec<_> = shapes
         .iter()
         .flat_map(|shape| &shape.fields)
         .map(Field::as_field)
         .collect();
-    let (probes, accessors, conversions) = (
-        import_probes(),
-        shapes.iter().map(accessors),
-        conversions(&shapes, is_enum),
-    );
+    let probes = import_probes();
+    let accessors = shapes.iter().map(accessors);
+    let conversions = conversions(&shapes, is_enum);
     let variants = shapes.iter().filter_map(|shape| {
         let variant = shape.variant?.unraw().to_string();
         let former = &shape.renamed_from;
@@ -153,7 +147,8 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         } else {
             ("_".into(), quote!())
         };
-        let (prefix, columns) = (quote!(&[#name, #separator].concat()), &columns);
+        let prefix = quote!(&[#name, #separator].concat());
+        let columns = &columns;
         shape.fields.iter().map(move |field| {
             let described = field.describe(columns, &prefix, &field.name);
             quote!(#described #in_variant;)
@@ -210,14 +205,14 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
 
 fn accessors(shape: &Shape<'_>) -> TokenStream {
     let is_variant = shape.variant.map(|variant| {
-        let (method, name) = (
-            format_ident!("is_{}", shape.label()),
-            variant.unraw().to_string(),
-        );
+        let method = format_ident!("is_{}", shape.label());
+        let name = variant.unraw().to_string();
         quote!(pub fn #method(&self) -> ::cannery::model::Condition<M> { self.0.is_variant(#name) })
     });
     let fields = shape.fields.iter().map(|field| {
-        let (name, as_field, docs) = (shape.name_of(field), field.as_field(), &field.docs);
+        let name = shape.name_of(field);
+        let as_field = field.as_field();
+        let docs = &field.docs;
         let method = if shape.variant.is_some() { format_ident!("{name}") } else { field.ident.clone() };
         quote!(#(#docs)* pub fn #method(&self) -> #as_field::Path<M> { #as_field::path(self.0.inner_name(#name)) })
     });
@@ -225,14 +220,15 @@ fn accessors(shape: &Shape<'_>) -> TokenStream {
 }
 
 fn conversions(shapes: &[Shape<'_>], is_enum: bool) -> TokenStream {
-    let (push, values, value) = (local("push"), local("values"), local("value"));
-    let (mut writes, mut reads) = (Vec::new(), Vec::new());
+    let push = local("push");
+    let values = local("values");
+    let value = local("value");
+    let mut writes = Vec::new();
+    let mut reads = Vec::new();
     for (position, shape) in shapes.iter().enumerate() {
-        let (path, members, as_fields) = (
-            shape.path(),
-            &shape.members,
-            shape.fields.iter().map(Field::as_field).collect::<Vec<_>>(),
-        );
+        let path = shape.path();
+        let members = &shape.members;
+        let as_fields = shape.fields.iter().map(Field::as_field).collect::<Vec<_>>();
         let bindings: Vec<_> = (0..members.len())
             .map(|member| local(&format!("field{member}")))
             .collect();

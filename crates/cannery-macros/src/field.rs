@@ -80,21 +80,19 @@ impl<'a> Field<'a> {
             .as_ref()
             .map_or(position.to_string(), |ident| ident.unraw().to_string());
         problems.check_name(&ident, &name);
-        let (docs, indexes, renamed_from, sanitizers, validators) = Default::default();
-        let (primary_key, generated, foreign_key, default) = (None, None, None, None);
         let mut field = Self {
             ident,
             name,
             ty: &source.ty,
-            docs,
-            primary_key,
-            generated,
-            foreign_key,
-            default,
-            indexes,
-            renamed_from,
-            sanitizers,
-            validators,
+            docs: Vec::new(),
+            primary_key: None,
+            generated: None,
+            foreign_key: None,
+            default: None,
+            indexes: Vec::new(),
+            renamed_from: Vec::new(),
+            sanitizers: Vec::new(),
+            validators: Vec::new(),
         };
         for attribute in &source.attrs {
             problems.keep(field.apply(attribute));
@@ -181,43 +179,42 @@ impl<'a> Field<'a> {
         prefix: &TokenStream,
         name: &str,
     ) -> TokenStream {
-        let (ty, field, renamed_from) = (self.ty, self.as_field(), &self.renamed_from);
+        let ty = self.ty;
+        let field = self.as_field();
+        let renamed_from = &self.renamed_from;
         let mut rules = Vec::new();
-        rules.extend(self.primary_key.map(|_| quote!(primary_key())));
-        rules.extend(
-            self.generated
-                .iter()
-                .map(|Generated { kind, .. }| quote!(generated(::cannery::Generated::#kind))),
-        );
-        rules.extend(self.indexes.iter().map(|Index { group, unique }| {
-            let group = group.as_ref().map_or(
-                quote!(::core::option::Option::None),
-                |group| quote!(::core::option::Option::Some(#group)),
-            );
-            quote!(index(#group, #unique))
-        }));
-        rules.extend(self.foreign_key.iter().map(|ForeignKey { entity, column, .. }| quote!(foreign_key(<#entity as ::cannery::TableSchema>::NAME, #column))));
-        rules.extend(self.default.iter().map(|value| {
+        if self.primary_key.is_some() {
+            rules.push(quote!(primary_key()));
+        }
+        if let Some(Generated { kind, .. }) = &self.generated {
+            rules.push(quote!(generated(::cannery::Generated::#kind)));
+        }
+        for Index { group, unique } in &self.indexes {
+            let group = match group {
+                Some(group) => quote!(::core::option::Option::Some(#group)),
+                None => quote!(::core::option::Option::None),
+            };
+            rules.push(quote!(index(#group, #unique)));
+        }
+        if let Some(ForeignKey { entity, column, .. }) = &self.foreign_key {
+            rules.push(quote!(foreign_key(<#entity as ::cannery::TableSchema>::NAME, #column)));
+        }
+        if let Some(value) = &self.default {
             let cells = quote_spanned!(value.span()=> ::cannery::__private::DefaultArg::<#ty>::into_cells(#value));
-            if matches!(value, Expr::Lit(_) | Expr::Path(_)) {
-                quote!(default(#cells))
-            } else {
-                quote!(computed_default(|| #cells))
-            }
-        }));
-        rules.extend(
-            (!renamed_from.is_empty()).then(|| quote!(renamed_from(&[#(#renamed_from),*]))),
-        );
-        rules.extend(
-            self.sanitizers
-                .iter()
-                .map(|rule| quote_spanned!(rule.span()=> sanitizer(::std::rc::Rc::new(#rule)))),
-        );
-        rules.extend(
-            self.validators
-                .iter()
-                .map(|rule| quote_spanned!(rule.span()=> validator(::std::rc::Rc::new(#rule)))),
-        );
+            rules.push(match value {
+                Expr::Lit(_) | Expr::Path(_) => quote!(default(#cells)),
+                _ => quote!(computed_default(|| #cells)),
+            });
+        }
+        if !renamed_from.is_empty() {
+            rules.push(quote!(renamed_from(&[#(#renamed_from),*])));
+        }
+        for rule in &self.sanitizers {
+            rules.push(quote_spanned!(rule.span()=> sanitizer(::std::rc::Rc::new(#rule))));
+        }
+        for rule in &self.validators {
+            rules.push(quote_spanned!(rule.span()=> validator(::std::rc::Rc::new(#rule))));
+        }
         let probe = quote!((&::cannery::__private::probe::Probe::<#field::Bare>::NEW));
         quote!(::cannery::__private::FieldRules::add(#columns, #prefix, #name, #field::describe) #(.#rules)* .custom(#probe.compare(), #probe.describe()))
     }
@@ -255,7 +252,9 @@ fn parse_index(attribute: &Attribute, unique: bool) -> syn::Result<Index> {
 }
 
 fn parse_foreign_key(attribute: &Attribute) -> syn::Result<ForeignKey> {
-    let (mut entity, mut table, mut column) = (None::<LitStr>, None, None);
+    let mut entity = None::<LitStr>;
+    let mut table = None;
+    let mut column = None;
     attribute.parse_nested_meta(|option| {
         let slot = match option.path.get_ident().map(Ident::to_string).as_deref() {
             Some("entity") => &mut entity,
@@ -281,7 +280,8 @@ fn parse_foreign_key(attribute: &Attribute) -> syn::Result<ForeignKey> {
 
 /// `Rule`, `Rule(1)` or `Rule, min = 0, max = 9`.
 fn parse_rule(input: ParseStream<'_>) -> syn::Result<TokenStream> {
-    let (rule, mut fields) = (input.parse::<Expr>()?, Vec::new());
+    let rule = input.parse::<Expr>()?;
+    let mut fields = Vec::new();
     while input.parse::<Option<Token![,]>>()?.is_some() && !input.is_empty() {
         let Ok((name, _)) = input
             .parse::<Ident>()

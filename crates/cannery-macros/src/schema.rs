@@ -29,7 +29,8 @@ impl Parse for Listed {
 }
 
 pub(crate) fn parse_tables(input: &DeriveInput) -> syn::Result<Vec<Listed>> {
-    let (mut tables, mut problems) = (Vec::<Listed>::new(), Problems::default());
+    let mut tables = Vec::<Listed>::new();
+    let mut problems = Problems::default();
     for attribute in input
         .attrs
         .iter()
@@ -55,7 +56,8 @@ pub(crate) fn parse_tables(input: &DeriveInput) -> syn::Result<Vec<Listed>> {
 }
 
 pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
-    let (ident, tables) = (&input.ident, parse_tables(input)?);
+    let ident = &input.ident;
+    let tables = parse_tables(input)?;
     let types: Vec<_> = tables.iter().map(|table| &table.ty).collect();
     let checks = tables.iter().map(|Listed { ty, name }| {
         let error = format!("`{}` has another name in its #[table = \"...\"]; use that one here", quote!(#ty));

@@ -18,19 +18,18 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
     } = table;
     let [record, insert, update] =
         ["Record", "InsertRequest", "UpdateRequest"].map(|suffix| table.companion(suffix));
-    let (columns, request, cells, source, values) = (
-        local("columns"),
-        local("request"),
-        local("cells"),
-        local("source"),
-        local("values"),
-    );
+    let columns = local("columns");
+    let request = local("request");
+    let cells = local("cells");
+    let source = local("source");
+    let values = local("values");
     let as_fields: Vec<_> = fields.iter().map(Field::as_field).collect();
     let (key_types, key_fields): (Vec<_>, Vec<_>) = table
         .key_fields()
         .map(|field| (field.ty, field.as_field()))
         .unzip();
-    let (probes, count) = (import_probes(), fields.len());
+    let probes = import_probes();
+    let count = fields.len();
 
     let described = fields
         .iter()
@@ -66,7 +65,8 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
              ..
          }| match foreign_key {
             Some(foreign_key) => {
-                let (parent, referenced) = (&foreign_key.entity, referenced(foreign_key));
+                let parent = &foreign_key.entity;
+                let referenced = referenced(foreign_key);
                 quote!(#ident: #source.parent::<#ty, #parent>(#referenced::POSITION)?)
             }
             None => quote!(#ident: #source.field()?),
@@ -82,7 +82,8 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
         ),
         false => (quote!(impl ::cannery::Migrate for #ident {}), quote!()),
     };
-    let (references, checks) = (references(table), fields.iter().map(checks));
+    let references = references(table);
+    let checks = fields.iter().map(checks);
 
     quote! {
         #[allow(unused_parens)]
@@ -152,13 +153,15 @@ fn referenced(ForeignKey { entity, column, .. }: &ForeignKey) -> TokenStream {
 
 /// Marks the columns that other tables may refer to.
 fn references(table: &Table<'_>) -> TokenStream {
-    let (ident, has_simple_key) = (table.ident, table.key_fields().count() == 1);
+    let ident = table.ident;
+    let has_simple_key = table.key_fields().count() == 1;
     let is_target = |(_, field): &(usize, &Field<'_>)| {
         field.is_unique() || has_simple_key && field.primary_key.is_some()
     };
     let mark = |(position, field): (usize, &Field<'_>)| {
-        let (name, as_field, position) =
-            (&field.name, field.as_field(), table.position_of(position));
+        let name = &field.name;
+        let as_field = field.as_field();
+        let position = table.position_of(position);
         quote! {
             impl ::cannery::__private::Referenced<{ ::cannery::__private::name_hash(#name) }> for #ident {
                 type Type = #as_field::Bare;
@@ -176,7 +179,9 @@ fn references(table: &Table<'_>) -> TokenStream {
 }
 
 fn checks(field: &Field<'_>) -> TokenStream {
-    let (ty, as_field, mut checks) = (field.ty, field.as_field(), Vec::new());
+    let ty = field.ty;
+    let as_field = field.as_field();
+    let mut checks = Vec::new();
     if field.primary_key.is_some() {
         checks.push(quote_spanned! {ty.span()=>
             ::core::assert!(!<#as_field::Presence as ::cannery::__private::Presence>::NULLABLE, "a primary key cannot be NULL; remove the `Option` or `Nullable`");
@@ -190,7 +195,8 @@ fn checks(field: &Field<'_>) -> TokenStream {
         });
     }
     if let Some(foreign_key) = &field.foreign_key {
-        let (parent, referenced) = (&foreign_key.entity, referenced(foreign_key));
+        let parent = &foreign_key.entity;
+        let referenced = referenced(foreign_key);
         checks.push(quote_spanned! {ty.span()=>
             const fn can_refer<T: ::cannery::__private::SameKey<Parent> + ::cannery::__private::Scalar, Parent>() {}
             can_refer::<#as_field::Bare, #referenced::Type>();

@@ -27,11 +27,9 @@ struct Table<'a> {
 
 pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
     let table = Table::parse(input)?;
-    let (requests, description, model) = (
-        requests::expand(&table),
-        description::expand(&table),
-        model::expand(&table),
-    );
+    let requests = requests::expand(&table);
+    let description = description::expand(&table);
+    let model = model::expand(&table);
     let wire = wire::expand(&table);
     Ok(quote!(#requests #description #model #wire))
 }
@@ -86,9 +84,9 @@ impl<'a> Table<'a> {
             "autoincrement",
             "version",
         ] {
-            find_attribute(&input.attrs, name)
-                .into_iter()
-                .for_each(|stray| problems.add(stray, "this attribute belongs on a field"));
+            if let Some(stray) = find_attribute(&input.attrs, name) {
+                problems.add(stray, "this attribute belongs on a field");
+            }
         }
         table.validate(&mut problems);
         problems.finish().map(|()| table)

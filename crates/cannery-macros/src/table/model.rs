@@ -7,26 +7,23 @@ use super::Table;
 use crate::field::{Field, local};
 
 pub(super) fn expand(table: &Table<'_>) -> TokenStream {
-    let (ident, visibility, fields_type, create) = (
-        table.ident,
-        table.visibility,
-        table.companion("Fields"),
-        table.companion("Create"),
-    );
+    let ident = table.ident;
+    let visibility = table.visibility;
+    let fields_type = table.companion("Fields");
+    let create = table.companion("Create");
     let idents: Vec<_> = table.fields.iter().map(|field| &field.ident).collect();
     let as_fields: Vec<_> = table.fields.iter().map(Field::as_field).collect();
-    let (values, missing) = (local("values"), format_ident!("missing"));
+    let values = local("values");
+    let missing = format_ident!("missing");
     let initial = table.fields.iter().zip(&as_fields).map(|(Field { ident, generated, default, .. }, as_field)| {
         if generated.is_some() || default.is_some() {
             return quote!(::cannery::__private::Given);
         }
         quote!(<#as_field::Presence as ::cannery::__private::Presence>::Initial<#missing::#ident>)
     });
-    let (paths, builder, lookups) = (
-        table.fields.iter().map(|field| path(table, field)),
-        builder(table),
-        lookups(table),
-    );
+    let paths = table.fields.iter().map(|field| path(table, field));
+    let builder = builder(table);
+    let lookups = lookups(table);
     quote! {
         #[allow(missing_docs, dead_code, non_camel_case_types, non_snake_case, clippy::all, clippy::pedantic)]
         const _: () = {
@@ -73,17 +70,15 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
 }
 
 fn path(table: &Table<'_>, field: &Field<'_>) -> TokenStream {
-    let (
-        model,
-        Field {
-            ident,
-            name,
-            ty,
-            docs,
-            ..
-        },
-        as_field,
-    ) = (table.ident, field, field.as_field());
+    let model = table.ident;
+    let Field {
+        ident,
+        name,
+        ty,
+        docs,
+        ..
+    } = field;
+    let as_field = field.as_field();
     let (path_type, path) = match &field.foreign_key {
         Some(crate::field::ForeignKey { entity, column, .. }) => (
             quote!(::cannery::model::ForeignKey<#model, #entity, #ty>),
@@ -99,12 +94,10 @@ fn path(table: &Table<'_>, field: &Field<'_>) -> TokenStream {
 
 /// It has a type parameter for each field, which is `Given` once the field is set or if it may be left out.
 fn builder(table: &Table<'_>) -> TokenStream {
-    let (model, visibility, create, value) = (
-        table.ident,
-        table.visibility,
-        table.companion("Create"),
-        local("value"),
-    );
+    let model = table.ident;
+    let visibility = table.visibility;
+    let create = table.companion("Create");
+    let value = local("value");
     let states: Vec<_> = (0..table.fields.len())
         .map(|position| format_ident!("__S{position}"))
         .collect();
@@ -145,13 +138,12 @@ fn builder(table: &Table<'_>) -> TokenStream {
 }
 
 fn lookups(table: &Table<'_>) -> TokenStream {
-    let (model, value) = (table.ident, local("value"));
+    let model = table.ident;
+    let value = local("value");
     let lookup = |field: &Field<'_>| {
-        let (method, name, as_field) = (
-            format_ident!("get_by_{}", field.name),
-            &field.name,
-            field.as_field(),
-        );
+        let method = format_ident!("get_by_{}", field.name);
+        let name = &field.name;
+        let as_field = field.as_field();
         quote! {
             /// The row that has this value in a unique field.
             pub fn #method(#value: impl ::cannery::__private::Arg<#as_field::Bare>) -> ::cannery::model::Typed<::core::option::Option<Self>> {

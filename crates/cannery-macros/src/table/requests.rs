@@ -8,7 +8,9 @@ use super::Table;
 use crate::field::{Field, ForeignKey, local};
 
 pub(super) fn expand(table: &Table<'_>) -> TokenStream {
-    let (record, insert, update) = (record(table), insert_request(table), update_request(table));
+    let record = record(table);
+    let insert = insert_request(table);
+    let update = update_request(table);
     quote!(#record #insert #update)
 }
 
@@ -30,7 +32,8 @@ fn shape_of(ty: &TokenStream) -> TokenStream {
 
 impl Declared {
     fn in_request(field: &Field<'_>, is_optional: bool) -> Self {
-        let (Field { ty, docs, .. }, as_field) = (field, field.as_field());
+        let Field { ty, docs, .. } = field;
+        let as_field = field.as_field();
         let reader = match is_optional {
             true => {
                 quote!(::cannery::__private::strict_change::<_, #as_field::Presence, #as_field::Bare>)
@@ -55,10 +58,8 @@ impl Declared {
         else {
             return plain;
         };
-        let (presence, parent) = (
-            quote!(<#as_field::Presence as ::cannery::__private::Presence>),
-            quote!(<#entity as ::cannery::TableSchema>::Record),
-        );
+        let presence = quote!(<#as_field::Presence as ::cannery::__private::Presence>);
+        let parent = quote!(<#entity as ::cannery::TableSchema>::Record);
         let shape = quote!(::cannery::__private::Shape::Wrapped(#presence::FORM, <#parent as ::cannery::__private::candid::CandidType>::ty));
         Self {
             ty: quote!(#presence::Wrap<::std::boxed::Box<#parent>>),
@@ -78,6 +79,15 @@ impl Declared {
             is_optional: true,
             reader,
         }
+    }
+
+    /// Its name and its whole Candid type.
+    fn member(&self) -> (syn::Member, TokenStream) {
+        let mut shape = self.shape.clone();
+        if self.is_optional {
+            shape = quote!(::cannery::__private::Shape::Option(&#shape));
+        }
+        (self.ident.clone().into(), shape)
     }
 
     fn declaration(&self, has_serde: bool) -> TokenStream {
@@ -102,7 +112,8 @@ fn declare(
     can_be_eq: bool,
     fields: &[Declared],
 ) -> TokenStream {
-    let (visibility, types) = (table.visibility, table.fields.iter().map(|field| field.ty));
+    let visibility = table.visibility;
+    let types = table.fields.iter().map(|field| field.ty);
     let default = fields
         .iter()
         .all(|field| field.is_optional)
@@ -113,26 +124,11 @@ fn declare(
             #[serde(crate = "::cannery::__private::serde")]
         }
     });
-    let shape = |Declared {
-                     ident,
-                     shape,
-                     is_optional,
-                     ..
-                 }: &Declared| {
-        (
-            ident.clone().into(),
-            if *is_optional {
-                quote!(::cannery::__private::Shape::Option(&#shape))
-            } else {
-                shape.clone()
-            },
-        )
-    };
     let candid = table.has_candid.then(|| {
         crate::candid::implement_struct(
             &quote!(::cannery::__private),
             name,
-            fields.iter().map(shape).collect(),
+            fields.iter().map(Declared::member).collect(),
         )
     });
     // The unused lifetime lets a bound be false without being an error.
@@ -175,7 +171,8 @@ fn record(table: &Table<'_>) -> TokenStream {
 }
 
 fn insert_request(table: &Table<'_>) -> TokenStream {
-    let (name, row) = (table.companion("InsertRequest"), table.ident);
+    let name = table.companion("InsertRequest");
+    let row = table.ident;
     let fields: Vec<_> = table
         .fields
         .iter()
@@ -209,11 +206,9 @@ fn insert_request(table: &Table<'_>) -> TokenStream {
 }
 
 fn update_request(table: &Table<'_>) -> TokenStream {
-    let (name, builder, visibility) = (
-        table.companion("UpdateRequest"),
-        table.companion("UpdateRequestBuilder"),
-        table.visibility,
-    );
+    let name = table.companion("UpdateRequest");
+    let builder = table.companion("UpdateRequestBuilder");
+    let visibility = table.visibility;
     let mut fields: Vec<_> = table
         .fields
         .iter()
@@ -235,18 +230,17 @@ fn update_request(table: &Table<'_>) -> TokenStream {
         &fields,
     );
 
-    let (idents, count) = (
-        table.fields.iter().map(|field| &field.ident),
-        table.fields.len(),
-    );
-    let (value, cells, changes, filter) = (
-        local("value"),
-        local("cells"),
-        local("changes"),
-        local("filter"),
-    );
+    let idents = table.fields.iter().map(|field| &field.ident);
+    let count = table.fields.len();
+    let value = local("value");
+    let cells = local("cells");
+    let changes = local("changes");
+    let filter = local("filter");
     let methods = table.fields.iter().map(|field| {
-        let (ident, ty, column, as_field) = (&field.ident, field.ty, &field.name, field.as_field());
+        let ident = &field.ident;
+        let ty = field.ty;
+        let column = &field.name;
+        let as_field = field.as_field();
         let by_amount = [("increase", quote!(Increase)), ("decrease", quote!(Decrease))].map(|(verb, change)| {
             let method = format_ident!("{verb}_{column}");
             quote! {

@@ -18,7 +18,9 @@ pub fn describe_variants(name: &str, variants: &[(&str, &[&str])], columns: &mut
 
 /// Stands in for the fields of an embedded enum's other variants.
 pub fn write_nulls(count: usize, push: &mut dyn FnMut(Value)) {
-    (0..count).for_each(|_| push(Value::Null));
+    for _ in 0..count {
+        push(Value::Null);
+    }
 }
 
 pub fn read_nulls(count: usize, values: &mut Values) -> Option<()> {

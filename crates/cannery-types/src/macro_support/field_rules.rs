@@ -128,7 +128,8 @@ impl<'a> FieldRules<'a> {
     pub fn custom(&mut self, compare: Option<Compare>, describe: Option<Describe>) -> &mut Self {
         self.each(&mut |column| {
             if let Some(ops) = &mut column.custom {
-                (ops.compare, ops.describe) = (ops.compare.or(compare), ops.describe.or(describe));
+                ops.compare = ops.compare.or(compare);
+                ops.describe = ops.describe.or(describe);
             }
         })
     }

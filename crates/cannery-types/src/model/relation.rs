@@ -200,11 +200,9 @@ impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To,
         + use<From, To, R, Count>,
     ) {
         let query = by_name(self.rows.query, To::outline());
-        let (column, related_column, read) = (
-            self.column.clone(),
-            self.related_column.clone(),
-            self.rows.read,
-        );
+        let column = self.column.clone();
+        let related_column = self.related_column.clone();
+        let read = self.rows.read;
         let share_out = move |outer: &Outcome, related: Outcome| {
             let mut by_key: BTreeMap<Value, Vec<R>> = BTreeMap::new();
             for (key, row) in cells_of(&related, &related_column)?

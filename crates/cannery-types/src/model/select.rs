@@ -114,7 +114,8 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
             at,
         };
         Typed::new(operation, self.structures, move |mut outcome| {
-            let (next, previous) = (outcome.next.take(), outcome.previous.take());
+            let next = outcome.next.take();
+            let previous = outcome.previous.take();
             Ok(Page {
                 items: (self.read)(outcome)?,
                 next,

@@ -102,11 +102,10 @@ impl Filter {
 
     /// See [`RelatedFilter`].
     pub fn related(column: &str, table: &str, related_column: &str, filter: Filter) -> Self {
-        let (column, table, related_column) = (column.into(), table.into(), related_column.into());
         Self::Related(Box::new(RelatedFilter {
-            column,
-            table,
-            related_column,
+            column: column.into(),
+            table: table.into(),
+            related_column: related_column.into(),
             filter,
         }))
     }

@@ -103,7 +103,8 @@ impl TableDef {
 
     /// The declared indexes, and one for each foreign key whose rows no other gives in key order.
     pub fn indexes(&self) -> Vec<(Vec<usize>, bool)> {
-        let (key, mut indexes) = (self.primary_key(), self.declared_indexes());
+        let key = self.primary_key();
+        let mut indexes = self.declared_indexes();
         for (position, column) in self.columns.iter().enumerate() {
             let covered = key.first() == Some(&position)
                 || indexes.iter().any(|(columns, _)| *columns == [position]);

@@ -140,12 +140,11 @@ impl Value {
 
     /// The value, if it is a `T`.
     pub fn as_custom_type<T: CustomDataType>(&self) -> Option<T> {
-        decode_custom(
-            &self
-                .as_custom()
-                .filter(|custom| custom.type_tag == T::TYPE_TAG)?
-                .encoded,
-        )
+        let custom = self.as_custom()?;
+        if custom.type_tag != T::TYPE_TAG {
+            return None;
+        }
+        decode_custom(&custom.encoded)
     }
 
     /// The value, if it is an integer of any width.

@@ -38,7 +38,8 @@ impl Date {
     fn days(self) -> i64 {
         // With years that start in March, the leap day is a year's last.
         let months = i64::from(self.year) * 12 + i64::from(self.month) - 3;
-        let (year, month) = (months.div_euclid(12), months.rem_euclid(12));
+        let year = months.div_euclid(12);
+        let month = months.rem_euclid(12);
         let leap_days = year.div_euclid(4) - year.div_euclid(100) + year.div_euclid(400);
         year * 365 + leap_days + (153 * month + 2) / 5 + i64::from(self.day) - 719_469
     }

@@ -30,7 +30,8 @@ impl Uuid {
         static LAST_TICK: AtomicU64 = AtomicU64::new(0);
         LAST_TICK.fetch_max((now_nanos() / 1_000_000) << 12, Ordering::Relaxed);
         let tick = u128::from(LAST_TICK.fetch_add(1, Ordering::Relaxed));
-        let (version, variant) = (7 << 76, 2 << 62);
+        let version = 7 << 76;
+        let variant = 2 << 62;
         Self(uuid::Uuid::from_u128(
             (tick >> 12) << 80 | version | (tick & 0xfff) << 64 | variant | fresh_bits() >> 66,
         ))
