@@ -2,6 +2,10 @@
 //!
 //! Each parses its input, validates it, and emits a description, conversions and one-line shims. The work is done by
 //! the libraries, which are not compiled again for each table.
+//!
+//! The examples are on the re-exports, whose docs these follow.
+
+#![warn(missing_docs)]
 
 mod candid;
 mod canister;
@@ -33,11 +37,33 @@ fn derive(
         .into()
 }
 
-/// Makes a struct a table, and generates its `Record`, `InsertRequest` and `UpdateRequest` types.
+/// For a table `User`, the derive implements `TableSchema` and `Model`, and generates `UserRecord`, `UserInsertRequest`
+/// and `UserUpdateRequest`. The struct has named fields and is not generic.
 ///
-/// On the struct: `#[table = "name"]`, `#[candid]`, `#[migrate]`, `#[renamed_from("old")]`. On fields: `#[primary_key]`,
-/// `#[autoincrement]`, `#[auto_uuid]`, `#[created_at]`, `#[updated_at]`, `#[version]`, `#[unique]`, `#[index]`,
-/// `#[foreign_key(...)]`, `#[sanitizer(...)]`, `#[validate(...)]`, `#[default = ...]`, `#[renamed_from("old")]`.
+/// | On the struct | Meaning |
+/// |---|---|
+/// | `#[table = "name"]` | the table's name; required |
+/// | `#[candid]` | its requests and records can cross the wire; required in a canister |
+/// | `#[renamed_from("old", "older")]` | keeps the rows of a table that had one of these names |
+/// | `#[migrate]` | you implement `Migrate` for it |
+/// | `#[alignment = 64]` | accepted, with no effect |
+///
+/// | On a field | Meaning |
+/// |---|---|
+/// | `#[primary_key]` | on one to eight fields, none nullable; rows are stored in this order |
+/// | `#[autoincrement]` | an integer that the database counts up |
+/// | `#[auto_uuid]` | a new time-ordered `Uuid` |
+/// | `#[created_at]`, `#[updated_at]` | the `DateTime` of the insert, or of the last write |
+/// | `#[version]` | a `u64` that counts updates, so that saving a stale copy fails |
+/// | `#[index]`, `#[unique]` | an index; a unique field may hold many NULLs, and has a `get_by_<field>` |
+/// | `#[index(group = "g")]`, `#[unique(group = "g")]` | one index over the group's fields, in their order |
+/// | `#[foreign_key(entity = "User", column = "id")]` | refers to a one-column key or a unique column of the same type |
+/// | `#[default = 0]`, `#[default(expression)]` | for inserts that leave it out, and for old rows when the column is added |
+/// | `#[sanitizer(Rule)]`, `#[validate(Rule)]` | changes, then checks, each value written; repeat it for several rules |
+/// | `#[renamed_from("old", "older")]` | keeps the values of a column that had one of these names |
+/// | `#[custom_type]` | accepted, with no effect |
+///
+/// A rule is an expression, such as `MaxStrlenValidator(40)`, or a struct and its fields: `ClampSanitizer, min = 0, max = 9`.
 #[proc_macro_derive(
     Table,
     attributes(
@@ -65,10 +91,17 @@ pub fn table(input: TokenStream) -> TokenStream {
     derive(input, table::expand)
 }
 
-/// Makes a struct or an enum a field type that is stored as columns of its own, named `field_part`.
+/// An embedded struct has a column `field_part` for each of its fields. An enum has its variant's name in `field`, and a
+/// nullable column `field_variant_part` for each field of each variant.
 ///
-/// Its fields take `#[unique]`, `#[index]`, `#[sanitizer(...)]`, `#[validate(...)]`, `#[default = ...]` and
-/// `#[renamed_from("old")]`, and its variants take `#[renamed_from("Old")]`.
+/// The type must be `Clone`, `Debug` and `PartialEq`, and in a `#[candid]` table also `CandidType`, `Serialize` and
+/// `Deserialize`. It cannot be inside an `Option`: use an enum with an empty variant.
+///
+/// | Attribute, as in a [`Table`](macro@Table) | On |
+/// |---|---|
+/// | `#[index]`, `#[unique]`, `#[sanitizer(...)]`, `#[validate(...)]`, `#[custom_type]` | a field |
+/// | `#[default = 0]`, `#[default(expression)]` | a struct's field |
+/// | `#[renamed_from("old")]` | a field or a variant |
 #[proc_macro_derive(
     Embed,
     attributes(renamed_from, unique, index, custom_type, sanitizer, validate, default)
@@ -77,29 +110,53 @@ pub fn embed(input: TokenStream) -> TokenStream {
     derive(input, embed::expand)
 }
 
-/// Encodes a struct as its fields in order, and an enum as a hash of the variant's name and then its fields.
+/// A struct is encoded as its fields in order, and an enum as a hash of the variant's name and then its fields. So
+/// variants can be added and reordered, but not renamed.
+///
+/// Each field must implement `Encode`. The derive takes no attributes.
 #[proc_macro_derive(Encode)]
 pub fn encode(input: TokenStream) -> TokenStream {
     derive(input, custom::expand_encode)
 }
 
-/// Makes a type that implements `Encode` a column type. It needs `#[type_tag = "name"]`, and `Display` or `Debug`.
+/// A custom type must implement `Encode`, and `Display` or `Debug`. It is one column, which holds its bytes.
+///
+/// Equality and indexes use those bytes. Ranges and orders do so only with `Encode::KEEPS_ORDER`; otherwise they use the
+/// type's `Ord`, without an index.
+///
+/// | Attribute | Meaning |
+/// |---|---|
+/// | `#[type_tag = "name"]` | names the type in stored data; required; 1 to 255 bytes, and not `principal` |
 #[proc_macro_derive(CustomDataType, attributes(type_tag))]
 pub fn custom_data_type(input: TokenStream) -> TokenStream {
     derive(input, custom::expand_data_type)
 }
 
-/// Names the tables of a database, as in `#[tables(User = "users", Post = "posts")]`, and generates `register_tables`.
+/// A schema gets `register_tables(&context)`, which creates its tables in an empty database.
+///
+/// | Attribute | Meaning |
+/// |---|---|
+/// | `#[tables(User = "users", ...)]` | each table's struct, and the name in its `#[table]`; required, and may be repeated |
+///
+/// Every table that a foreign key refers to must be listed.
 #[proc_macro_derive(DatabaseSchema, attributes(tables))]
 pub fn database_schema(input: TokenStream) -> TokenStream {
     derive(input, schema::expand)
 }
 
-/// Generates a canister's endpoints and lifecycle for a [`DatabaseSchema`](macro@DatabaseSchema).
+/// A canister's schema also derives [`DatabaseSchema`](macro@DatabaseSchema), whose `#[tables(...)]` it shares. Each
+/// table needs `#[candid]`, and there may be up to 120.
 ///
-/// `#[canister(...)]` takes `init = f` and `post_upgrade = f` (each `fn()`), `inspect = f` (`fn() -> bool`),
-/// `memory = f` (a function that returns an `ic-stable-structures` memory), `migrate_on_upgrade`, and
-/// `own_allocator` for a canister that has a `#[global_allocator]` of its own.
+/// The derive defines `init`, `post_upgrade`, `inspect_message` and the global allocator, so the canister cannot define
+/// them again. It uses `#[canister(...)]` instead:
+///
+/// | Option | Effect |
+/// |---|---|
+/// | `init = f`, `post_upgrade = f` | calls `fn f()` once the database is open |
+/// | `inspect = f` | an update from outside is accepted only if `fn f() -> bool` also says so |
+/// | `memory = f` | keeps the database in the `ic-stable-structures` memory that `f` returns; needs the feature `stable-structures` |
+/// | `migrate_on_upgrade` | migrates during an upgrade, if that drops nothing and fits in one message |
+/// | `own_allocator` | leaves out Cannery's allocator, for a canister with its own `#[global_allocator]` |
 #[proc_macro_derive(DbmsCanister, attributes(tables, canister))]
 pub fn dbms_canister(input: TokenStream) -> TokenStream {
     derive(input, canister::expand)

@@ -16,6 +16,16 @@ pub fn table_fingerprint(name: &str) -> TableFingerprint {
 }
 
 /// A set of operations on a table. Combine them with `|`.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// let perms = TablePerms::READ | TablePerms::INSERT;
+/// assert!(perms.contains(TablePerms::READ));
+/// assert!(!perms.contains(TablePerms::READ | TablePerms::DELETE));
+/// assert_eq!(perms.bits(), 3);
+/// assert_eq!(perms.to_string(), "READ+INSERT");
+/// ```
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
@@ -33,19 +43,26 @@ const _: () = {
 };
 
 impl TablePerms {
+    /// Bit 1. A join, an eager load or a related filter needs it on each table.
     pub const READ: Self = Self(1);
+    /// Bit 2. An upsert also needs [`UPDATE`](Self::UPDATE).
     pub const INSERT: Self = Self(2);
+    /// Bit 4. An update that gives rows back also needs [`READ`](Self::READ).
     pub const UPDATE: Self = Self(4);
+    /// Bit 8. A cascade needs it on each table that it changes.
     pub const DELETE: Self = Self(8);
 
+    /// No operation.
     pub const fn empty() -> Self {
         Self(0)
     }
 
+    /// All four operations.
     pub const fn all() -> Self {
         Self(15)
     }
 
+    /// The set as the `nat8` that the endpoints take.
     pub const fn bits(self) -> u8 {
         self.0
     }
@@ -55,10 +72,12 @@ impl TablePerms {
         Self(bits & Self::all().0)
     }
 
+    /// Whether the set has no operation.
     pub const fn is_empty(self) -> bool {
         self.0 == 0
     }
 
+    /// Whether the set has every operation of `other`.
     pub const fn contains(self, other: Self) -> bool {
         self.0 & other.0 == other.0
     }
@@ -109,10 +128,15 @@ impl fmt::Display for TablePerms {
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub struct IdentityPerms {
+    /// Allows everything on every table, and backups, restores and the integrity check.
     pub admin: bool,
+    /// Allows granting, revoking and listing permissions.
     pub manage_acl: bool,
+    /// Allows planning and running migrations.
     pub migrate: bool,
+    /// Holds on every table, also on those added later.
     pub all_tables: TablePerms,
+    /// Adds to `all_tables`, for single tables.
     pub per_table: Vec<(TableFingerprint, TablePerms)>,
 }
 
@@ -153,12 +177,16 @@ impl IdentityPerms {
 #[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum RequiredPerm {
+    /// These operations on a table.
     #[error("{0} on a table")]
     Table(TablePerms),
+    /// [`IdentityPerms::admin`].
     #[error("admin")]
     Admin,
+    /// [`IdentityPerms::manage_acl`].
     #[error("manage_acl")]
     ManageAcl,
+    /// [`IdentityPerms::migrate`].
     #[error("migrate")]
     Migrate,
 }
@@ -167,7 +195,9 @@ pub enum RequiredPerm {
 #[cfg(feature = "candid")]
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, OwnCandidType)]
 pub enum IcDbmsCanisterArgs {
+    /// For an install. An upgrade that finds a database ignores it, so it never resets access.
     Init(IcDbmsCanisterInitArgs),
+    /// For an upgrade.
     Upgrade,
 }
 
@@ -175,6 +205,7 @@ pub enum IcDbmsCanisterArgs {
 #[cfg(feature = "candid")]
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, OwnCandidType)]
 pub struct IcDbmsCanisterInitArgs {
+    /// Each gets every permission. The anonymous principal is refused.
     #[serde(default, deserialize_with = "crate::codec::strict_option")]
     pub allowed_principals: Option<Vec<candid::Principal>>,
 }

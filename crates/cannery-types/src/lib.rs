@@ -15,15 +15,20 @@
 //! | `macro_support/` | what only the derives' code calls |
 //! | `wire/` | the messages between a canister and its clients |
 
+#![warn(missing_docs)]
+
 mod access;
+#[allow(missing_docs, reason = "only `__private` exports it")]
 mod codec;
 mod error;
+#[allow(missing_docs, reason = "only `__private` exports it")]
 mod macro_support;
 pub mod model;
 mod request;
 mod schema;
 mod value;
 #[cfg(feature = "candid")]
+#[allow(missing_docs, reason = "only `__private` exports it")]
 mod wire;
 
 pub use access::*;

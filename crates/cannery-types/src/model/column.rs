@@ -11,6 +11,26 @@ use crate::schema::ColumnDef;
 use crate::value::{Json, Value};
 
 /// A field of type `T` in table `M`.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, name: String, age: u8 }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// # for (id, name, age) in [(1, "Ada", 36), (2, "Alan", 41), (3, "Tim", 12)] {
+/// #     db.insert::<User>(UserInsertRequest { id, name: name.into(), age })?;
+/// # }
+/// // Ada is 36, Alan 41 and Tim 12.
+/// let user = User::FIELDS;
+/// let chosen = user.name().starts_with("T").or(user.age().gt(40));
+/// let ages = User::filter(chosen).aggregate((user.age().min(), user.age().max()));
+/// assert_eq!(db.run(ages)?, (Some(12), Some(41)));
+/// # Ok::<(), DbmsError>(())
+/// ```
 pub struct Column<M, T> {
     pub(super) name: String,
     types: PhantomData<fn() -> (M, T)>,
@@ -67,14 +87,17 @@ impl<M> Condition<M> {
         Self(filter, PhantomData)
     }
 
+    /// Both hold.
     pub fn and(self, other: Self) -> Self {
         Self::new(self.0.and(other.0))
     }
 
+    /// At least one holds.
     pub fn or(self, other: Self) -> Self {
         Self::new(self.0.or(other.0))
     }
 
+    /// This one is false. As in SQL, a comparison with a NULL cell passes neither.
     #[allow(
         clippy::should_implement_trait,
         reason = "callers need no import of `Not`"
@@ -135,6 +158,7 @@ impl<M, T: Field> Column<M, T> {
         self.eq(value).not()
     }
 
+    /// Gives the field this value. `None` makes it NULL.
     pub fn set(&self, value: impl Arg<T>) -> Assignment<M> {
         let changes = cells_of(value).into_iter().map(Change::Set);
         Assignment(self.names().into_iter().zip(changes).collect(), PhantomData)
@@ -153,6 +177,7 @@ macro_rules! comparisons {
 impl<M, T: Field<Bare: Scalar>> Column<M, T> {
     comparisons!(gt ">", ge ">=", lt "<", le "<=");
 
+    /// Equal to one of `values`, of which there may be 10,000.
     pub fn in_list(&self, values: impl IntoIterator<Item = impl Arg<T::Bare>>) -> Condition<M> {
         Condition::new(Filter::in_list(
             &self.name,
@@ -160,10 +185,12 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         ))
     }
 
+    /// The column is NULL.
     pub fn is_null(&self) -> Condition<M> {
         Condition::new(Filter::is_null(&self.name))
     }
 
+    /// The column is not NULL.
     pub fn not_null(&self) -> Condition<M> {
         Condition::new(Filter::not_null(&self.name))
     }
@@ -204,10 +231,12 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         Condition::new(Filter::json(&self.name, filter))
     }
 
+    /// From least to greatest, with NULL first.
     pub fn asc(&self) -> Order<M> {
         Order((self.name.clone(), OrderDirection::Ascending), PhantomData)
     }
 
+    /// From greatest to least, with NULL last.
     pub fn desc(&self) -> Order<M> {
         Order((self.name.clone(), OrderDirection::Descending), PhantomData)
     }
@@ -242,6 +271,7 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         )
     }
 
+    /// The sum, as a decimal or for floats an `f64`. It is `None` over no values, and overflow is an error.
     pub fn sum(&self) -> Aggregate<M, Option<<T::Bare as Numeric>::Total>>
     where
         T::Bare: Numeric,
@@ -249,6 +279,7 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         Aggregate(AggregateFunction::Sum(self.name.clone()), PhantomData)
     }
 
+    /// The mean, as a decimal or for floats an `f64`. It is `None` over no values.
     pub fn avg(&self) -> Aggregate<M, Option<<T::Bare as Numeric>::Total>>
     where
         T::Bare: Numeric,
@@ -256,10 +287,12 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         Aggregate(AggregateFunction::Avg(self.name.clone()), PhantomData)
     }
 
+    /// The least value that is not NULL, if there is one.
     pub fn min(&self) -> Aggregate<M, Option<T::Bare>> {
         Aggregate(AggregateFunction::Min(self.name.clone()), PhantomData)
     }
 
+    /// The greatest value that is not NULL, if there is one.
     pub fn max(&self) -> Aggregate<M, Option<T::Bare>> {
         Aggregate(AggregateFunction::Max(self.name.clone()), PhantomData)
     }
@@ -272,9 +305,12 @@ impl<T> Document for AsJson<T> {}
 
 /// Anything that `FIELDS` gives: a column, a foreign key or an embedded field.
 pub trait Path {
+    /// The table that it is in.
     type Table;
+    /// The field's type.
     type Value: Field;
 
+    /// The field as a whole.
     fn column(&self) -> &Column<Self::Table, Self::Value>;
 }
 
@@ -290,6 +326,7 @@ impl<M, T: Field> Path for Column<M, T> {
 /// A field of table `M`, or a tuple of them.
 #[diagnostic::on_unimplemented(message = "these are not columns of `{M}`")]
 pub trait Columns<M> {
+    /// The field's type, or a tuple of the fields' types.
     type Output: 'static;
 
     #[doc(hidden)]
@@ -313,6 +350,7 @@ impl<P: Path<Value: 'static>> Columns<P::Table> for P {
 /// An [`Aggregate`] of table `M`, or a tuple of them.
 #[diagnostic::on_unimplemented(message = "these are not aggregates of `{M}`")]
 pub trait Summaries<M> {
+    /// The aggregate's result, or a tuple of the results.
     type Output: 'static;
 
     #[doc(hidden)]
@@ -336,6 +374,7 @@ impl<M, T: Field + 'static> Summaries<M> for Aggregate<M, T> {
 /// A value that can be given for a primary key of type `K`.
 #[diagnostic::on_unimplemented(message = "this table's key is `{K}`, not `{Self}`")]
 pub trait KeyArg<K> {
+    /// A value for each column of the key.
     fn into_values(self) -> Vec<Value>;
 }
 

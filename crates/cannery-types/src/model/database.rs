@@ -11,7 +11,36 @@ use crate::schema::{MigrationOp, MigrationPolicy};
 use crate::value::Value;
 
 /// A database in this program. Each call is atomic: one that fails changes nothing.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// #[derive(Table, Clone, Debug)]
+/// #[table = "users"]
+/// struct User {
+///     #[primary_key]
+///     id: u32,
+///     name: String,
+/// }
+///
+/// #[derive(DatabaseSchema)]
+/// #[tables(User = "users")]
+/// struct App;
+///
+/// let context = DbmsContext::new(HeapMemoryProvider::default());
+/// App::register_tables(&context)?;
+/// let db = WasmDbmsDatabase::oneshot(&context, App);
+///
+/// // A transaction's writes show to others only once it commits.
+/// let transaction = WasmDbmsDatabase::from_transaction(&context, App, context.begin_transaction());
+/// transaction.insert::<User>(UserInsertRequest { id: 1, name: "Ada".into() })?;
+/// assert!(db.run(User::get(1))?.is_none());
+/// transaction.commit()?;
+/// assert!(db.run(User::get(1))?.is_some());
+/// # Ok::<(), DbmsError>(())
+/// ```
 pub trait Database {
+    /// Inserts a row. The database fills each generated field that is `None`.
     fn insert<T: TableSchema>(&self, record: T::InsertRequest) -> DbmsResult<()>;
 
     /// Inserts every row or none, and returns their keys. An error names its row.
@@ -23,6 +52,7 @@ pub trait Database {
     /// Inserts the row, or updates the one that has its primary key. Returns the key.
     fn upsert<T: TableSchema>(&self, record: T::InsertRequest) -> DbmsResult<T::Key>;
 
+    /// The rows that a query finds, as records. It takes no join.
     fn select<T: TableSchema>(&self, query: Query) -> DbmsResult<Vec<T::Record>>;
 
     /// One page of a select. The query's limit is the page's size.
@@ -44,6 +74,7 @@ pub trait Database {
         self.select_join(table, query)
     }
 
+    /// A row for each group of the query's `group_by`. With no `group_by` there is one, even of no rows.
     fn aggregate<T: TableSchema>(
         &self,
         query: Query,
@@ -80,6 +111,7 @@ pub trait Database {
     /// Applies and ends this handle's transaction. A commit that fails ends it too.
     fn commit(&self) -> DbmsResult<()>;
 
+    /// Ends this handle's transaction, and discards its writes.
     fn rollback(&self) -> DbmsResult<()>;
 
     /// Whether the stored schema differs from the compiled one, which stops all reads and writes.

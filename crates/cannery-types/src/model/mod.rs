@@ -3,18 +3,24 @@
 //! A statement such as `User::filter(User::FIELDS.age().gt(18))` is only a value. Running it, with
 //! [`Database::run`](crate::Database::run) or a client's `run`, sends it as an ordinary [`Batch`](crate::Batch)
 //! and reads the outcome back into the user's own types.
+//!
+//! Start from [`Model`], which `#[derive(Table)]` implements.
 
+#[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod argument;
 mod column;
 pub(crate) mod database;
+#[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod field;
 pub(crate) mod json_field;
 mod outcome;
+#[allow(missing_docs, reason = "only `__private` exports it")]
 mod outline;
 mod relation;
 mod select;
 mod statement;
 pub(crate) mod table;
+#[allow(missing_docs, reason = "only `__private` exports it")]
 mod write;
 
 pub use column::{Aggregate, Assignment, Column, Columns, Condition, Order, Summaries, count};
@@ -35,11 +41,34 @@ pub(crate) mod support {
 }
 
 /// The typed statements of a table. `#[derive(Table)]` implements it.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, name: String, age: u8 }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// # for (id, name, age) in [(1, "Ada", 36), (2, "Alan", 41), (3, "Tim", 12)] {
+/// #     db.insert::<User>(UserInsertRequest { id, name: name.into(), age })?;
+/// # }
+/// let user = User::FIELDS;
+/// let mut eve = db.run(User::create().id(4).name("Eve").age(20))?;
+/// eve.age += 1;
+/// db.run(eve.save())?;
+///
+/// let found = db.run(User::filter(user.name().eq("Eve")).first())?;
+/// assert_eq!(found.map(|eve| eve.age), Some(21));
+/// # Ok::<(), DbmsError>(())
+/// ```
 pub trait Model: TableSchema {
     /// Has a method for each field, which gives its typed column.
     type Fields;
     /// Has a method for each field, which sets it.
     type Create;
+    /// The typed columns, as in `User::FIELDS.age()`.
     const FIELDS: Self::Fields;
 
     /// Starts a new row. It can be run once every required field is set, and gives the stored row.

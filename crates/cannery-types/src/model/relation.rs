@@ -61,6 +61,7 @@ impl<M, Parent, T: Field> Path for ForeignKey<M, Parent, T> {
 
 /// How many rows a relation leads to.
 pub trait Cardinality: 'static {
+    /// What holds that many rows, each read as an `R`.
     type Of<R: 'static>: 'static;
 
     #[doc(hidden)]
@@ -99,6 +100,31 @@ impl Cardinality for Many {
 }
 
 /// Leads from a row of `From` to `Count` rows of `To`, each read as an `R`.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, name: String, age: u8 }
+/// # #[derive(Table, Clone, Debug)] #[table = "posts"]
+/// # struct Post { #[primary_key] id: u32, #[foreign_key(entity = "User", column = "id")] author: u32 }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users", Post = "posts")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// # for (id, name, age) in [(1, "Ada", 36), (2, "Alan", 41), (3, "Tim", 12)] {
+/// #     db.insert::<User>(UserInsertRequest { id, name: name.into(), age })?;
+/// # }
+/// // `Post::author` is a foreign key to `User::id`.
+/// let author = Post::FIELDS.author();
+/// db.run(Post::create().id(1).author(1))?;
+///
+/// let posts: Vec<(Post, User)> = db.run(Post::all().with(author.parent()))?;
+/// assert_eq!(posts[0].1.name, "Ada");
+/// let users: Vec<(User, Vec<Post>)> = db.run(User::all().with(author.children()))?;
+/// assert_eq!(users[0].1.len(), 1);
+/// # Ok::<(), DbmsError>(())
+/// ```
 #[must_use]
 pub struct Relation<From, To, R, Count> {
     column: String,

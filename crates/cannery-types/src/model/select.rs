@@ -20,6 +20,27 @@ pub struct Unshaped;
 pub struct Shaped;
 
 /// Rows of table `M`, each read as an `R`. Run as it is, it gives a `Vec<R>`.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, name: String, age: u8 }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// # for (id, name, age) in [(1, "Ada", 36), (2, "Alan", 41), (3, "Tim", 12)] {
+/// #     db.insert::<User>(UserInsertRequest { id, name: name.into(), age })?;
+/// # }
+/// // Ada is 36, Alan 41 and Tim 12.
+/// let user = User::FIELDS;
+/// let adults = User::filter(user.age().ge(18));
+/// let names = adults.clone().order_by(user.age().desc()).select(user.name());
+/// assert_eq!(db.run(names)?, ["Alan", "Ada"]);
+/// assert_eq!(db.run(adults.update([user.age().increase(1)]))?, 2);
+/// # Ok::<(), DbmsError>(())
+/// ```
 #[must_use = "a statement does nothing until it is run"]
 pub struct Rows<M, R = M, Shape = Unshaped> {
     pub(super) query: QueryBuilder,
@@ -69,10 +90,12 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
         self.shaped(|query| query.order_by(&order.0.0, order.0.1))
     }
 
+    /// At most this many rows. For a page it is the size.
     pub fn limit(self, rows: u64) -> Rows<M, R, Shaped> {
         self.shaped(|query| query.limit(rows))
     }
 
+    /// Skips this many rows first. A page takes no offset.
     pub fn offset(self, rows: u64) -> Rows<M, R, Shaped> {
         self.shaped(|query| query.offset(rows))
     }
@@ -99,6 +122,7 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
         self.into_select(|rows| rows).expect_rows(rows)
     }
 
+    /// The first row, if there is one.
     pub fn first(mut self) -> Typed<Option<R>> {
         let limit = self.query.0.limit.unwrap_or(1).min(1);
         self.query = self.query.limit(limit);
@@ -160,10 +184,12 @@ impl<M: Model> Rows<M> {
         }
     }
 
+    /// How many rows there are.
     pub fn count(self) -> Typed<u64> {
         self.aggregate(count())
     }
 
+    /// Whether there is a row. It stops at the first.
     pub fn exists(self) -> Typed<bool> {
         let query = self.query.columns([""; 0]).limit(1).build();
         let operation = Operation::Select {

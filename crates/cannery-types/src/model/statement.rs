@@ -5,11 +5,33 @@ use crate::error::{DbmsError, DbmsResult, QueryError};
 use crate::request::{Batch, Outcome, Step};
 use crate::value::Blob;
 
+/// Takes a statement's outcomes from the front, and gives its result.
 pub type Reader<T> = Box<dyn FnOnce(&mut std::vec::IntoIter<Outcome>) -> DbmsResult<T> + Send>;
 
 /// Something that a database or a client can run. A tuple or a `Vec` of statements is one atomic statement.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, name: String, age: u8 }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// # for (id, name, age) in [(1, "Ada", 36), (2, "Alan", 41), (3, "Tim", 12)] {
+/// #     db.insert::<User>(UserInsertRequest { id, name: name.into(), age })?;
+/// # }
+/// let (eve, users) = db.run((
+///     User::create().id(4).name("Eve").age(20),
+///     User::all().count(),
+/// ))?;
+/// assert_eq!((eve.id, users), (4, 4));
+/// # Ok::<(), DbmsError>(())
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a statement that can be run")]
 pub trait Statement: Sized {
+    /// What running it gives.
     type Output: 'static;
 
     /// Makes it safe to send again after an unknown outcome; see [`Batch::idempotency_key`].
@@ -26,6 +48,7 @@ pub trait Statement: Sized {
     fn plan(self, plan: &mut Plan) -> Reader<Self::Output>;
 }
 
+/// The steps of the statements that run together, and what goes with them.
 #[derive(Default)]
 pub struct Plan {
     steps: Vec<Step>,
@@ -86,6 +109,26 @@ impl Plan {
 }
 
 /// A finished statement that gives a `T`.
+///
+/// ```
+/// use cannery::model::Typed;
+/// use cannery::prelude::*;
+///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, name: String, age: u8 }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// # for (id, name, age) in [(1, "Ada", 36), (2, "Alan", 41), (3, "Tim", 12)] {
+/// #     db.insert::<User>(UserInsertRequest { id, name: name.into(), age })?;
+/// # }
+/// let nobody = User::filter(User::FIELDS.name().eq("Nobody"));
+/// let delete: Typed<u64> = nobody.delete(DeleteBehavior::Restrict);
+/// let miscount = QueryError::UnexpectedRowCount { expected: 1, actual: 0 };
+/// assert_eq!(db.run(delete.expect_rows(1)), Err(miscount.into()));
+/// # Ok::<(), DbmsError>(())
+/// ```
 #[must_use = "a statement does nothing until it is run"]
 pub struct Typed<T> {
     plan: Plan,
@@ -178,6 +221,7 @@ struct Meanings {
     miscounts: Vec<(usize, QueryError)>,
 }
 
+/// The batch to send for a statement, and what reads its outcomes.
 pub fn prepare<S: Statement>(statement: S) -> DbmsResult<(Batch, Answer<S::Output>)> {
     let mut plan = Plan::default();
     let reader = statement.plan(&mut plan);
@@ -186,6 +230,7 @@ pub fn prepare<S: Statement>(statement: S) -> DbmsResult<(Batch, Answer<S::Outpu
 }
 
 impl<T> Answer<T> {
+    /// The result, or the error as the statement means it.
     pub fn read(self, outcomes: DbmsResult<Vec<Outcome>>) -> DbmsResult<T> {
         match outcomes {
             Ok(outcomes) => (self.reader)(&mut outcomes.into_iter()),

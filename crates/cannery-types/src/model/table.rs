@@ -14,7 +14,9 @@ use crate::value::Value;
 pub trait TableSchema: Sized + 'static {
     /// A row as a select returns it: each field is `None` unless it was selected.
     type Record;
+    /// A new row: the struct's fields, with the generated ones optional.
     type InsertRequest;
+    /// Changes to the rows that a filter matches. Its `builder` makes one.
     type UpdateRequest: UpdateRecord;
     /// The primary key's type, a tuple if it has several fields.
     type Key;
@@ -35,14 +37,17 @@ pub trait TableSchema: Sized + 'static {
     #[doc(hidden)]
     const HAS_COMPOSITE_KEY: bool;
 
+    /// The name in its `#[table = "..."]`.
     fn table_name() -> &'static str {
         Self::NAME
     }
 
+    /// Its columns, in the fields' order. An embedded field has several.
     fn columns() -> Vec<ColumnDef> {
         Self::describe().columns
     }
 
+    /// Its shape as compiled, which the stored one may differ from.
     fn schema_snapshot() -> TableSchemaSnapshot {
         Self::describe().snapshot()
     }
@@ -81,6 +86,29 @@ pub trait UpdateRecord: Sized {
 pub type UpdateParts = (Vec<Option<Value>>, Vec<(String, Change)>, Option<Filter>);
 
 /// How a table's old rows fit its new schema. Put `#[migrate]` on the table to write your own.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// #[derive(Table, Clone, Debug)]
+/// #[table = "orders"]
+/// #[migrate]
+/// struct Order {
+///     #[primary_key]
+///     id: u32,
+///     /// It used to be a number.
+///     postcode: String,
+/// }
+///
+/// impl Migrate for Order {
+///     fn transform_column(column: &str, old: Value) -> DbmsResult<Option<Value>> {
+///         match (column, old.as_integer()) {
+///             ("postcode", Some(number)) => Ok(Some(format!("{number:05}").into())),
+///             _ => Ok(None),
+///         }
+///     }
+/// }
+/// ```
 pub trait Migrate: TableSchema {
     /// The value that existing rows get in a new column. `None` falls back on its `#[default]`.
     fn default_value(_column: &str) -> Option<Value> {
@@ -122,6 +150,7 @@ pub struct RecordSource {
     pub cells: Vec<Option<Value>>,
     /// By the position of the foreign key.
     pub parents: Vec<(usize, Vec<Value>)>,
+    /// The column at which the next field starts.
     pub position: usize,
 }
 

@@ -11,8 +11,11 @@ use crate::value::Blob;
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct DatabaseStats {
+    /// The size of all pages, used or free. It is 0 to a caller who is no admin.
     pub total_bytes: u64,
+    /// The part of that which later writes will reuse. It is 0 to a caller who is no admin.
     pub free_bytes: u64,
+    /// The tables that the caller may read.
     pub tables: Vec<TableStats>,
     /// What is kept so that keyed batches and commits can be sent again. Only an admin learns it.
     #[serde(default)]
@@ -24,9 +27,13 @@ pub struct DatabaseStats {
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct TableStats {
+    /// The table's name.
     pub name: String,
+    /// How many rows it has.
     pub rows: u64,
+    /// The size of the pages that hold its rows.
     pub data_bytes: u64,
+    /// The size of the pages that hold its indexes.
     pub index_bytes: u64,
 }
 
@@ -35,9 +42,13 @@ pub struct TableStats {
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct IntegrityReport {
+    /// If not, call again.
     pub finished: bool,
+    /// How many pages have been checked so far.
     pub pages: u64,
+    /// How many rows have been checked so far.
     pub rows: u64,
+    /// How many index entries those rows have.
     pub index_entries: u64,
     /// The first row that breaks a rule which was not enforced when it was written. That is no damage.
     #[serde(default)]
@@ -61,7 +72,9 @@ pub struct MigrationCheck {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct BackupManifest {
+    /// Names the backup when its chunks are fetched.
     pub id: u64,
+    /// The length of all its chunks' data.
     pub bytes: u64,
 }
 
@@ -69,6 +82,7 @@ impl BackupManifest {
     /// The length of every chunk but the last.
     pub const CHUNK_BYTES: u64 = 1 << 20;
 
+    /// How many chunks the backup has.
     pub fn chunks(&self) -> u64 {
         self.bytes.div_ceil(Self::CHUNK_BYTES)
     }
@@ -78,8 +92,11 @@ impl BackupManifest {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct BackupChunk {
+    /// Its place in the backup, counting from 0.
     pub index: u64,
+    /// [`CHUNK_BYTES`](BackupManifest::CHUNK_BYTES) bytes, or fewer in the last chunk.
     pub data: Blob,
+    /// Covers the data, the index and the backup's id.
     pub checksum: u64,
 }
 

@@ -7,11 +7,42 @@ use crate::codec::strict_option;
 use crate::value::{Blob, Value};
 
 /// Steps that run in order, in one message, all or nothing.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, name: String, age: u8 }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// # for (id, name, age) in [(1, "Ada", 36), (2, "Alan", 41), (3, "Tim", 12)] {
+/// #     db.insert::<User>(UserInsertRequest { id, name: name.into(), age })?;
+/// # }
+/// // Ada has the key 1, and is 36.
+/// let birthday = Operation::Update {
+///     table: "users".into(),
+///     changes: vec![("age".into(), Change::Increase(1.into()))],
+///     filter: Filter::eq("id", 1.into()),
+///     returning: vec!["age".into()],
+/// };
+/// let batch = Batch::new([birthday.expect_rows(1)]).idempotency_key("ada-2024");
+/// let outcomes = db.batch(batch.clone())?;
+/// assert_eq!(outcomes[0].rows, [[Value::from(37_u8)]]);
+///
+/// // Sent again, it changes nothing.
+/// assert_eq!(db.batch(batch)?, outcomes);
+/// # Ok::<(), DbmsError>(())
+/// ```
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct Batch {
+    /// At most 10,000.
     pub steps: Vec<Step>,
+    /// At most 256 bytes; see [`idempotency_key`](Self::idempotency_key()). A batch that writes in a transaction cannot
+    /// have one.
     #[serde(default, deserialize_with = "strict_option")]
     pub idempotency_key: Option<Blob>,
     /// See [`on_stored_schema`](Self::on_stored_schema).
@@ -27,12 +58,16 @@ pub struct Batch {
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct FieldStructure {
+    /// The column's table.
     pub table: String,
+    /// The column's name.
     pub column: String,
+    /// The structure as text, or its digest.
     pub structure: String,
 }
 
 impl Batch {
+    /// A batch of these [`Step`]s or [`Operation`]s.
     pub fn new(steps: impl IntoIterator<Item = impl Into<Step>>) -> Self {
         Self {
             steps: steps.into_iter().map(Into::into).collect(),
@@ -68,7 +103,9 @@ impl Batch {
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct Step {
+    /// What to read or write.
     pub operation: Operation,
+    /// How many rows it must read or write. `None` takes any number.
     #[serde(default, deserialize_with = "strict_option")]
     pub expect_rows: Option<u64>,
 }
@@ -87,47 +124,82 @@ impl From<Operation> for Step {
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum Operation {
+    /// Reads rows.
     Select {
+        /// The table to read.
         table: String,
+        /// Which rows and columns.
         query: Query,
+        /// The related rows to read with them.
         include: Vec<Include>,
     },
+    /// Reads one page of rows.
     Page {
+        /// The table to read.
         table: String,
+        /// Which rows and columns. Its limit is the page's size.
         query: Query,
+        /// The related rows to read with them.
         include: Vec<Include>,
+        /// Which page.
         at: PageAt,
     },
+    /// Gives a row for each group: its keys, then its aggregates.
     Aggregate {
+        /// The table to read.
         table: String,
+        /// Which rows, and how they are grouped.
         query: Query,
+        /// What to work out for each group. The query knows them as `agg0`, `agg1`...
         aggregates: Vec<AggregateFunction>,
     },
+    /// Adds rows.
     Insert {
+        /// The table to write.
         table: String,
+        /// The columns that are given. The others are generated, or get their default or NULL.
         columns: Vec<String>,
+        /// Each has a value for each of `columns`.
         rows: Vec<Vec<Value>>,
+        /// The columns to give back.
         returning: Vec<String>,
     },
+    /// Adds rows, but where a row has the same primary key already, sets the given columns of that one.
     Upsert {
+        /// The table to write.
         table: String,
+        /// The columns that are given.
         columns: Vec<String>,
+        /// Each has a value for each of `columns`.
         rows: Vec<Vec<Value>>,
+        /// The columns to give back. Any outside the primary key needs permission to read.
         returning: Vec<String>,
     },
+    /// Changes the rows that match.
     Update {
+        /// The table to write.
         table: String,
+        /// What to do to each column.
         changes: Vec<(String, Change)>,
+        /// Which rows.
         filter: Filter,
+        /// The columns to give back, as they are afterwards. Any needs permission to read.
         returning: Vec<String>,
     },
+    /// Deletes the rows that match. The count leaves out other tables' rows.
     Delete {
+        /// The table to write.
         table: String,
+        /// Which rows.
         filter: Filter,
+        /// What becomes of the rows that refer to them.
         behavior: DeleteBehavior,
     },
     /// Makes the table's `#[autoincrement]` columns go on from the greatest value that a row has. It needs `admin`.
-    ResetCounters { table: String },
+    ResetCounters {
+        /// The table whose counters are reset.
+        table: String,
+    },
 }
 
 impl Operation {
@@ -139,6 +211,7 @@ impl Operation {
         }
     }
 
+    /// Whether it is a select, a page or an aggregate.
     pub fn is_read(&self) -> bool {
         matches!(
             self,
@@ -146,6 +219,7 @@ impl Operation {
         )
     }
 
+    /// The table that it names. Joins, includes and cascades may reach others.
     pub fn table(&self) -> &str {
         match self {
             Self::Select { table, .. }
@@ -165,8 +239,11 @@ impl Operation {
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub enum Change {
+    /// Gives it this value. For a `#[version]` column, this is the version that the row must still have.
     Set(Value),
+    /// Adds to the stored number. NULL stays NULL, and a result out of range is an error.
     Increase(Value),
+    /// Subtracts from the stored number. NULL stays NULL, and a result out of range is an error.
     Decrease(Value),
 }
 
@@ -174,10 +251,15 @@ pub enum Change {
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct Include {
+    /// A column of the rows read, which must be selected.
     pub column: String,
+    /// The related table.
     pub table: String,
+    /// A column of `table`.
     pub related_column: String,
+    /// Which of its rows and columns, and in what order. It takes no limit, offset or join.
     pub query: Query,
+    /// The related rows' own related rows, at most 16 deep.
     pub include: Vec<Include>,
 }
 
@@ -186,11 +268,17 @@ pub struct Include {
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 #[non_exhaustive]
 pub struct Outcome {
+    /// How many rows were read or written.
     pub count: u64,
+    /// The names of each row's values.
     pub columns: Vec<String>,
+    /// The rows read, or the `returning` columns of those written.
     pub rows: Vec<Vec<Value>>,
+    /// An outcome for each [`Include`], with the related rows of all these rows together.
     pub related: Vec<Outcome>,
+    /// For a page, where the following one is.
     pub next: Option<PageAt>,
+    /// For a page, where the one before is.
     pub previous: Option<PageAt>,
 }
 

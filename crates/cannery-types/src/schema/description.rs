@@ -17,6 +17,7 @@ use crate::value::{DEFAULT_ALIGNMENT, DataTypeSnapshot, Value};
 pub struct Schema(pub Rc<[TableDef]>);
 
 impl Schema {
+    /// Describes each table once.
     pub fn of(tables: &[fn() -> TableDef]) -> Self {
         Self(tables.iter().map(|describe| describe()).collect())
     }
@@ -49,14 +50,20 @@ pub const LIST_OF: &str = "list of ";
 pub(crate) const REQUIRED_IN_VARIANT: char = '!';
 pub(crate) const OPTIONAL_IN_VARIANT: char = '?';
 
+/// One table, with its rules and hooks.
 #[derive(Debug, Clone, Default)]
 pub struct TableDef {
+    /// The table's name.
     pub name: String,
+    /// Its former names, latest first.
     pub renamed_from: Vec<String>,
+    /// In the order of the struct's fields.
     pub columns: Vec<ColumnDef>,
     /// The struct that it was derived from.
     pub rust_type: Option<std::any::TypeId>,
+    /// Its [`Migrate::default_value`](crate::Migrate::default_value).
     pub default_value: Option<fn(&str) -> Option<Value>>,
+    /// Its [`Migrate::transform_column`](crate::Migrate::transform_column).
     pub transform: Option<Transform>,
     /// Where the column types alone do not ensure that a row is a value of the table's struct.
     pub misfit_in_row: Option<FindMisfit>,
@@ -65,6 +72,7 @@ pub struct TableDef {
 }
 
 impl TableDef {
+    /// The positions of the key's columns.
     pub fn primary_key(&self) -> Vec<usize> {
         (0..self.columns.len())
             .filter(|column| self.columns[*column].primary_key)
@@ -115,6 +123,7 @@ impl TableDef {
         indexes
     }
 
+    /// The names of the columns at these positions.
     pub fn names(&self, columns: &[usize]) -> Vec<String> {
         columns
             .iter()
@@ -122,6 +131,7 @@ impl TableDef {
             .collect()
     }
 
+    /// The table's shape, as callers see it.
     pub fn snapshot(&self) -> TableSchemaSnapshot {
         let indexes = self.indexes();
         let column_snapshot = |(position, column): (usize, &ColumnDef)| ColumnSnapshot {
@@ -160,7 +170,9 @@ impl TableDef {
 /// A column's place in an index. Members of one group make a composite index, in column order.
 #[derive(Debug, Clone)]
 pub struct IndexMember {
+    /// `None` is an index of this column alone.
     pub group: Option<String>,
+    /// One unique member makes the whole index unique.
     pub unique: bool,
 }
 
@@ -177,12 +189,19 @@ pub struct ComputedDefault {
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct ColumnDef {
+    /// Its name. That of an embedded type's part is `field_part`.
     pub name: String,
+    /// The type of its values.
     pub data_type: DataTypeSnapshot,
+    /// Whether it may hold NULL.
     pub nullable: bool,
+    /// Whether it is the primary key, or a part of it.
     pub primary_key: bool,
+    /// What it refers to, if anything.
     pub foreign_key: Option<ForeignKeySnapshot>,
+    /// Its `#[default]`. If that is an expression, this is one of its results.
     pub default: Option<Value>,
+    /// How the database fills it, if it does.
     pub generated: Option<Generated>,
     #[doc(hidden)]
     pub indexes: Vec<IndexMember>,

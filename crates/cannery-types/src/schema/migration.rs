@@ -12,10 +12,15 @@ use crate::value::{DataTypeSnapshot, Value};
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub enum Generated {
+    /// `#[autoincrement]`: the next integer.
     Autoincrement,
+    /// `#[auto_uuid]`: a new time-ordered UUID.
     Uuid,
+    /// `#[created_at]`: the time of the insert.
     CreatedAt,
+    /// `#[updated_at]`: the time of the last write.
     UpdatedAt,
+    /// `#[version]`: a number that goes up with each update.
     Version,
 }
 
@@ -24,26 +29,42 @@ pub enum Generated {
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub struct TableSchemaSnapshot {
+    /// Always 1. It does not count migrations.
     pub version: u8,
+    /// The table's name.
     pub name: String,
+    /// The key's columns, joined by commas.
     pub primary_key: String,
+    /// Always [`DEFAULT_ALIGNMENT`](crate::DEFAULT_ALIGNMENT). It has no effect.
     pub alignment: u32,
+    /// The columns, with one for each part of an embedded field.
     pub columns: Vec<ColumnSnapshot>,
+    /// The indexes other than the primary key, also those that foreign keys bring.
     pub indexes: Vec<IndexSnapshot>,
 }
 
+/// A column's shape.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub struct ColumnSnapshot {
+    /// The column's name.
     pub name: String,
+    /// The type of its values.
     pub data_type: DataTypeSnapshot,
+    /// Whether it may hold NULL.
     pub nullable: bool,
+    /// Whether `generated` is [`Generated::Autoincrement`].
     pub auto_increment: bool,
+    /// Whether it has a unique index of its own. Being the primary key does not count.
     pub unique: bool,
+    /// Whether it is the primary key, or a part of it.
     pub primary_key: bool,
+    /// What it refers to, if anything.
     pub foreign_key: Option<ForeignKeySnapshot>,
+    /// What an insert that leaves it out gives it.
     pub default: Option<Value>,
+    /// How the database fills it, if it does.
     pub generated: Option<Generated>,
 }
 
@@ -51,15 +72,21 @@ pub struct ColumnSnapshot {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 pub struct ForeignKeySnapshot {
+    /// The table referred to.
     pub table: String,
+    /// That table's one-column primary key, or a unique column.
     pub column: String,
+    /// Always [`DeleteBehavior::Restrict`].
     pub on_delete: DeleteBehavior,
 }
 
+/// An index's shape.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 pub struct IndexSnapshot {
+    /// Its columns, in the order in which it sorts by them.
     pub columns: Vec<String>,
+    /// Whether two rows may not have the same values in them. Many may have NULL.
     pub unique: bool,
 }
 
@@ -67,10 +94,15 @@ pub struct IndexSnapshot {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 pub struct ColumnChanges {
+    /// Whether it may hold NULL afterwards, if that changes.
     pub nullable: Option<bool>,
+    /// Whether it is unique afterwards, if that changes.
     pub unique: Option<bool>,
+    /// Whether it is `#[autoincrement]` afterwards, if that changes.
     pub auto_increment: Option<bool>,
+    /// Whether it is in the primary key afterwards, if that changes.
     pub primary_key: Option<bool>,
+    /// What it refers to afterwards, if that changes.
     #[serde(
         default,
         skip_serializing_if = "Option::is_none",
@@ -84,53 +116,91 @@ pub struct ColumnChanges {
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 #[non_exhaustive]
 pub enum MigrationOp {
+    /// Gives a table another name. Its rows and grants stay.
     RenameTable {
+        /// The stored name.
         old: String,
+        /// The compiled name.
         new: String,
     },
+    /// Adds an empty table.
     CreateTable {
+        /// The table's name.
         name: String,
+        /// Its shape.
         schema: TableSchemaSnapshot,
     },
+    /// Drops an index.
     DropIndex {
+        /// The index's table.
         table: String,
+        /// The index.
         index: IndexSnapshot,
     },
+    /// Drops a column and its values. It needs [`allow_destructive`](MigrationPolicy::allow_destructive).
     DropColumn {
+        /// The column's table.
         table: String,
+        /// The column's name.
         column: String,
     },
+    /// Gives a column another name. Its values stay.
     RenameColumn {
+        /// The column's table.
         table: String,
+        /// The stored name.
         old: String,
+        /// The compiled name.
         new: String,
     },
+    /// Changes a column's constraints. The stored rows must meet the new ones.
     AlterColumn {
+        /// The column's table.
         table: String,
+        /// The column's name.
         column: String,
+        /// What changes.
         changes: ColumnChanges,
     },
+    /// Gives a column a number type that holds all its values. No row is read.
     WidenColumn {
+        /// The column's table.
         table: String,
+        /// The column's name.
         column: String,
+        /// The stored type.
         old_type: DataTypeSnapshot,
+        /// The compiled type.
         new_type: DataTypeSnapshot,
     },
+    /// Changes a column's type, or something inside it, row by row; see [`Migrate`](crate::Migrate).
     TransformColumn {
+        /// The column's table.
         table: String,
+        /// The column's name.
         column: String,
+        /// The stored type.
         old_type: DataTypeSnapshot,
+        /// The compiled type.
         new_type: DataTypeSnapshot,
     },
+    /// Adds a column, which must be nullable or generated, or have a default.
     AddColumn {
+        /// The column's table.
         table: String,
+        /// Its shape.
         column: ColumnSnapshot,
     },
+    /// Builds an index from the stored rows.
     AddIndex {
+        /// The index's table.
         table: String,
+        /// The index.
         index: IndexSnapshot,
     },
+    /// Drops a table and its rows. It needs [`allow_destructive`](MigrationPolicy::allow_destructive).
     DropTable {
+        /// The table's name.
         name: String,
     },
 }
@@ -143,8 +213,42 @@ impl MigrationOp {
 }
 
 /// What a migration may do. The default refuses to drop a table or a column.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, name: String, age: u8 }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// # for (id, name, age) in [(1, "Ada", 36), (2, "Alan", 41), (3, "Tim", 12)] {
+/// #     db.insert::<User>(UserInsertRequest { id, name: name.into(), age })?;
+/// # }
+/// // The next release has no `age`.
+/// #[derive(Table, Clone, Debug)]
+/// #[table = "users"]
+/// struct NewUser {
+///     #[primary_key]
+///     id: u32,
+///     name: String,
+/// }
+///
+/// #[derive(DatabaseSchema)]
+/// #[tables(NewUser = "users")]
+/// struct NewApp;
+///
+/// let db = WasmDbmsDatabase::oneshot(&context, NewApp);
+/// assert!(db.has_drift()?);
+/// assert!(db.migrate(MigrationPolicy::default()).is_err());
+/// db.migrate(MigrationPolicy { allow_destructive: true })?;
+/// assert_eq!(db.run(NewUser::all().count())?, 3);
+/// # Ok::<(), DbmsError>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 pub struct MigrationPolicy {
+    /// Whether it may drop a table, a column or a member of an [`AsJson`](crate::AsJson) type.
     pub allow_destructive: bool,
 }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{Blob, DataSize, Encode, Value};
 
+/// The type tag of a principal, which no other type may take.
 pub const PRINCIPAL_TAG: &str = "principal";
 
 /// Marks a column type. Cannery asks nothing of it; it is here for types that declare it.
@@ -25,9 +26,12 @@ pub trait CustomDataType: Encode + Sized {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 pub struct CustomValue {
+    /// The type's [`TYPE_TAG`](CustomDataType::TYPE_TAG), which is `principal` for a principal.
     pub type_tag: String,
+    /// What the type's [`Encode`] gives.
     #[serde(deserialize_with = "bytes")]
     pub encoded: Vec<u8>,
+    /// The value as text for people. It may be empty.
     pub display: String,
 }
 
@@ -95,6 +99,7 @@ impl Hash for CustomValue {
     }
 }
 
+/// A custom type's value as a cell.
 pub fn custom_value<T: CustomDataType>(value: &T, display: String) -> Value {
     Value::Custom(CustomValue {
         type_tag: T::TYPE_TAG.into(),
@@ -131,8 +136,11 @@ pub type Describe = fn(&[u8]) -> Option<String>;
 pub struct CustomOps {
     /// Whether the bytes are what the type's own `encode` gives for some value.
     pub is_canonical: fn(&[u8]) -> bool,
+    /// The type's [`Encode::KEEPS_ORDER`].
     pub keeps_order: bool,
+    /// The type's `Ord`, if it has one.
     pub compare: Option<Compare>,
+    /// The type's `Display` or `Debug`, if it has one.
     pub describe: Option<Describe>,
 }
 

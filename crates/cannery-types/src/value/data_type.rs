@@ -11,24 +11,43 @@ use serde::{Deserialize, Serialize};
 #[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum DataTypeSnapshot {
+    /// [`Int8`](super::Int8) or `i8`.
     Int8,
+    /// [`Int16`](super::Int16) or `i16`.
     Int16,
+    /// [`Int32`](super::Int32) or `i32`.
     Int32,
+    /// [`Int64`](super::Int64) or `i64`.
     Int64,
+    /// [`Uint8`](super::Uint8) or `u8`.
     Uint8,
+    /// [`Uint16`](super::Uint16) or `u16`.
     Uint16,
+    /// [`Uint32`](super::Uint32) or `u32`.
     Uint32,
+    /// [`Uint64`](super::Uint64) or `u64`.
     Uint64,
+    /// [`Float32`](super::Float32) or `f32`.
     Float32,
+    /// [`Float64`](super::Float64) or `f64`.
     Float64,
+    /// [`Decimal`](super::Decimal).
     Decimal,
+    /// `bool`.
     Boolean,
+    /// [`Date`](super::Date).
     Date,
+    /// [`DateTime`](super::DateTime).
     Datetime,
+    /// [`Blob`](super::Blob) or `Vec<u8>`.
     Blob,
+    /// [`Text`](super::Text), `String`, or the name of an embedded enum's variant.
     Text,
+    /// [`Uuid`](super::Uuid).
     Uuid,
+    /// [`Json`](super::Json), a list, or an [`AsJson`](crate::AsJson).
     Json,
+    /// A principal, or a [`CustomDataType`](super::CustomDataType).
     Custom(CustomDataTypeSnapshot),
 }
 
@@ -59,16 +78,22 @@ impl fmt::Display for DataTypeSnapshot {
     }
 }
 
+/// A custom type, as a schema records it.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 pub struct CustomDataTypeSnapshot {
+    /// Its [`TYPE_TAG`](super::CustomDataType::TYPE_TAG).
     pub tag: String,
+    /// From its [`Encode::SIZE`](super::Encode::SIZE).
     pub wire_size: WireSize,
 }
 
+/// How long a custom type's values are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 pub enum WireSize {
+    /// Each has this many bytes.
     Fixed(u32),
+    /// They differ in length.
     LengthPrefixed,
 }

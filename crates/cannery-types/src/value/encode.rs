@@ -16,18 +16,22 @@ pub const DEFAULT_ALIGNMENT: PageOffset = 32;
 /// Whether all values of a type encode to one length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DataSize {
+    /// Each value has this many bytes.
     Fixed(MSize),
+    /// Values differ in length.
     Dynamic,
 }
 
 /// Turns a custom type into bytes and back. Equal values must give equal bytes.
 pub trait Encode {
+    /// Whether all values encode to one length.
     const SIZE: DataSize;
     /// Has no effect.
     const ALIGNMENT: PageOffset = DEFAULT_ALIGNMENT;
     /// Promises that the bytes sort as the values do, which lets ranges and orders use an index.
     const KEEPS_ORDER: bool = false;
 
+    /// The value's bytes. They are stored, so a later release of the type must still read them.
     fn encode(&self) -> Cow<'_, [u8]>;
 
     /// Reads one value from the start of `data`.
@@ -59,6 +63,7 @@ pub fn decode_part<T: Encode>(data: &mut &[u8]) -> MemoryResult<T> {
     Ok(value)
 }
 
+/// The size of a struct whose fields have these sizes.
 pub const fn sum_sizes(sizes: &[DataSize]) -> DataSize {
     match sizes {
         [] => DataSize::Fixed(0),

@@ -16,6 +16,7 @@ pub fn float_order_bits(float: f64) -> u64 {
     }
 }
 
+/// Compares two floats in that order.
 pub fn compare_floats(a: f64, b: f64) -> Ordering {
     float_order_bits(a).cmp(&float_order_bits(b))
 }

@@ -5,9 +5,11 @@ mod data_type;
 pub(crate) mod encode;
 mod error;
 pub(crate) mod float_order;
+#[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod json;
 pub(crate) mod platform;
 pub(crate) mod scalar;
+#[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod structure;
 
 use std::fmt;
@@ -25,30 +27,63 @@ pub use platform::set_clock;
 pub use scalar::*;
 
 /// One cell of a row.
+///
+/// Its own `==` and `<` tell the variants apart, while a [`Filter`](crate::Filter) compares integers of any width by
+/// value.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// let age = Value::from(36_u8);
+/// assert_eq!(age, Value::Uint8(Uint8(36)));
+/// assert_eq!(age.as_integer(), Some(36));
+/// assert_eq!(Value::parse("36", &DataTypeSnapshot::Uint8), Ok(age));
+/// assert!(Value::from(None::<String>).is_null());
+/// ```
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 #[non_exhaustive]
 pub enum Value {
+    /// No value. It sorts first.
     #[default]
     Null,
+    /// Bytes.
     Blob(Blob),
+    /// True or false.
     Boolean(Boolean),
+    /// A principal, or a value of a [`CustomDataType`].
     Custom(CustomValue),
+    /// A day.
     Date(Date),
+    /// An instant, with its offset from UTC.
     DateTime(DateTime),
+    /// An exact number of up to 28 digits.
     Decimal(Decimal),
+    /// An `f32`.
     Float32(Float32),
+    /// An `f64`.
     Float64(Float64),
+    /// An `i8`.
     Int8(Int8),
+    /// An `i16`.
     Int16(Int16),
+    /// An `i32`.
     Int32(Int32),
+    /// An `i64`.
     Int64(Int64),
+    /// A JSON document. Lists and [`AsJson`](crate::AsJson) fields are stored as one.
     Json(Json),
+    /// UTF-8 text.
     Text(Text),
+    /// A `u8`.
     Uint8(Uint8),
+    /// A `u16`.
     Uint16(Uint16),
+    /// A `u32`.
     Uint32(Uint32),
+    /// A `u64`.
     Uint64(Uint64),
+    /// A 128-bit id.
     Uuid(Uuid),
 }
 
@@ -126,10 +161,12 @@ impl<T: Into<Value>> From<Nullable<T>> for Value {
 }
 
 impl Value {
+    /// Whether it is NULL. A JSON `null` is not.
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
 
+    /// The value, if it is a principal or of a custom type.
     pub fn as_custom(&self) -> Option<&CustomValue> {
         if let Self::Custom(custom) = self {
             Some(custom)

@@ -22,6 +22,7 @@ pub fn watch_clock<T>(work: impl FnOnce() -> T) -> (T, bool) {
     (result, IS_CLOCK_READ.get())
 }
 
+/// Nanoseconds since 1970.
 pub fn now_nanos() -> u64 {
     // In a canister, a write to a static costs a further region of memory.
     if !IS_CLOCK_READ.get() {

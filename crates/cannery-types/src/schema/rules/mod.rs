@@ -11,12 +11,68 @@ use crate::error::DbmsResult;
 use crate::value::Value;
 
 /// A check on a column's values, named in `#[validate(...)]`.
+///
+/// It runs after the sanitizers. It sees neither NULL nor a value that the row holds already, and cannot use the
+/// database.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// struct Even;
+///
+/// impl Validate for Even {
+///     fn validate(&self, value: &Value) -> DbmsResult<()> {
+///         match value.as_integer() {
+///             Some(number) if number % 2 == 0 => Ok(()),
+///             _ => Err(DbmsError::Validation("must be even".into())),
+///         }
+///     }
+/// }
+///
+/// #[derive(Table, Clone, Debug)]
+/// #[table = "pairs"]
+/// struct Pair {
+///     #[primary_key]
+///     #[validate(Even)]
+///     id: u32,
+/// }
+///
+/// assert!(Even.validate(&3.into()).is_err());
+/// ```
 pub trait Validate {
     /// Refuses a value with [`DbmsError::Validation`](crate::DbmsError::Validation).
     fn validate(&self, value: &Value) -> DbmsResult<()>;
 }
 
 /// A change to a column's values before they are stored, named in `#[sanitizer(...)]`.
+///
+/// It sees neither NULL nor a value that the row holds already, and cannot use the database.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// struct NoSpaces;
+///
+/// impl Sanitize for NoSpaces {
+///     fn sanitize(&self, value: Value) -> DbmsResult<Value> {
+///         match value {
+///             Value::Text(text) => Ok(text.as_str().replace(' ', "").into()),
+///             other => Ok(other),
+///         }
+///     }
+/// }
+///
+/// #[derive(Table, Clone, Debug)]
+/// #[table = "accounts"]
+/// struct Account {
+///     #[primary_key]
+///     #[sanitizer(NoSpaces)]
+///     iban: String,
+/// }
+///
+/// assert_eq!(NoSpaces.sanitize("CH93 0076".into()), Ok("CH930076".into()));
+/// ```
 pub trait Sanitize {
+    /// Gives the value to store, or fails the write with [`DbmsError::Sanitize`](crate::DbmsError::Sanitize).
     fn sanitize(&self, value: Value) -> DbmsResult<Value>;
 }

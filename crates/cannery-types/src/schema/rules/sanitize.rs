@@ -72,7 +72,9 @@ impl Sanitize for RoundToScaleSanitizer {
 /// Moves an integer of any width into a range.
 #[derive(Debug, Clone, Copy)]
 pub struct ClampSanitizer {
+    /// What a lesser value becomes.
     pub min: i64,
+    /// What a greater value becomes.
     pub max: i64,
 }
 
@@ -85,7 +87,9 @@ impl Sanitize for ClampSanitizer {
 /// [`ClampSanitizer`] with bounds up to `u64::MAX`.
 #[derive(Debug, Clone, Copy)]
 pub struct ClampUnsignedSanitizer {
+    /// What a lesser value becomes.
     pub min: u64,
+    /// What a greater value becomes.
     pub max: u64,
 }
 

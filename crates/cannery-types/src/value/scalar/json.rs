@@ -22,6 +22,7 @@ compares_by!(Json, |json| json.order_key());
 crate::codec::serde_as_text!(Json);
 
 impl Json {
+    /// The document's text, as it came in.
     pub fn as_str(&self) -> &str {
         &self.0
     }

@@ -9,16 +9,20 @@ use serde::{Deserialize, Serialize};
     Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
 pub enum Nullable<T> {
+    /// NULL, like `None`.
     #[default]
     Null,
+    /// A value, like `Some`.
     Value(T),
 }
 
 impl<T> Nullable<T> {
+    /// Whether it is NULL.
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
 
+    /// Borrows the value, if there is one.
     pub fn as_ref(&self) -> Option<&T> {
         match self {
             Self::Null => None,
@@ -26,6 +30,7 @@ impl<T> Nullable<T> {
         }
     }
 
+    /// The value, if there is one.
     pub fn into_option(self) -> Option<T> {
         match self {
             Self::Null => None,

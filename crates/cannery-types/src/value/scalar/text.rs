@@ -18,6 +18,7 @@ displays_inner!(Text);
 candid_as!(Text, String, |text| text.0);
 
 impl Text {
+    /// Borrows the text.
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -36,6 +37,7 @@ pub struct Blob(pub Vec<u8>);
 wraps!(Blob, Vec<u8>);
 
 impl Blob {
+    /// Borrows the bytes.
     pub fn as_slice(&self) -> &[u8] {
         &self.0
     }

@@ -19,8 +19,11 @@ const MICROS_PER_MINUTE: i64 = 60_000_000;
 // To Candid a `DateTime` is a `Date` with further fields, but taking it for one would lose its time.
 #[cfg_attr(feature = "candid", lacks_field = "hour")]
 pub struct Date {
+    /// From 0 to 65535.
     pub year: u16,
+    /// From 1 to 12.
     pub month: u8,
+    /// From 1 to the month's length.
     pub day: u8,
 }
 
@@ -30,6 +33,7 @@ impl Date {
         Self { year, month, day }
     }
 
+    /// Whether the calendar has this day.
     pub fn is_valid(&self) -> bool {
         NaiveDate::try_from(*self).is_ok()
     }
@@ -97,16 +101,33 @@ impl FromStr for Date {
 }
 
 /// A local time and its offset from UTC. It compares by instant.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// let lima: DateTime = "2024-06-15T05:30:00-05:00".parse()?;
+/// assert_eq!((lima.hour, lima.timezone_offset_minutes), (5, -300));
+/// assert_eq!(lima, "2024-06-15T10:30:00Z".parse()?);
+/// # Ok::<(), DecodeError>(())
+/// ```
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType, TrimmedCandid))]
 pub struct DateTime {
+    /// From 0 to 65535.
     pub year: u16,
+    /// From 1 to 12.
     pub month: u8,
+    /// From 1 to the month's length.
     pub day: u8,
+    /// From 0 to 23.
     pub hour: u8,
+    /// From 0 to 59.
     pub minute: u8,
+    /// From 0 to 59: there are no leap seconds.
     pub second: u8,
+    /// From 0 to 999,999.
     pub microsecond: u32,
+    /// How far the local time is ahead of UTC. It is less than a day either way.
     pub timezone_offset_minutes: i16,
 }
 
@@ -144,6 +165,7 @@ impl DateTime {
         Date::new(self.year, self.month, self.day)
     }
 
+    /// Whether each field is in its range. The database refuses a time that is not valid.
     pub fn is_valid(&self) -> bool {
         self.date().is_valid()
             && self.hour < 24

@@ -37,10 +37,12 @@ impl Uuid {
         ))
     }
 
+    /// The id that has these bytes, in the order in which they print.
     pub const fn from_bytes(bytes: [u8; 16]) -> Self {
         Self(uuid::Uuid::from_bytes(bytes))
     }
 
+    /// The id's bytes, in the order in which they print.
     pub const fn as_bytes(&self) -> &[u8; 16] {
         self.0.as_bytes()
     }
