@@ -28,12 +28,9 @@ struct Record {
 fn record(support: &TokenStream, mut fields: Vec<(Member, TokenStream)>) -> Record {
     fields.sort_by_key(|(member, _)| label(member));
     let (members, shapes): (Vec<_>, Vec<_>) = fields.into_iter().unzip();
-    let names = members.iter().filter_map(|member| {
-        if let Member::Named(name) = member {
-            Some(name.unraw().to_string())
-        } else {
-            None
-        }
+    let names = members.iter().filter_map(|member| match member {
+        Member::Named(name) => Some(name.unraw().to_string()),
+        Member::Unnamed(_) => None,
     });
     let shape = match &members[..] {
         [] => quote!(#support::Shape::Of(<() as #support::candid::CandidType>::ty)),
@@ -96,12 +93,9 @@ pub(crate) fn implement_struct(
         pattern,
         writes,
     } = record(support, fields);
-    implement(
-        support,
-        ident,
-        &shape,
-        &quote!(Self #pattern => { let mut __parts = __serializer.serialize_struct()?; #writes }),
-    )
+    let arm =
+        quote!(Self #pattern => { let mut __parts = __serializer.serialize_struct()?; #writes });
+    implement(support, ident, &shape, &arm)
 }
 
 /// Only for Cannery's own types, where `Option`, `Vec` and `Box` are known to be the standard ones.
@@ -137,11 +131,8 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
     };
     let mut variants: Vec<_> = match &input.data {
         Data::Struct(data) => {
-            return Ok(implement_struct(
-                support,
-                &input.ident,
-                shapes(&data.fields),
-            ));
+            let fields = shapes(&data.fields);
+            return Ok(implement_struct(support, &input.ident, fields));
         }
         Data::Enum(data) => data.variants.iter().collect(),
         Data::Union(_) => {
@@ -164,10 +155,6 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         cases.push(quote!((#name, #shape)));
         arms.push(quote!(Self::#ident #pattern => { let mut __parts = #support::start_variant(__serializer, #index)?; #writes }));
     }
-    Ok(implement(
-        support,
-        &input.ident,
-        &quote!(#support::Shape::Variant(&[#(#cases),*])),
-        &quote!(#(#arms)*),
-    ))
+    let shape = quote!(#support::Shape::Variant(&[#(#cases),*]));
+    Ok(implement(support, &input.ident, &shape, &quote!(#(#arms)*)))
 }

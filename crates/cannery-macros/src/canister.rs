@@ -143,11 +143,8 @@ struct Options {
 
 fn parse_options(input: &DeriveInput) -> syn::Result<Options> {
     let mut options = Options::default();
-    for attribute in input
-        .attrs
-        .iter()
-        .filter(|attribute| attribute.path().is_ident("canister"))
-    {
+    let is_options = |attribute: &&syn::Attribute| attribute.path().is_ident("canister");
+    for attribute in input.attrs.iter().filter(is_options) {
         attribute.parse_nested_meta(|option| {
             match option.path.get_ident().map(Ident::to_string).as_deref() {
                 Some("init") => options.init = Some(option.value()?.parse()?),
@@ -177,10 +174,8 @@ fn check_limits(endpoints: &[(Endpoint, Option<&Listed>)]) -> syn::Result<()> {
             problems.add(&table.name, format_args!("a canister can export {MAX_METHODS} methods with {MAX_NAME_BYTES_IN_ALL} bytes of names, and each table takes 8; {advice}"));
             break;
         }
-        if endpoints[..position]
-            .iter()
-            .any(|(earlier, _)| earlier.name == *name)
-        {
+        let earlier = &endpoints[..position];
+        if earlier.iter().any(|(other, _)| other.name == *name) {
             problems.add(
                 &table.name,
                 format_args!(

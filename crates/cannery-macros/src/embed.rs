@@ -42,13 +42,12 @@ impl<'a> Shape<'a> {
             members: fields.members().collect(),
             fields: parse_fields(fields, problems),
         };
-        for default in shape
-            .fields
-            .iter()
-            .filter_map(|field| field.default.as_ref())
-            .filter(|_| variant.is_some())
-        {
-            problems.add(default, "a variant's field cannot have a default; to add one to a stored variant, make it an `Option`");
+        for field in &shape.fields {
+            if variant.is_some()
+                && let Some(default) = &field.default
+            {
+                problems.add(default, "a variant's field cannot have a default; to add one to a stored variant, make it an `Option`");
+            }
         }
         shape
     }

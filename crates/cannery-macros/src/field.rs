@@ -63,10 +63,8 @@ pub(crate) fn parse_fields<'a>(fields: &'a syn::Fields, problems: &mut Problems)
 }
 
 pub(crate) fn parse_former_names(attribute: &Attribute) -> syn::Result<Vec<LitStr>> {
-    Ok(attribute
-        .parse_args_with(Punctuated::<LitStr, Token![,]>::parse_terminated)?
-        .into_iter()
-        .collect())
+    let names = attribute.parse_args_with(Punctuated::<LitStr, Token![,]>::parse_terminated)?;
+    Ok(names.into_iter().collect())
 }
 
 impl<'a> Field<'a> {
@@ -110,10 +108,8 @@ impl<'a> Field<'a> {
         match name.as_str() {
             "doc" => self.docs.push(attribute),
             "primary_key" => {
-                self.primary_key = attribute
-                    .meta
-                    .require_path_only()
-                    .map(|_| Some(attribute))?
+                attribute.meta.require_path_only()?;
+                self.primary_key = Some(attribute);
             }
             "unique" | "index" => self.indexes.push(parse_index(attribute, name == "unique")?),
             "foreign_key" if self.foreign_key.is_some() => {

@@ -31,16 +31,11 @@ impl Parse for Listed {
 pub(crate) fn parse_tables(input: &DeriveInput) -> syn::Result<Vec<Listed>> {
     let mut tables = Vec::<Listed>::new();
     let mut problems = Problems::default();
-    for attribute in input
-        .attrs
-        .iter()
-        .filter(|attribute| attribute.path().is_ident("tables"))
-    {
+    let is_list = |attribute: &&syn::Attribute| attribute.path().is_ident("tables");
+    for attribute in input.attrs.iter().filter(is_list) {
         for table in attribute.parse_args_with(Punctuated::<Listed, Token![,]>::parse_terminated)? {
-            if tables
-                .iter()
-                .any(|earlier| earlier.name.value() == table.name.value())
-            {
+            let name = table.name.value();
+            if tables.iter().any(|earlier| earlier.name.value() == name) {
                 problems.add(&table.name, "this table is listed twice");
             }
             tables.push(table);

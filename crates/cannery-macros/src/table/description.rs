@@ -57,21 +57,16 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
     let key_cells = table.key_fields().map(|field @ Field { ident, .. }| {
         as_cell(field, quote!(::core::clone::Clone::clone(&#request.#ident)))
     });
-    let read = fields.iter().map(
-        |Field {
-             ident,
-             ty,
-             foreign_key,
-             ..
-         }| match foreign_key {
+    let read = fields
+        .iter()
+        .map(|field @ Field { ident, ty, .. }| match &field.foreign_key {
             Some(foreign_key) => {
                 let parent = &foreign_key.entity;
                 let referenced = referenced(foreign_key);
                 quote!(#ident: #source.parent::<#ty, #parent>(#referenced::POSITION)?)
             }
             None => quote!(#ident: #source.field()?),
-        },
-    );
+        });
     let (migrate, hooks) = match table.has_hooks {
         true => (
             quote!(),
@@ -169,13 +164,8 @@ fn references(table: &Table<'_>) -> TokenStream {
             }
         }
     };
-    table
-        .fields
-        .iter()
-        .enumerate()
-        .filter(is_target)
-        .map(mark)
-        .collect()
+    let fields = table.fields.iter().enumerate();
+    fields.filter(is_target).map(mark).collect()
 }
 
 fn checks(field: &Field<'_>) -> TokenStream {

@@ -54,10 +54,10 @@ impl Declared {
 
     fn in_record(field: &Field<'_>) -> Self {
         let plain = Self::in_request(field, true);
-        let (Some(ForeignKey { entity, .. }), as_field) = (&field.foreign_key, field.as_field())
-        else {
+        let Some(ForeignKey { entity, .. }) = &field.foreign_key else {
             return plain;
         };
+        let as_field = field.as_field();
         let presence = quote!(<#as_field::Presence as ::cannery::__private::Presence>);
         let parent = quote!(<#entity as ::cannery::TableSchema>::Record);
         let shape = quote!(::cannery::__private::Shape::Wrapped(#presence::FORM, <#parent as ::cannery::__private::candid::CandidType>::ty));
@@ -125,11 +125,8 @@ fn declare(
         }
     });
     let candid = table.has_candid.then(|| {
-        crate::candid::implement_struct(
-            &quote!(::cannery::__private),
-            name,
-            fields.iter().map(Declared::member).collect(),
-        )
+        let members = fields.iter().map(Declared::member).collect();
+        crate::candid::implement_struct(&quote!(::cannery::__private), name, members)
     });
     // The unused lifetime lets a bound be false without being an error.
     let eq = can_be_eq.then(
@@ -157,17 +154,8 @@ fn record(table: &Table<'_>) -> TokenStream {
     );
     // A parent's record may hold a float.
     let can_be_eq = table.fields.iter().all(|field| field.foreign_key.is_none());
-    declare(
-        table,
-        &table.companion("Record"),
-        &doc,
-        can_be_eq,
-        &table
-            .fields
-            .iter()
-            .map(Declared::in_record)
-            .collect::<Vec<_>>(),
-    )
+    let fields: Vec<_> = table.fields.iter().map(Declared::in_record).collect();
+    declare(table, &table.companion("Record"), &doc, can_be_eq, &fields)
 }
 
 fn insert_request(table: &Table<'_>) -> TokenStream {
@@ -178,22 +166,16 @@ fn insert_request(table: &Table<'_>) -> TokenStream {
         .iter()
         .map(|field| Declared::in_request(field, field.generated.is_some()))
         .collect();
-    let declaration = declare(
-        table,
-        &name,
-        &format!("A new row of `{}`.", table.name.value()),
-        true,
-        &fields,
-    );
+    let doc = format!("A new row of `{}`.", table.name.value());
+    let declaration = declare(table, &name, &doc, true, &fields);
     let source = local("row");
-    let copied = table.fields.iter().map(
-        |Field {
-             ident, generated, ..
-         }| match generated {
+    let copied = table.fields.iter().map(|field| {
+        let ident = &field.ident;
+        match field.generated {
             Some(_) => quote!(#ident: ::core::option::Option::Some(#source.#ident)),
             None => quote!(#ident: #source.#ident),
-        },
-    );
+        }
+    });
     quote! {
         #declaration
 
@@ -219,16 +201,9 @@ fn update_request(table: &Table<'_>) -> TokenStream {
         "column_changes",
         quote!(::std::vec::Vec<(::std::string::String, ::cannery::Change)>),
     ));
-    let declaration = declare(
-        table,
-        &name,
-        &format!(
-            "Changes to the rows of `{}` that a filter matches.",
-            table.name.value()
-        ),
-        true,
-        &fields,
-    );
+    let table_name = table.name.value();
+    let doc = format!("Changes to the rows of `{table_name}` that a filter matches.");
+    let declaration = declare(table, &name, &doc, true, &fields);
 
     let idents = table.fields.iter().map(|field| &field.ident);
     let count = table.fields.len();

@@ -179,10 +179,8 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
 
     /// Equal to one of `values`, of which there may be 10,000.
     pub fn in_list(&self, values: impl IntoIterator<Item = impl Arg<T::Bare>>) -> Condition<M> {
-        Condition::new(Filter::in_list(
-            &self.name,
-            values.into_iter().map(cell_of).collect(),
-        ))
+        let values = values.into_iter().map(cell_of).collect();
+        Condition::new(Filter::in_list(&self.name, values))
     }
 
     /// The column is NULL.
@@ -246,10 +244,8 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
     where
         T::Bare: Numeric,
     {
-        Assignment(
-            vec![(self.name.clone(), Change::Increase(cell_of(amount)))],
-            PhantomData,
-        )
+        let change = Change::Increase(cell_of(amount));
+        Assignment(vec![(self.name.clone(), change)], PhantomData)
     }
 
     /// Subtracts from the stored number, whatever it is by then.
@@ -257,18 +253,14 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
     where
         T::Bare: Numeric,
     {
-        Assignment(
-            vec![(self.name.clone(), Change::Decrease(cell_of(amount)))],
-            PhantomData,
-        )
+        let change = Change::Decrease(cell_of(amount));
+        Assignment(vec![(self.name.clone(), change)], PhantomData)
     }
 
     /// Counts the values that are not NULL.
     pub fn count(&self) -> Aggregate<M, u64> {
-        Aggregate(
-            AggregateFunction::Count(Some(self.name.clone())),
-            PhantomData,
-        )
+        let function = AggregateFunction::Count(Some(self.name.clone()));
+        Aggregate(function, PhantomData)
     }
 
     /// The sum, as a decimal or for floats an `f64`. It is `None` over no values, and overflow is an error.

@@ -53,11 +53,8 @@ fn visit_rows(
         let mut values = row.into_iter();
         if read(&mut values).is_none() {
             let last_read = columns[..columns.len() - values.len()].last();
-            return Err(misfit(
-                table,
-                &row_key,
-                last_read.map_or("", String::as_str),
-            ));
+            let column = last_read.map_or("", String::as_str);
+            return Err(misfit(table, &row_key, column));
         }
     }
     Ok(())

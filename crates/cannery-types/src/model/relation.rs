@@ -161,18 +161,10 @@ impl<From, To: Model, R: 'static, Count> Relation<From, To, R, Count> {
 
     /// Holds for a row that has a related row which meets `condition`.
     pub fn any(self, condition: Condition<To>) -> Condition<From> {
-        let filter = self
-            .rows
-            .filter(condition)
-            .to_query()
-            .filter
-            .unwrap_or(Filter::All);
-        Condition::new(Filter::related(
-            &self.column,
-            To::NAME,
-            &self.related_column,
-            filter,
-        ))
+        let query = self.rows.filter(condition).to_query();
+        let filter = query.filter.unwrap_or(Filter::All);
+        let related = Filter::related(&self.column, To::NAME, &self.related_column, filter);
+        Condition::new(related)
     }
 
     /// Pairs each related row with its own related rows.
@@ -231,10 +223,8 @@ impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To,
         let read = self.rows.read;
         let share_out = move |outer: &Outcome, related: Outcome| {
             let mut by_key: BTreeMap<Value, Vec<R>> = BTreeMap::new();
-            for (key, row) in cells_of(&related, &related_column)?
-                .into_iter()
-                .zip(read(related)?)
-            {
+            let keys = cells_of(&related, &related_column)?;
+            for (key, row) in keys.into_iter().zip(read(related)?) {
                 by_key.entry(key).or_default().push(row);
             }
             let gather = |key: Value| {
@@ -243,16 +233,14 @@ impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To,
             };
             cells_of(outer, &column)?.into_iter().map(gather).collect()
         };
-        (
-            Include {
-                column: self.column,
-                table: To::NAME.into(),
-                related_column: self.related_column,
-                query,
-                include: self.rows.include,
-            },
-            share_out,
-        )
+        let include = Include {
+            column: self.column,
+            table: To::NAME.into(),
+            related_column: self.related_column,
+            query,
+            include: self.rows.include,
+        };
+        (include, share_out)
     }
 }
 

@@ -214,12 +214,9 @@ impl<M: Model> Rows<M> {
         keys: C,
         summaries: S,
     ) -> Typed<Vec<(C::Output, S::Output)>> {
-        self.query = self.query.group_by(
-            &names_of(&keys)
-                .iter()
-                .map(String::as_str)
-                .collect::<Vec<_>>(),
-        );
+        let names = names_of(&keys);
+        let names: Vec<&str> = names.iter().map(String::as_str).collect();
+        self.query = self.query.group_by(&names);
         let read = each_row::<M, _>(|values| Some((C::read(values)?, S::read(values)?)));
         Typed::new(self.summarize(summaries), self.structures, move |outcome| {
             read(outcome)

@@ -189,11 +189,8 @@ impl RecordSource {
     fn parent_source(&mut self, referenced: usize) -> Option<Option<Self>> {
         let position = self.position;
         let key = self.take(1)?.pop()?;
-        let cells = match self
-            .parents
-            .iter_mut()
-            .find(|(column, _)| *column == position)
-        {
+        let mut parents = self.parents.iter_mut();
+        let cells = match parents.find(|(column, _)| *column == position) {
             Some((_, row)) => std::mem::take(row).into_iter().map(Some).collect(),
             None if key.is_null() => return Some(None),
             None => std::iter::repeat_n(None, referenced)

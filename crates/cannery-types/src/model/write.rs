@@ -101,12 +101,8 @@ pub(super) fn save<M: Model>(copy: M) -> Typed<M> {
     let table = M::outline();
     let mut key = Vec::new();
     let mut changes = Vec::new();
-    for ((name, generated), value) in table
-        .columns
-        .iter()
-        .zip(&table.generated)
-        .zip(copy.into_row())
-    {
+    let columns = table.columns.iter().zip(&table.generated);
+    for ((name, generated), value) in columns.zip(copy.into_row()) {
         if table.key.contains(name) {
             key.push(value);
         } else if !matches!(generated, Some(Generated::CreatedAt | Generated::UpdatedAt)) {
@@ -128,12 +124,8 @@ pub(super) fn delete<M: Model>(copy: M) -> Typed<()> {
     let table = M::outline();
     let mut names = Vec::new();
     let mut values = Vec::new();
-    for ((name, generated), value) in table
-        .columns
-        .iter()
-        .zip(&table.generated)
-        .zip(copy.into_row())
-    {
+    let columns = table.columns.iter().zip(&table.generated);
+    for ((name, generated), value) in columns.zip(copy.into_row()) {
         if table.key.contains(name) || *generated == VERSION {
             names.push(name.clone());
             values.push(value);

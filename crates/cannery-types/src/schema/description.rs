@@ -85,10 +85,8 @@ impl TableDef {
         for (position, column) in self.columns.iter().enumerate() {
             for member in &column.indexes {
                 let name = member.group.as_deref();
-                match groups
-                    .iter_mut()
-                    .find(|(group, ..)| name.is_some() && *group == name)
-                {
+                let mut earlier = groups.iter_mut();
+                match earlier.find(|(group, ..)| name.is_some() && *group == name) {
                     Some((_, columns, unique)) => {
                         columns.push(position);
                         columns.dedup();
@@ -151,17 +149,13 @@ impl TableDef {
             columns: self.names(columns),
             unique: *unique,
         };
+        let columns = self.columns.iter().enumerate();
         TableSchemaSnapshot {
             version: 1,
             name: self.name.clone(),
             primary_key: self.names(&self.primary_key()).join(","),
             alignment: DEFAULT_ALIGNMENT.into(),
-            columns: self
-                .columns
-                .iter()
-                .enumerate()
-                .map(column_snapshot)
-                .collect(),
+            columns: columns.map(column_snapshot).collect(),
             indexes: indexes.iter().map(index_snapshot).collect(),
         }
     }
@@ -312,12 +306,7 @@ impl ColumnDef {
 
 impl fmt::Debug for ColumnDef {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{}: {}{}",
-            self.name,
-            self.data_type,
-            if self.nullable { "?" } else { "" }
-        )
+        let mark = if self.nullable { "?" } else { "" };
+        write!(f, "{}: {}{}", self.name, self.data_type, mark)
     }
 }

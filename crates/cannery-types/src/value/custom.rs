@@ -52,12 +52,8 @@ impl CustomValue {
         };
         #[cfg(feature = "candid")]
         if tag == PRINCIPAL_TAG {
-            return Some(custom(
-                candid::Principal::from_text(text)
-                    .ok()?
-                    .encode()
-                    .into_owned(),
-            ));
+            let principal = candid::Principal::from_text(text).ok()?;
+            return Some(custom(principal.encode().into_owned()));
         }
         hex::decode(text).ok().map(custom)
     }

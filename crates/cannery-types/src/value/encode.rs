@@ -143,13 +143,11 @@ fixed! {
 fn with_length(data: &[u8]) -> Cow<'static, [u8]> {
     match u16::try_from(data.len()) {
         Ok(length) if length < u16::MAX => [&length.to_le_bytes(), data].concat().into(),
-        _ => [
-            &u16::MAX.to_le_bytes()[..],
-            &(data.len() as u32).to_le_bytes(),
-            data,
-        ]
-        .concat()
-        .into(),
+        _ => {
+            let length = (data.len() as u32).to_le_bytes();
+            let mark = u16::MAX.to_le_bytes();
+            [&mark[..], &length, data].concat().into()
+        }
     }
 }
 

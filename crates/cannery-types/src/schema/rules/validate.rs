@@ -35,11 +35,9 @@ pub struct MinStrlenValidator(pub usize);
 
 impl Validate for MinStrlenValidator {
     fn validate(&self, value: &Value) -> DbmsResult<()> {
-        check_text(
-            value,
-            |text| text.chars().count() >= self.0,
-            || format!("text of at least {} characters", self.0),
-        )
+        let fits = |text: &str| text.chars().count() >= self.0;
+        let wanted = || format!("text of at least {} characters", self.0);
+        check_text(value, fits, wanted)
     }
 }
 

@@ -88,11 +88,8 @@ impl FromStr for Date {
         let read = || {
             let (year, rest) = text.split_once('-')?;
             let (month, day) = rest.split_once('-')?;
-            Some(Self::new(
-                digits(year, 4..=5)?,
-                digits(month, 2..=2)?,
-                digits(day, 2..=2)?,
-            ))
+            let year = digits(year, 4..=5)?;
+            Some(Self::new(year, digits(month, 2..=2)?, digits(day, 2..=2)?))
         };
         read()
             .filter(Self::is_valid)
@@ -143,12 +140,9 @@ impl DateTime {
     /// An instant as the clocks show it at an offset from UTC, or `None` outside the years 0 to 65535.
     pub fn from_timestamp_micros(micros: i64, offset_minutes: i16) -> Option<Self> {
         let local = micros.checked_add(i64::from(offset_minutes) * MICROS_PER_MINUTE)?;
-        let time = Self::from(chrono::DateTime::from_timestamp_micros(local)?);
-        Some(Self {
-            timezone_offset_minutes: offset_minutes,
-            ..time
-        })
-        .filter(Self::is_valid)
+        let mut time = Self::from(chrono::DateTime::from_timestamp_micros(local)?);
+        time.timezone_offset_minutes = offset_minutes;
+        time.is_valid().then_some(time)
     }
 
     /// Microseconds since 1970-01-01T00:00:00Z.
@@ -241,17 +235,13 @@ impl fmt::Display for DateTime {
         if self.microsecond != 0 {
             write!(f, ".{:06}", self.microsecond)?;
         }
-        let minutes = self.timezone_offset_minutes.unsigned_abs();
-        match self.timezone_offset_minutes {
-            0 => f.write_str("Z"),
-            offset => write!(
-                f,
-                "{}{:02}:{:02}",
-                if offset < 0 { '-' } else { '+' },
-                minutes / 60,
-                minutes % 60
-            ),
+        let offset = self.timezone_offset_minutes;
+        if offset == 0 {
+            return f.write_str("Z");
         }
+        let sign = if offset < 0 { '-' } else { '+' };
+        let minutes = offset.unsigned_abs();
+        write!(f, "{}{:02}:{:02}", sign, minutes / 60, minutes % 60)
     }
 }
 
@@ -265,10 +255,8 @@ impl FromStr for DateTime {
         let read = || {
             let (clock, zone) =
                 time.split_at(time.find(['Z', 'z', '+', '-']).unwrap_or(time.len()));
-            let (clock, fraction) = clock
-                .trim_end()
-                .split_once('.')
-                .unwrap_or((clock.trim_end(), "0"));
+            let clock = clock.trim_end();
+            let (clock, fraction) = clock.split_once('.').unwrap_or((clock, "0"));
             let mut parts = clock.splitn(3, ':');
             let fraction = fraction.trim_end_matches('0');
             Some(Self {
