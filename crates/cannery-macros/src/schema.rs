@@ -29,17 +29,13 @@ impl Parse for Listed {
 }
 
 pub(crate) fn parse_tables(input: &DeriveInput) -> syn::Result<Vec<Listed>> {
-    let (mut tables, mut problems) = (Vec::<Listed>::new(), Problems::default());
-    for attribute in input
-        .attrs
-        .iter()
-        .filter(|attribute| attribute.path().is_ident("tables"))
-    {
+    let mut tables = Vec::<Listed>::new();
+    let mut problems = Problems::default();
+    let is_list = |attribute: &&syn::Attribute| attribute.path().is_ident("tables");
+    for attribute in input.attrs.iter().filter(is_list) {
         for table in attribute.parse_args_with(Punctuated::<Listed, Token![,]>::parse_terminated)? {
-            if tables
-                .iter()
-                .any(|earlier| earlier.name.value() == table.name.value())
-            {
+            let name = table.name.value();
+            if tables.iter().any(|earlier| earlier.name.value() == name) {
                 problems.add(&table.name, "this table is listed twice");
             }
             tables.push(table);
@@ -55,7 +51,8 @@ pub(crate) fn parse_tables(input: &DeriveInput) -> syn::Result<Vec<Listed>> {
 }
 
 pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
-    let (ident, tables) = (&input.ident, parse_tables(input)?);
+    let ident = &input.ident;
+    let tables = parse_tables(input)?;
     let types: Vec<_> = tables.iter().map(|table| &table.ty).collect();
     let checks = tables.iter().map(|Listed { ty, name }| {
         let error = format!("`{}` has another name in its #[table = \"...\"]; use that one here", quote!(#ty));

@@ -8,7 +8,9 @@ use super::Table;
 use crate::field::{Field, ForeignKey, local};
 
 pub(super) fn expand(table: &Table<'_>) -> TokenStream {
-    let (record, insert, update) = (record(table), insert_request(table), update_request(table));
+    let record = record(table);
+    let insert = insert_request(table);
+    let update = update_request(table);
     quote!(#record #insert #update)
 }
 
@@ -30,7 +32,8 @@ fn shape_of(ty: &TokenStream) -> TokenStream {
 
 impl Declared {
     fn in_request(field: &Field<'_>, is_optional: bool) -> Self {
-        let (Field { ty, docs, .. }, as_field) = (field, field.as_field());
+        let Field { ty, docs, .. } = field;
+        let as_field = field.as_field();
         let reader = match is_optional {
             true => {
                 quote!(::cannery::__private::strict_change::<_, #as_field::Presence, #as_field::Bare>)
@@ -51,14 +54,12 @@ impl Declared {
 
     fn in_record(field: &Field<'_>) -> Self {
         let plain = Self::in_request(field, true);
-        let (Some(ForeignKey { entity, .. }), as_field) = (&field.foreign_key, field.as_field())
-        else {
+        let Some(ForeignKey { entity, .. }) = &field.foreign_key else {
             return plain;
         };
-        let (presence, parent) = (
-            quote!(<#as_field::Presence as ::cannery::__private::Presence>),
-            quote!(<#entity as ::cannery::TableSchema>::Record),
-        );
+        let as_field = field.as_field();
+        let presence = quote!(<#as_field::Presence as ::cannery::__private::Presence>);
+        let parent = quote!(<#entity as ::cannery::TableSchema>::Record);
         let shape = quote!(::cannery::__private::Shape::Wrapped(#presence::FORM, <#parent as ::cannery::__private::candid::CandidType>::ty));
         Self {
             ty: quote!(#presence::Wrap<::std::boxed::Box<#parent>>),
@@ -78,6 +79,15 @@ impl Declared {
             is_optional: true,
             reader,
         }
+    }
+
+    /// Its name and its whole Candid type.
+    fn member(&self) -> (syn::Member, TokenStream) {
+        let mut shape = self.shape.clone();
+        if self.is_optional {
+            shape = quote!(::cannery::__private::Shape::Option(&#shape));
+        }
+        (self.ident.clone().into(), shape)
     }
 
     fn declaration(&self, has_serde: bool) -> TokenStream {
@@ -102,7 +112,8 @@ fn declare(
     can_be_eq: bool,
     fields: &[Declared],
 ) -> TokenStream {
-    let (visibility, types) = (table.visibility, table.fields.iter().map(|field| field.ty));
+    let visibility = table.visibility;
+    let types = table.fields.iter().map(|field| field.ty);
     let default = fields
         .iter()
         .all(|field| field.is_optional)
@@ -113,27 +124,9 @@ fn declare(
             #[serde(crate = "::cannery::__private::serde")]
         }
     });
-    let shape = |Declared {
-                     ident,
-                     shape,
-                     is_optional,
-                     ..
-                 }: &Declared| {
-        (
-            ident.clone().into(),
-            if *is_optional {
-                quote!(::cannery::__private::Shape::Option(&#shape))
-            } else {
-                shape.clone()
-            },
-        )
-    };
     let candid = table.has_candid.then(|| {
-        crate::candid::implement_struct(
-            &quote!(::cannery::__private),
-            name,
-            fields.iter().map(shape).collect(),
-        )
+        let members = fields.iter().map(Declared::member).collect();
+        crate::candid::implement_struct(&quote!(::cannery::__private), name, members)
     });
     // The unused lifetime lets a bound be false without being an error.
     let eq = can_be_eq.then(
@@ -161,42 +154,28 @@ fn record(table: &Table<'_>) -> TokenStream {
     );
     // A parent's record may hold a float.
     let can_be_eq = table.fields.iter().all(|field| field.foreign_key.is_none());
-    declare(
-        table,
-        &table.companion("Record"),
-        &doc,
-        can_be_eq,
-        &table
-            .fields
-            .iter()
-            .map(Declared::in_record)
-            .collect::<Vec<_>>(),
-    )
+    let fields: Vec<_> = table.fields.iter().map(Declared::in_record).collect();
+    declare(table, &table.companion("Record"), &doc, can_be_eq, &fields)
 }
 
 fn insert_request(table: &Table<'_>) -> TokenStream {
-    let (name, row) = (table.companion("InsertRequest"), table.ident);
+    let name = table.companion("InsertRequest");
+    let row = table.ident;
     let fields: Vec<_> = table
         .fields
         .iter()
         .map(|field| Declared::in_request(field, field.generated.is_some()))
         .collect();
-    let declaration = declare(
-        table,
-        &name,
-        &format!("A new row of `{}`.", table.name.value()),
-        true,
-        &fields,
-    );
+    let doc = format!("A new row of `{}`.", table.name.value());
+    let declaration = declare(table, &name, &doc, true, &fields);
     let source = local("row");
-    let copied = table.fields.iter().map(
-        |Field {
-             ident, generated, ..
-         }| match generated {
+    let copied = table.fields.iter().map(|field| {
+        let ident = &field.ident;
+        match field.generated {
             Some(_) => quote!(#ident: ::core::option::Option::Some(#source.#ident)),
             None => quote!(#ident: #source.#ident),
-        },
-    );
+        }
+    });
     quote! {
         #declaration
 
@@ -209,11 +188,9 @@ fn insert_request(table: &Table<'_>) -> TokenStream {
 }
 
 fn update_request(table: &Table<'_>) -> TokenStream {
-    let (name, builder, visibility) = (
-        table.companion("UpdateRequest"),
-        table.companion("UpdateRequestBuilder"),
-        table.visibility,
-    );
+    let name = table.companion("UpdateRequest");
+    let builder = table.companion("UpdateRequestBuilder");
+    let visibility = table.visibility;
     let mut fields: Vec<_> = table
         .fields
         .iter()
@@ -224,29 +201,21 @@ fn update_request(table: &Table<'_>) -> TokenStream {
         "column_changes",
         quote!(::std::vec::Vec<(::std::string::String, ::cannery::Change)>),
     ));
-    let declaration = declare(
-        table,
-        &name,
-        &format!(
-            "Changes to the rows of `{}` that a filter matches.",
-            table.name.value()
-        ),
-        true,
-        &fields,
-    );
+    let table_name = table.name.value();
+    let doc = format!("Changes to the rows of `{table_name}` that a filter matches.");
+    let declaration = declare(table, &name, &doc, true, &fields);
 
-    let (idents, count) = (
-        table.fields.iter().map(|field| &field.ident),
-        table.fields.len(),
-    );
-    let (value, cells, changes, filter) = (
-        local("value"),
-        local("cells"),
-        local("changes"),
-        local("filter"),
-    );
+    let idents = table.fields.iter().map(|field| &field.ident);
+    let count = table.fields.len();
+    let value = local("value");
+    let cells = local("cells");
+    let changes = local("changes");
+    let filter = local("filter");
     let methods = table.fields.iter().map(|field| {
-        let (ident, ty, column, as_field) = (&field.ident, field.ty, &field.name, field.as_field());
+        let ident = &field.ident;
+        let ty = field.ty;
+        let column = &field.name;
+        let as_field = field.as_field();
         let by_amount = [("increase", quote!(Increase)), ("decrease", quote!(Decrease))].map(|(verb, change)| {
             let method = format_ident!("{verb}_{column}");
             quote! {

@@ -6,10 +6,10 @@
 use std::sync::Arc;
 
 use super::Model;
-use crate::field::Values;
-use crate::operation::FieldStructure;
-use crate::table::misfit;
-use crate::{DbmsResult, Outcome, TableError};
+use super::field::Values;
+use super::table::misfit;
+use crate::error::{DbmsResult, TableError};
+use crate::request::{FieldStructure, Outcome};
 
 /// Gives one `R` for each row of an outcome.
 pub(super) type ReadRows<R> = Arc<dyn Fn(Outcome) -> DbmsResult<Vec<R>> + Send + Sync>;
@@ -53,11 +53,8 @@ fn visit_rows(
         let mut values = row.into_iter();
         if read(&mut values).is_none() {
             let last_read = columns[..columns.len() - values.len()].last();
-            return Err(misfit(
-                table,
-                &row_key,
-                last_read.map_or("", String::as_str),
-            ));
+            let column = last_read.map_or("", String::as_str);
+            return Err(misfit(table, &row_key, column));
         }
     }
     Ok(())

@@ -7,10 +7,12 @@ use std::sync::Arc;
 
 use super::Model;
 use super::column::{Column, Condition, Order, Path};
+use super::field::{Field, Presence};
 use super::outcome::{Structures, expected};
 use super::select::{Rows, Shaped, by_name};
-use crate::field::{Field, Presence};
-use crate::{DbmsResult, Filter, Include, Outcome, Value};
+use crate::error::DbmsResult;
+use crate::request::{Filter, Include, Outcome};
+use crate::value::Value;
 
 /// A column of table `M` that refers to table `Parent`. It is also a [`Column`].
 pub struct ForeignKey<M, Parent, T> {
@@ -59,6 +61,7 @@ impl<M, Parent, T: Field> Path for ForeignKey<M, Parent, T> {
 
 /// How many rows a relation leads to.
 pub trait Cardinality: 'static {
+    /// What holds that many rows, each read as an `R`.
     type Of<R: 'static>: 'static;
 
     #[doc(hidden)]
@@ -97,6 +100,31 @@ impl Cardinality for Many {
 }
 
 /// Leads from a row of `From` to `Count` rows of `To`, each read as an `R`.
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, name: String, age: u8 }
+/// # #[derive(Table, Clone, Debug)] #[table = "posts"]
+/// # struct Post { #[primary_key] id: u32, #[foreign_key(entity = "User", column = "id")] author: u32 }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users", Post = "posts")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// # for (id, name, age) in [(1, "Ada", 36), (2, "Alan", 41), (3, "Tim", 12)] {
+/// #     db.insert::<User>(UserInsertRequest { id, name: name.into(), age })?;
+/// # }
+/// // `Post::author` is a foreign key to `User::id`.
+/// let author = Post::FIELDS.author();
+/// db.run(Post::create().id(1).author(1))?;
+///
+/// let posts: Vec<(Post, User)> = db.run(Post::all().with(author.parent()))?;
+/// assert_eq!(posts[0].1.name, "Ada");
+/// let users: Vec<(User, Vec<Post>)> = db.run(User::all().with(author.children()))?;
+/// assert_eq!(users[0].1.len(), 1);
+/// # Ok::<(), DbmsError>(())
+/// ```
 #[must_use]
 pub struct Relation<From, To, R, Count> {
     column: String,
@@ -133,18 +161,10 @@ impl<From, To: Model, R: 'static, Count> Relation<From, To, R, Count> {
 
     /// Holds for a row that has a related row which meets `condition`.
     pub fn any(self, condition: Condition<To>) -> Condition<From> {
-        let filter = self
-            .rows
-            .filter(condition)
-            .to_query()
-            .filter
-            .unwrap_or(Filter::All);
-        Condition::new(Filter::related(
-            &self.column,
-            To::NAME,
-            &self.related_column,
-            filter,
-        ))
+        let query = self.rows.filter(condition).to_query();
+        let filter = query.filter.unwrap_or(Filter::All);
+        let related = Filter::related(&self.column, To::NAME, &self.related_column, filter);
+        Condition::new(related)
     }
 
     /// Pairs each related row with its own related rows.
@@ -198,17 +218,13 @@ impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To,
         + use<From, To, R, Count>,
     ) {
         let query = by_name(self.rows.query, To::outline());
-        let (column, related_column, read) = (
-            self.column.clone(),
-            self.related_column.clone(),
-            self.rows.read,
-        );
+        let column = self.column.clone();
+        let related_column = self.related_column.clone();
+        let read = self.rows.read;
         let share_out = move |outer: &Outcome, related: Outcome| {
             let mut by_key: BTreeMap<Value, Vec<R>> = BTreeMap::new();
-            for (key, row) in cells_of(&related, &related_column)?
-                .into_iter()
-                .zip(read(related)?)
-            {
+            let keys = cells_of(&related, &related_column)?;
+            for (key, row) in keys.into_iter().zip(read(related)?) {
                 by_key.entry(key).or_default().push(row);
             }
             let gather = |key: Value| {
@@ -217,16 +233,14 @@ impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To,
             };
             cells_of(outer, &column)?.into_iter().map(gather).collect()
         };
-        (
-            Include {
-                column: self.column,
-                table: To::NAME.into(),
-                related_column: self.related_column,
-                query,
-                include: self.rows.include,
-            },
-            share_out,
-        )
+        let include = Include {
+            column: self.column,
+            table: To::NAME.into(),
+            related_column: self.related_column,
+            query,
+            include: self.rows.include,
+        };
+        (include, share_out)
     }
 }
 

@@ -1,13 +1,16 @@
 //! Typed writes of one row.
 
 use super::Model;
+use super::argument::{Arg, cells_of};
 use super::column::{Condition, all_equal};
+use super::field::{Field, Given};
 use super::outcome::{each_row, expected};
 use super::outline::Outline;
 use super::statement::Typed;
-use crate::argument::{Arg, cells_of};
-use crate::field::{Field, Given};
-use crate::{Change, DeleteBehavior, Generated, Operation, QueryError, Value};
+use crate::error::QueryError;
+use crate::request::{Change, DeleteBehavior, Operation};
+use crate::schema::Generated;
+use crate::value::Value;
 
 /// The state of a field of a create builder that can be run. `Self` is otherwise a marker named after the field.
 #[diagnostic::on_unimplemented(
@@ -98,12 +101,8 @@ pub(super) fn save<M: Model>(copy: M) -> Typed<M> {
     let table = M::outline();
     let mut key = Vec::new();
     let mut changes = Vec::new();
-    for ((name, generated), value) in table
-        .columns
-        .iter()
-        .zip(&table.generated)
-        .zip(copy.into_row())
-    {
+    let columns = table.columns.iter().zip(&table.generated);
+    for ((name, generated), value) in columns.zip(copy.into_row()) {
         if table.key.contains(name) {
             key.push(value);
         } else if !matches!(generated, Some(Generated::CreatedAt | Generated::UpdatedAt)) {
@@ -125,12 +124,8 @@ pub(super) fn delete<M: Model>(copy: M) -> Typed<()> {
     let table = M::outline();
     let mut names = Vec::new();
     let mut values = Vec::new();
-    for ((name, generated), value) in table
-        .columns
-        .iter()
-        .zip(&table.generated)
-        .zip(copy.into_row())
-    {
+    let columns = table.columns.iter().zip(&table.generated);
+    for ((name, generated), value) in columns.zip(copy.into_row()) {
         if table.key.contains(name) || *generated == VERSION {
             names.push(name.clone());
             values.push(value);
