@@ -8,9 +8,11 @@ use candid::Principal;
 
 use crate::lag::History;
 use crate::outcome::Bill;
-use crate::run::{Effects, Entry, Instance, Message, Mode, Stable, System};
-use crate::wasm::{EXPORT_PREFIX, Program};
-use crate::{ErrorCode, Reject};
+use crate::run::{Effects, Entry, Instance, Message, Mode, Program, Stable, System};
+use crate::wasm::EXPORT_PREFIX;
+use crate::{Config, ErrorCode, Reject};
+
+const START_CYCLES: u128 = 100_000_000_000_000;
 
 /// How new code takes its place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,21 +39,41 @@ pub(crate) struct Canister {
 }
 
 impl Canister {
+    pub fn new(id: Principal, controller: Principal, config: &Config) -> Self {
+        let mut system = System {
+            id: id.as_slice().to_vec(),
+            controllers: vec![controller],
+            limits: config.limits,
+            echo_log: config.echo_log,
+            ..System::default()
+        };
+        system.registers.cycles = START_CYCLES;
+        let mut history = History::default();
+        history.lag = config.query_lag;
+        Self {
+            system,
+            instance: None,
+            chunks: HashMap::new(),
+            history,
+            install_debit: 0,
+        }
+    }
+
     pub fn id(&self) -> Principal {
         Principal::from_slice(&self.system.id)
     }
 
+    pub fn program(&self) -> Option<&Program> {
+        Some(&self.instance.as_ref()?.program)
+    }
+
     pub fn exports(&self, name: &str) -> bool {
-        self.instance
-            .as_ref()
-            .is_some_and(|instance| instance.exports(name))
+        matches!(&self.instance, Some(instance) if instance.exports(name))
     }
 
     fn empty(&self) -> Reject {
-        Reject::new(
-            ErrorCode::CanisterWasmModuleNotFound,
-            format!("canister {} has no module installed", self.id()),
-        )
+        let message = format!("canister {} has no module installed", self.id());
+        Reject::new(ErrorCode::CanisterWasmModuleNotFound, message)
     }
 
     pub fn check_controller(&self, sender: Principal) -> Result<(), Reject> {
@@ -65,10 +87,8 @@ impl Canister {
     /// The export that takes a new call of `method`, and the mode in which it runs.
     pub fn find_method(&self, method: &str, replicated: bool) -> Result<(String, Mode), Reject> {
         if self.system.stopped {
-            return Err(Reject::new(
-                ErrorCode::CanisterStopped,
-                format!("canister {} is stopped", self.id()),
-            ));
+            let message = format!("canister {} is stopped", self.id());
+            return Err(Reject::new(ErrorCode::CanisterStopped, message));
         }
         if self.instance.is_none() {
             return Err(self.empty());
@@ -80,15 +100,15 @@ impl Canister {
                 ("composite_query", Mode::CompositeQuery),
             ],
         };
-        let exports = kinds.map(|(kind, mode)| (format!("canister_{kind} {method}"), mode));
-        exports
-            .into_iter()
-            .find(|(export, _)| self.exports(export))
-            .ok_or_else(|| {
-                let [(kind, _), _] = kinds;
-                let message = format!("canister {} has no {kind} method {method:?}", self.id());
-                Reject::new(ErrorCode::CanisterMethodNotFound, message)
-            })
+        for (kind, mode) in kinds {
+            let export = format!("canister_{kind} {method}");
+            if self.exports(&export) {
+                return Ok((export, mode));
+            }
+        }
+        let [(kind, _), _] = kinds;
+        let message = format!("canister {} has no {kind} method {method:?}", self.id());
+        Err(Reject::new(ErrorCode::CanisterMethodNotFound, message))
     }
 
     /// Runs one execution, and keeps its changes unless it traps or its mode discards them.
@@ -136,6 +156,11 @@ impl Canister {
         self.system.registers.cycles = self.system.registers.cycles.saturating_add(amount);
     }
 
+    pub fn set_stopped(&mut self, stopped: bool) {
+        self.system.stopped = stopped;
+        self.system.version += 1;
+    }
+
     /// Changes the code, all or nothing. `message` is the one for `init` or `post_upgrade`.
     pub fn install(
         &mut self,
@@ -146,30 +171,30 @@ impl Canister {
     ) -> Result<(), Reject> {
         match (mode, &self.instance) {
             (InstallMode::Install, Some(_)) => {
-                let message = format!(
-                    "canister {} already has a module: upgrade or reinstall it",
-                    self.id()
-                );
+                let id = self.id();
+                let message =
+                    format!("canister {id} already has a module: upgrade or reinstall it");
                 return Err(Reject::new(ErrorCode::CanisterNonEmpty, message));
             }
             (InstallMode::Upgrade, None) => return Err(self.empty()),
             _ => {}
         }
         let mut new = Instance::new(program)?;
-        let (registers, version) = (self.system.registers.clone(), self.system.version);
+        let registers = self.system.registers.clone();
+        let version = self.system.version;
         let fresh = matches!(mode, InstallMode::Install | InstallMode::Reinstall);
         let erased: Option<Stable> = fresh.then(|| mem::take(&mut self.system.stable));
 
         if let Err(reject) = self.run_hooks(mode, &mut new, message, bill) {
-            (self.system.registers, self.system.version) = (registers, version);
+            self.system.registers = registers;
+            self.system.version = version;
             match erased {
                 Some(stable) => self.system.stable = stable,
                 None => self.system.stable.roll_back(),
             }
-            self.instance
-                .as_mut()
-                .map(Instance::roll_back)
-                .transpose()?;
+            if let Some(old) = &mut self.instance {
+                old.roll_back()?;
+            }
             return Err(reject);
         }
         new.commit();
@@ -188,17 +213,12 @@ impl Canister {
     ) -> Result<(), Reject> {
         let before = bill.cost.instructions;
         let hook = |mode| Message::new(mode, message.time, message.caller, Vec::new());
-        let old = self
-            .instance
-            .as_mut()
-            .filter(|old| old.exports("canister_pre_upgrade"));
-        if let (InstallMode::Upgrade, Some(old)) = (mode, old) {
-            old.run(
-                &mut self.system,
-                Entry::Export("canister_pre_upgrade"),
-                hook(Mode::PreUpgrade),
-                bill,
-            )?;
+        if let Some(old) = &mut self.instance
+            && mode == InstallMode::Upgrade
+            && old.exports("canister_pre_upgrade")
+        {
+            let entry = Entry::Export("canister_pre_upgrade");
+            old.run(&mut self.system, entry, hook(Mode::PreUpgrade), bill)?;
         }
         self.system.version += 1;
         self.system.registers.timer = 0;
@@ -207,12 +227,8 @@ impl Canister {
                 earlier_instructions: bill.cost.instructions - before,
                 ..hook(Mode::Start)
             };
-            new.run(
-                &mut self.system,
-                Entry::Export(&format!("{EXPORT_PREFIX}start")),
-                start,
-                bill,
-            )?;
+            let export = format!("{EXPORT_PREFIX}start");
+            new.run(&mut self.system, Entry::Export(&export), start, bill)?;
         }
         let last = match mode {
             InstallMode::Install | InstallMode::Reinstall => {

@@ -29,6 +29,7 @@ mod outcome;
 mod reject;
 mod run;
 mod scheduler;
+mod subnet;
 mod wasm;
 
 pub use candid::Principal;

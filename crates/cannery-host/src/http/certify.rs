@@ -9,7 +9,7 @@ use ic_transport_types::{NodeSignature, QueryResponse, RequestId};
 use serde::Serialize;
 
 use super::listener::Failure;
-use crate::host::canister_id;
+use crate::subnet::canister_id;
 
 /// What DER puts before a 96-byte BLS12-381 key.
 const BLS_KEY_PREFIX: &[u8; 37] = b"\x30\x81\x82\x30\x1d\

@@ -213,7 +213,7 @@ impl Instance {
             }
 
             ("POST", ["read", "get_subnet"]) => {
-                let exists = node.host().canister(canister()?).is_ok();
+                let exists = node.host().controllers(canister()?).is_ok();
                 reply(exists.then(|| json!({ "subnet_id": base64(node.keys.subnet_id()) })))
             }
             ("POST", ["read", "get_controllers"]) => {

@@ -105,7 +105,7 @@ fn reject_message(env: &Env) -> &[u8] {
         .map_or(&[], |reject| reject.message.as_bytes())
 }
 
-pub(crate) fn link(module: &Module) -> Result<InstancePre<Env>> {
+pub(super) fn link(module: &Module) -> Result<InstancePre<Env>> {
     let mut linker = Linker::new(module.engine());
     link_messages(&mut linker)?;
     link_calls(&mut linker)?;

@@ -1,6 +1,7 @@
 //! A live module, with a copy of its heap and globals as they were at the last commit.
 
 use std::collections::HashMap;
+use std::ffi::CStr;
 use std::mem;
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,9 +10,9 @@ use candid::Principal;
 use wasmtime::{Global, Memory, ResourceLimiter, Store, Trap, Val, format_err};
 
 use super::usage::Usage;
-use super::{Call, Closure, Effects, Message, Mode, System};
+use super::{Call, Closure, Effects, Message, Mode, Program, System};
 use crate::outcome::Bill;
-use crate::wasm::{COUNTERS, EXPORT_PREFIX, Program, READ_MARKS, WRITE_MARKS, invalid};
+use crate::wasm::{COUNTERS, EXPORT_PREFIX, READ_MARKS, WRITE_MARKS, invalid};
 use crate::{ErrorCode, Regions, Reject};
 
 const REGION: usize = 1 << 16;
@@ -125,12 +126,9 @@ impl Live {
         let lost = || format_err!("the host lost one of its own exports");
         let mut export =
             |name: &str| instance.get_export(&mut store, &format!("{EXPORT_PREFIX}{name}"));
-        let heap = export("heap")
-            .and_then(|export| export.into_memory())
-            .ok_or_else(lost)?;
-        let notes = export("notes")
-            .and_then(|export| export.into_memory())
-            .ok_or_else(lost)?;
+        let mut memory = |name| export(name)?.into_memory();
+        let heap = memory("heap").ok_or_else(lost)?;
+        let notes = memory("notes").ok_or_else(lost)?;
         let globals = program.outline.mutable_globals.iter();
         let globals = globals.map(|index| export(&format!("global {index}"))?.into_global());
         let globals = globals.collect::<Option<_>>().ok_or_else(lost)?;
@@ -186,24 +184,14 @@ impl Instance {
 
     /// Calls an export that returns the address of a NUL-terminated text.
     pub fn call_for_text(mut self, name: &str, fuel: u64) -> wasmtime::Result<String> {
-        let Live {
-            store,
-            instance,
-            heap,
-            ..
-        } = &mut self.live;
+        let store = &mut self.live.store;
         store.set_fuel(fuel)?;
         store.data_mut().system.echo_log = true;
-        let address = instance
-            .get_typed_func::<(), u32>(&mut *store, name)?
-            .call(&mut *store, ())?;
-        let bytes = heap
-            .data(&*store)
-            .get(address as usize..)
-            .unwrap_or_default();
-        Ok(std::ffi::CStr::from_bytes_until_nul(bytes)?
-            .to_str()?
-            .to_owned())
+        let function = self.live.instance.get_typed_func(&mut *store, name)?;
+        let address: u32 = function.call(&mut *store, ())?;
+        let heap = self.live.heap.data(&*store);
+        let bytes = heap.get(address as usize..).unwrap_or_default();
+        Ok(CStr::from_bytes_until_nul(bytes)?.to_str()?.to_owned())
     }
 
     /// Runs one execution and bills it. The caller then commits or rolls back.
@@ -231,18 +219,17 @@ impl Instance {
         env.message = message;
         env.initial_fuel = fuel;
         mem::swap(&mut env.system, system);
-        let ran = self
-            .live
-            .store
-            .set_fuel(fuel)
-            .and_then(|()| self.live.enter(entry));
+        let fueled = self.live.store.set_fuel(fuel);
+        let ran = fueled.and_then(|()| self.live.enter(entry));
         let left = self.live.store.get_fuel().unwrap_or(0);
         let heap_bytes = self.live.heap.data_size(&self.live.store);
         let env = self.live.store.data_mut();
         mem::swap(&mut env.system, system);
         let within_heap = env.check_heap(heap_bytes);
         let effects = mem::take(&mut env.effects);
-        (env.reply, env.call, env.heap_limit) = (Vec::new(), None, u64::MAX);
+        env.reply = Vec::new();
+        env.call = None;
+        env.heap_limit = u64::MAX;
 
         let usage = Usage {
             mode,
@@ -274,10 +261,8 @@ impl Instance {
         };
         system.log(format!("[trap] {failure}"));
         let canister = Principal::from_slice(&system.id);
-        Err(Reject::new(
-            failure.error_code,
-            format!("canister {canister} trapped: {failure}"),
-        ))
+        let message = format!("canister {canister} trapped: {failure}");
+        Err(Reject::new(failure.error_code, message))
     }
 
     /// Gives the heap's regions, if reads are marked too.
@@ -399,10 +384,8 @@ impl Instance {
 }
 
 fn not_restored(cause: wasmtime::Error) -> Reject {
-    Reject::new(
-        ErrorCode::CanisterOutOfMemory,
-        format!("the host could not restore a heap: {cause:#}"),
-    )
+    let message = format!("the host could not restore a heap: {cause:#}");
+    Reject::new(ErrorCode::CanisterOutOfMemory, message)
 }
 
 /// The bytes that a write marked in `region` may have changed.

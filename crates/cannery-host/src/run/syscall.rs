@@ -45,11 +45,8 @@ impl<'a> Syscall<'a> {
     }
 
     pub fn instructions(&self) -> Result<u64> {
-        Ok(self
-            .caller
-            .data()
-            .initial_fuel
-            .saturating_sub(self.caller.get_fuel()?))
+        let left = self.caller.get_fuel()?;
+        Ok(self.caller.data().initial_fuel.saturating_sub(left))
     }
 
     pub fn fail(&self, code: ErrorCode, cause: impl std::fmt::Display) -> wasmtime::Error {
@@ -63,14 +60,8 @@ impl<'a> Syscall<'a> {
     /// A range of the heap, which is marked as read or written.
     fn heap(&mut self, start: u64, size: u64, marks: usize) -> Result<(&mut [u8], &mut Env)> {
         let memories = self.env().memories;
-        let found = memories.and_then(|(heap, notes)| {
-            Some((
-                heap,
-                notes,
-                within(start, size, heap.data_size(&self.caller))?,
-            ))
-        });
-        let Some((heap, notes, range)) = found else {
+        let length = memories.map_or(0, |(heap, _)| heap.data_size(&self.caller));
+        let (Some((heap, notes)), Some(range)) = (memories, within(start, size, length)) else {
             return Err(self.violation(format!("{size} bytes at {start} lie outside the heap")));
         };
         if !range.is_empty() {
@@ -118,14 +109,11 @@ impl<'a> Syscall<'a> {
         let (destination, env) = self.destination(to, size)?;
         let blob = blob(env);
         let length = blob.len();
-        match within(offset.into(), size.into(), length) {
-            Some(range) => destination.copy_from_slice(&blob[range]),
-            None => {
-                return Err(self.violation(format!(
-                    "{size} bytes at {offset} lie outside the {length} there are"
-                )));
-            }
-        }
+        let Some(range) = within(offset.into(), size.into(), length) else {
+            let cause = format!("{size} bytes at {offset} lie outside the {length} there are");
+            return Err(self.violation(cause));
+        };
+        destination.copy_from_slice(&blob[range]);
         Ok(())
     }
 
@@ -178,16 +166,12 @@ impl<'a> Syscall<'a> {
 
     /// Takes the call that `call_new` began. Put it back to go on with it.
     pub fn take_call(&mut self) -> Result<Call> {
-        self.env()
-            .call
-            .take()
-            .ok_or_else(|| self.violation("no call is under construction"))
+        let call = self.env().call.take();
+        call.ok_or_else(|| self.violation("no call is under construction"))
     }
 }
 
 fn within(start: u64, size: u64, length: usize) -> Option<Range<usize>> {
-    let end = start
-        .checked_add(size)
-        .filter(|&end| end <= length as u64)?;
-    Some(start as usize..end as usize)
+    let end = start.checked_add(size)?;
+    (end <= length as u64).then_some(start as usize..end as usize)
 }

@@ -9,17 +9,20 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::mem;
 
 use candid::Principal;
+pub(crate) use ingress::Ingress;
 
+use crate::management::{EMPTY_REPLY, Managed, Management};
 use crate::outcome::Bill;
 use crate::run::{Callback, Effects, Entry, Message, Mode};
-use crate::{Cycles, ErrorCode, Host, Outcome, Reject};
+use crate::subnet::Subnet;
+use crate::{Cycles, ErrorCode, Outcome, Reject};
 
 /// A call that takes more rounds than this is taken for an endless one.
 const ROUNDS: usize = 100_000;
 /// How much of an install's instructions a round pays for.
 const INSTALL_INSTRUCTIONS_PER_ROUND: u64 = 2_000_000_000;
 
-/// Names a call that was [submitted](Host::submit).
+/// Names a call that was [submitted](crate::Host::submit).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct MessageId(pub(crate) u64);
 
@@ -33,22 +36,25 @@ pub(crate) struct Scheduler {
     outcomes: HashMap<MessageId, Outcome>,
     /// The callee and method of bounded-wait calls whose response is to be lost.
     pub losses: Vec<(Principal, String)>,
-    last_id: u64,
 }
 
 enum Envelope {
-    Request {
-        callee: Principal,
-        method: String,
-        arg: Vec<u8>,
-        origin: Origin,
-    },
-    Response {
-        context: u64,
-        callback: Callback,
-        answer: Answer,
-        refund: u128,
-    },
+    Request(Request),
+    Response(Response),
+}
+
+struct Request {
+    callee: Principal,
+    method: String,
+    arg: Vec<u8>,
+    origin: Origin,
+}
+
+struct Response {
+    context: u64,
+    callback: Callback,
+    answer: Answer,
+    refund: u128,
 }
 
 /// Who waits for a call.
@@ -78,12 +84,22 @@ struct Context {
     instructions: u64,
 }
 
-impl Scheduler {
-    pub fn next_id(&mut self) -> u64 {
-        self.last_id += 1;
-        self.last_id
+impl Context {
+    fn message(&self, mode: Mode, time: u64, arg: Vec<u8>) -> Message {
+        Message {
+            deadline: match &self.origin.waiter {
+                Some(Waiter::Canister { callback, .. }) => callback.deadline,
+                _ => 0,
+            },
+            cycles_available: self.origin.cycles,
+            answered: self.origin.waiter.is_none(),
+            earlier_instructions: self.instructions,
+            ..Message::new(mode, time, self.origin.caller, arg)
+        }
     }
+}
 
+impl Scheduler {
     /// The cycles of the call from outside that pays, unless it has been answered.
     fn cycles_of(&mut self, payer: Option<MessageId>) -> Option<&mut Cycles> {
         Some(&mut self.bills.get_mut(&payer?)?.cost.cycles)
@@ -107,23 +123,18 @@ impl Scheduler {
                         Err(reject) => reject.message.len(),
                     });
                 }
-                let lost = || {
-                    Err(Reject::new(
-                        ErrorCode::ResponseDropped,
-                        "the response was dropped",
-                    ))
-                };
                 let (answer, refund) = if lose_response {
-                    (lost(), 0)
+                    let lost = Reject::new(ErrorCode::ResponseDropped, "the response was dropped");
+                    (Err(lost), 0)
                 } else {
                     (answer, refund)
                 };
-                self.queue.push_back(Envelope::Response {
+                self.queue.push_back(Envelope::Response(Response {
                     context,
                     callback,
                     answer,
                     refund,
-                });
+                }));
             }
             None => {}
         }
@@ -135,58 +146,26 @@ impl Scheduler {
             .contexts
             .extract_if(.., |_, context| context.canister == canister);
         for (_, mut context) in contexts.collect::<Vec<_>>() {
-            let reject = Reject::new(
-                ErrorCode::CanisterRejectedMessage,
-                format!("canister {canister} was uninstalled"),
-            );
+            let message = format!("canister {canister} was uninstalled");
+            let reject = Reject::new(ErrorCode::CanisterRejectedMessage, message);
             self.answer(&mut context.origin, Err(reject));
         }
     }
-}
 
-impl Host {
     /// Runs what is queued, and what that sends in turn, without starting timers.
-    pub(crate) fn drain(&mut self) {
+    pub fn drain(&mut self, subnet: &mut Subnet) {
         for _ in 0..ROUNDS {
-            if self.scheduler.queue.is_empty() {
+            if self.queue.is_empty() {
                 break;
             }
-            self.deliver();
+            self.deliver(subnet);
         }
     }
 
-    /// Runs one round: heartbeats, due timers, and every message that is queued by then.
-    /// Returns whether there was anything to run.
-    pub fn tick(&mut self) -> bool {
-        let time = self.time();
-        for canister in self.canisters.values_mut() {
-            canister.install_debit = canister
-                .install_debit
-                .saturating_sub(INSTALL_INSTRUCTIONS_PER_ROUND);
-        }
-        let mut tasks = Vec::new();
-        for (&id, canister) in self
-            .canisters
-            .iter_mut()
-            .filter(|(_, canister)| !canister.system.stopped)
-        {
-            let due = (1..=time).contains(&canister.system.registers.timer);
-            if due {
-                canister.system.registers.timer = 0;
-            }
-            let exports = [
-                Some("canister_heartbeat"),
-                due.then_some("canister_global_timer"),
-            ];
-            tasks.extend(
-                exports
-                    .into_iter()
-                    .flatten()
-                    .filter(|export| canister.exports(export))
-                    .map(|export| (id, export)),
-            );
-        }
-        let busy = !tasks.is_empty() || !self.scheduler.queue.is_empty();
+    /// Runs one round, and returns whether there was anything to run.
+    pub fn tick(&mut self, subnet: &mut Subnet) -> bool {
+        let tasks = start_round(subnet);
+        let busy = !tasks.is_empty() || !self.queue.is_empty();
         for (canister, export) in tasks {
             let origin = Origin {
                 caller: Principal::management_canister(),
@@ -194,50 +173,53 @@ impl Host {
                 cycles: 0,
                 waiter: None,
             };
-            self.open(canister, origin, export, Mode::Task, Vec::new());
+            self.open(subnet, canister, origin, export, Mode::Task, Vec::new());
         }
-        self.deliver();
+        self.deliver(subnet);
         busy
     }
 
-    fn deliver(&mut self) {
-        for envelope in mem::take(&mut self.scheduler.queue) {
+    fn deliver(&mut self, subnet: &mut Subnet) {
+        for envelope in mem::take(&mut self.queue) {
             match envelope {
-                Envelope::Request {
-                    callee,
-                    method,
-                    arg,
-                    origin,
-                } => self.request(callee, &method, arg, origin),
-                Envelope::Response {
-                    context,
-                    callback,
-                    answer,
-                    refund,
-                } => self.respond(context, callback, answer, refund),
+                Envelope::Request(request) => self.request(subnet, request),
+                Envelope::Response(response) => self.respond(subnet, response),
             }
         }
     }
 
-    fn request(&mut self, callee: Principal, method: &str, arg: Vec<u8>, mut origin: Origin) {
-        let answer = if callee == Principal::management_canister() {
-            self.billed(origin.payer, |host, bill| {
-                host.manage(origin.caller, method, &arg, bill)
-            })
-        } else {
-            match self
-                .canister(callee)
-                .and_then(|canister| canister.find_method(method, true))
-            {
-                Ok((export, mode)) => return self.open(callee, origin, &export, mode, arg),
-                Err(reject) => Err(reject),
+    fn request(&mut self, subnet: &mut Subnet, mut request: Request) {
+        let callee = request.callee;
+        if callee == Principal::management_canister() {
+            let answer = self.manage(subnet, &request);
+            return self.answer(&mut request.origin, answer);
+        }
+        let canister = subnet.canister(callee);
+        match canister.and_then(|canister| canister.find_method(&request.method, true)) {
+            Ok((export, mode)) => {
+                self.open(subnet, callee, request.origin, &export, mode, request.arg)
             }
-        };
-        self.scheduler.answer(&mut origin, answer);
+            Err(reject) => self.answer(&mut request.origin, Err(reject)),
+        }
+    }
+
+    fn manage(&mut self, subnet: &mut Subnet, request: &Request) -> Answer {
+        let sender = request.origin.caller;
+        let mut management = Management { subnet, sender };
+        self.billed(request.origin.payer, |scheduler, bill| {
+            match management.call(&request.method, &request.arg, bill)? {
+                Managed::Replied(reply) => Ok(reply),
+                Managed::Erased(canister) => {
+                    scheduler.abandon(canister);
+                    Ok(EMPTY_REPLY.to_vec())
+                }
+            }
+        })
     }
 
     fn open(
         &mut self,
+        subnet: &mut Subnet,
         canister: Principal,
         origin: Origin,
         export: &str,
@@ -250,25 +232,24 @@ impl Host {
             open_calls: 0,
             instructions: 0,
         };
-        let message = self.message(&context, mode, arg);
-        let result = self.execute(&mut context, Entry::Export(export), message);
-        let id = self.scheduler.next_id();
-        self.conclude(id, context, result);
+        let message = context.message(mode, subnet.time, arg);
+        let result = self.execute(subnet, &mut context, Entry::Export(export), message);
+        self.conclude(subnet.next_id(), context, result);
     }
 
-    fn respond(&mut self, id: u64, callback: Callback, mut answer: Answer, refund: u128) {
-        let Some(mut context) = self.scheduler.contexts.remove(&id) else {
+    fn respond(&mut self, subnet: &mut Subnet, response: Response) {
+        let Some(mut context) = self.contexts.remove(&response.context) else {
             return;
         };
         context.open_calls -= 1;
-        if (1..self.time()).contains(&callback.deadline) {
-            answer = Err(Reject::new(
-                ErrorCode::DeadlineExpired,
-                "the call's deadline has expired",
-            ));
+        let callback = response.callback;
+        let mut answer = response.answer;
+        if (1..subnet.time).contains(&callback.deadline) {
+            let message = "the call's deadline has expired";
+            answer = Err(Reject::new(ErrorCode::DeadlineExpired, message));
         }
-        if let Ok(canister) = self.canister_mut(context.canister) {
-            canister.add_cycles(refund);
+        if let Ok(canister) = subnet.canister_mut(context.canister) {
+            canister.add_cycles(response.refund);
         }
         let (closure, mode, arg, reject) = match answer {
             Ok(reply) => (callback.on_reply, Mode::ReplyCallback, reply, None),
@@ -281,47 +262,33 @@ impl Host {
         };
         let message = Message {
             reject,
-            cycles_refunded: refund,
-            ..self.message(&context, mode, arg)
+            cycles_refunded: response.refund,
+            ..context.message(mode, subnet.time, arg)
         };
         // An index outside any table is how ic-cdk marks a call whose response it does not want.
         let result = match closure.function {
             u32::MAX => Ok(Effects::default()),
-            _ => self.execute(&mut context, Entry::Closure(closure), message),
+            _ => self.execute(subnet, &mut context, Entry::Closure(closure), message),
         };
         if let (Err(_), Some(cleanup)) = (&result, callback.on_cleanup) {
-            let message = self.message(&context, Mode::Cleanup, Vec::new());
+            let message = context.message(Mode::Cleanup, subnet.time, Vec::new());
             // The caller hears of the callback's trap; one in the cleanup is only logged.
-            let _ = self.execute(&mut context, Entry::Closure(cleanup), message);
+            let _ = self.execute(subnet, &mut context, Entry::Closure(cleanup), message);
         }
-        self.conclude(id, context, result);
-    }
-
-    fn message(&self, context: &Context, mode: Mode, arg: Vec<u8>) -> Message {
-        let origin = &context.origin;
-        Message {
-            deadline: match &origin.waiter {
-                Some(Waiter::Canister { callback, .. }) => callback.deadline,
-                _ => 0,
-            },
-            cycles_available: origin.cycles,
-            answered: origin.waiter.is_none(),
-            earlier_instructions: context.instructions,
-            ..Message::new(mode, self.time(), origin.caller, arg)
-        }
+        self.conclude(response.context, context, result);
     }
 
     fn execute(
         &mut self,
+        subnet: &mut Subnet,
         context: &mut Context,
         entry: Entry,
         message: Message,
     ) -> Result<Effects, Reject> {
-        self.billed(context.origin.payer, |host, bill| {
+        self.billed(context.origin.payer, |_, bill| {
             let before = bill.cost.instructions;
-            let result = host
-                .canister_mut(context.canister)?
-                .execute(entry, message, bill);
+            let canister = subnet.canister_mut(context.canister)?;
+            let result = canister.execute(entry, message, bill);
             context.instructions += bill.cost.instructions - before;
             result
         })
@@ -333,21 +300,18 @@ impl Host {
         payer: Option<MessageId>,
         work: impl FnOnce(&mut Self, &mut Bill) -> T,
     ) -> T {
-        match payer.and_then(|payer| self.scheduler.bills.remove_entry(&payer)) {
-            Some((payer, mut bill)) => {
-                let result = work(self, &mut bill);
-                if !self.scheduler.outcomes.contains_key(&payer) {
-                    self.scheduler.bills.insert(payer, bill);
-                }
-                result
-            }
-            None => work(self, &mut Bill::default()),
+        let Some((payer, mut bill)) = payer.and_then(|id| self.bills.remove_entry(&id)) else {
+            return work(self, &mut Bill::default());
+        };
+        let result = work(self, &mut bill);
+        if !self.outcomes.contains_key(&payer) {
+            self.bills.insert(payer, bill);
         }
+        result
     }
 
     /// Sends what an execution produced, and closes its context if nothing more can happen there.
     fn conclude(&mut self, id: u64, mut context: Context, result: Result<Effects, Reject>) {
-        let scheduler = &mut self.scheduler;
         let (effects, trap) = match result {
             Ok(effects) => (effects, None),
             Err(trap) => (Effects::default(), Some(trap)),
@@ -355,13 +319,13 @@ impl Host {
         context.origin.cycles -= effects.accepted_cycles;
         context.open_calls += effects.calls.len();
         for call in effects.calls {
-            if let Some(cycles) = scheduler.cycles_of(context.origin.payer) {
+            if let Some(cycles) = self.cycles_of(context.origin.payer) {
                 cycles.add_call(call.method.len() + call.arg.len());
             }
-            let loss = scheduler.losses.iter().position(|(callee, method)| {
+            let loss = self.losses.iter().position(|(callee, method)| {
                 call.callback.deadline != 0 && *callee == call.callee && *method == call.method
             });
-            let lose_response = loss.map(|loss| scheduler.losses.remove(loss)).is_some();
+            let lose_response = loss.map(|loss| self.losses.remove(loss)).is_some();
             let origin = Origin {
                 caller: context.canister,
                 payer: context.origin.payer,
@@ -372,28 +336,48 @@ impl Host {
                     lose_response,
                 }),
             };
-            scheduler.queue.push_back(Envelope::Request {
+            self.queue.push_back(Envelope::Request(Request {
                 callee: call.callee,
                 method: call.method,
                 arg: call.arg,
                 origin,
-            });
+            }));
         }
         if let Some(answer) = effects.answer {
-            scheduler.answer(&mut context.origin, answer);
+            self.answer(&mut context.origin, answer);
         }
         if context.open_calls > 0 {
-            scheduler.contexts.insert(id, context);
+            self.contexts.insert(id, context);
         } else if context.origin.waiter.is_some() {
             let reject = trap.unwrap_or_else(|| did_not_reply(context.canister));
-            scheduler.answer(&mut context.origin, Err(reject));
+            self.answer(&mut context.origin, Err(reject));
         }
     }
 }
 
-pub(crate) fn did_not_reply(canister: Principal) -> Reject {
-    Reject::new(
-        ErrorCode::CanisterDidNotReply,
-        format!("canister {canister} did not reply to the call"),
-    )
+/// Pays a round's share of each install, and gives the heartbeats and due timers to run.
+fn start_round(subnet: &mut Subnet) -> Vec<(Principal, &'static str)> {
+    let mut tasks = Vec::new();
+    for (&id, canister) in &mut subnet.canisters {
+        let debit = canister.install_debit;
+        canister.install_debit = debit.saturating_sub(INSTALL_INSTRUCTIONS_PER_ROUND);
+        if canister.system.stopped {
+            continue;
+        }
+        if canister.exports("canister_heartbeat") {
+            tasks.push((id, "canister_heartbeat"));
+        }
+        if (1..=subnet.time).contains(&canister.system.registers.timer) {
+            canister.system.registers.timer = 0;
+            if canister.exports("canister_global_timer") {
+                tasks.push((id, "canister_global_timer"));
+            }
+        }
+    }
+    tasks
+}
+
+fn did_not_reply(canister: Principal) -> Reject {
+    let message = format!("canister {canister} did not reply to the call");
+    Reject::new(ErrorCode::CanisterDidNotReply, message)
 }

@@ -5,9 +5,12 @@ mod check;
 mod instrument;
 mod weights;
 
-pub(crate) use cache::{Program, load};
+use std::path::Path;
+
 pub use check::Metadata;
+pub(crate) use check::Outline;
 pub(crate) use instrument::{COUNTERS, EXPORT_PREFIX, READ_MARKS, WRITE_MARKS};
+use wasmtime::{Module, Result};
 
 use crate::{Config, ErrorCode, Metering, Reject};
 
@@ -29,9 +32,18 @@ impl From<&Config> for Flavor {
     }
 }
 
+pub(crate) fn compile(
+    bytes: &[u8],
+    flavor: Flavor,
+    cache: Option<&Path>,
+) -> Result<(Outline, Module)> {
+    let wasm = check::unpack(bytes)?;
+    let outline = check::check(&wasm)?;
+    let wasm = instrument::instrument(&wasm, &outline, flavor)?;
+    Ok((outline, cache::compile(&wasm, flavor.metering, cache)?))
+}
+
 pub(crate) fn invalid(cause: impl std::fmt::Display) -> Reject {
-    Reject::new(
-        ErrorCode::CanisterInvalidWasm,
-        format!("invalid canister module: {cause:#}"),
-    )
+    let message = format!("invalid canister module: {cause:#}");
+    Reject::new(ErrorCode::CanisterInvalidWasm, message)
 }
