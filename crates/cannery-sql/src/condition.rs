@@ -5,8 +5,8 @@ use std::cmp::Ordering;
 use cannery_types::{DataTypeSnapshot as Type, Filter, Value};
 use sqlparser::ast::{BinaryOperator as Op, Expr, InTarget, UnaryOperator};
 
-use crate::error::{Res, error, unsupported};
-use crate::literal::Literal;
+use crate::error::{Result, error, unsupported};
+use crate::literal::{self, Literal};
 use crate::scope::{Scope, without_parentheses};
 
 /// What a condition tests: a column, or in HAVING a key or an aggregate.
@@ -18,31 +18,27 @@ pub(crate) struct Subject {
 }
 
 /// Finds the subject that an expression names, if it names one.
-pub(crate) type Subjects<'a> = &'a mut dyn FnMut(&Expr) -> Res<Option<Subject>>;
+pub(crate) type Subjects<'a> = &'a mut dyn FnMut(&Expr) -> Result<Option<Subject>>;
 
-impl Scope<'_> {
-    pub(crate) fn row_filter(&self, expr: &Expr) -> Res<Filter> {
-        self.filter(expr, &mut |expr| {
-            Ok(self.column(expr)?.map(|column| Subject {
-                label: self.label(column),
-                name: column.definition.name.clone(),
-                data_type: column.definition.data_type.clone(),
-            }))
-        })
-    }
+/// The filter for a condition on the columns of a row.
+pub(crate) fn row_filter(scope: &Scope<'_>, expr: &Expr) -> Result<Filter> {
+    filter(scope, expr, &mut |expr| {
+        Ok(scope.column(expr)?.map(|column| Subject {
+            label: scope.label(column),
+            name: column.definition.name.clone(),
+            data_type: column.definition.data_type.clone(),
+        }))
+    })
+}
 
-    pub(crate) fn filter(&self, expr: &Expr, subjects: Subjects<'_>) -> Res<Filter> {
-        Condition {
-            scope: self,
-            subjects,
-        }
-        .holds(expr, true)
-    }
+pub(crate) fn filter(scope: &Scope<'_>, expr: &Expr, subjects: Subjects<'_>) -> Result<Filter> {
+    Condition { scope, subjects }.holds(expr, true)
 }
 
 /// The operands of a chain of one operator, left to right.
 pub(crate) fn operands<'e>(expr: &'e Expr, operator: &Op) -> Vec<&'e Expr> {
-    let (mut waiting, mut found) = (vec![expr], Vec::new());
+    let mut waiting = vec![expr];
+    let mut found = Vec::new();
     while let Some(expr) = waiting.pop() {
         match without_parentheses(expr) {
             Expr::BinaryOp { left, op, right } if op == operator => {
@@ -81,7 +77,7 @@ struct Condition<'c, 's> {
 
 impl Condition<'_, '_> {
     /// The filter that passes where `expr` is `truth`. NULL is neither, and no filter spells it, so NOT goes inward.
-    fn holds(&mut self, expr: &Expr, truth: bool) -> Res<Filter> {
+    fn holds(&mut self, expr: &Expr, truth: bool) -> Result<Filter> {
         match without_parentheses(expr) {
             Expr::UnaryOp {
                 op: UnaryOperator::Not,
@@ -99,18 +95,16 @@ impl Condition<'_, '_> {
                 } else {
                     Filter::or
                 };
-                Ok(balanced(parts.collect::<Res<_>>()?, join).unwrap_or(Filter::All))
+                Ok(balanced(parts.collect::<Result<_>>()?, join).unwrap_or(Filter::All))
             }
             test => self.test(test, truth),
         }
     }
 
     #[inline(never)]
-    fn test(&mut self, test: &Expr, truth: bool) -> Res<Filter> {
-        let (scope, signed) = (
-            self.scope,
-            |filter: Filter, truth| if truth { filter } else { filter.not() },
-        );
+    fn test(&mut self, test: &Expr, truth: bool) -> Result<Filter> {
+        let scope = self.scope;
+        let signed = |filter: Filter, truth| if truth { filter } else { filter.not() };
         match test {
             Expr::BinaryOp {
                 left,
@@ -119,7 +113,7 @@ impl Condition<'_, '_> {
             } => self.compare(left, op, right, truth),
             Expr::IsNull(expr) | Expr::IsNotNull(expr) => {
                 let is_null = matches!(test, Expr::IsNull(_)) == truth;
-                Ok(match scope.literal(expr)? {
+                Ok(match literal::bind(scope, expr)? {
                     Some(literal) => constant(literal.is_null() == is_null),
                     None if is_null => Filter::IsNull(self.subject(expr)?.label),
                     None => Filter::NotNull(self.subject(expr)?.label),
@@ -145,16 +139,10 @@ impl Condition<'_, '_> {
                 negated,
                 ..
             } => {
-                let Subject {
-                    label,
-                    name,
-                    data_type,
-                } = self.subject(expr)?;
-                let values = list.iter().map(|item| scope.value(item, &name, &data_type));
-                Ok(signed(
-                    Filter::In(label, values.collect::<Res<_>>()?),
-                    truth != *negated,
-                ))
+                let subject = self.subject(expr)?;
+                let value = |item| literal::value(scope, item, &subject.name, &subject.data_type);
+                let values = list.iter().map(value).collect::<Result<_>>()?;
+                Ok(signed(Filter::In(subject.label, values), truth != *negated))
             }
             Expr::Like {
                 negated,
@@ -178,29 +166,28 @@ impl Condition<'_, '_> {
                     None => constant(false),
                 })
             }
-            _ => match (scope.literal(test)?, (self.subjects)(test)?) {
-                (Some(literal), _) => match literal.convert(&Type::Boolean) {
-                    Ok(value) => Ok(constant(value == truth.into())),
-                    Err(_) => Err(scope.misplaced(test, "a condition")),
-                },
-                (
-                    _,
-                    Some(Subject {
-                        label,
-                        data_type: Type::Boolean,
-                        ..
-                    }),
-                ) => Ok(Filter::Eq(label, truth.into())),
-                _ => Err(scope.misplaced(test, "a condition")),
-            },
+            _ => self.boolean(test, truth),
         }
     }
 
-    fn subject(&mut self, expr: &Expr) -> Res<Subject> {
+    /// A boolean column or literal that stands alone.
+    fn boolean(&mut self, test: &Expr, truth: bool) -> Result<Filter> {
+        let literal = literal::bind(self.scope, test)?;
+        let subject = (self.subjects)(test)?;
+        match (literal.map(|given| given.convert(&Type::Boolean)), subject) {
+            (Some(Ok(value)), _) => Ok(constant(value == truth.into())),
+            (None, Some(subject)) if subject.data_type == Type::Boolean => {
+                Ok(Filter::Eq(subject.label, truth.into()))
+            }
+            _ => Err(self.scope.misplaced(test, "a condition")),
+        }
+    }
+
+    fn subject(&mut self, expr: &Expr) -> Result<Subject> {
         (self.subjects)(expr)?.ok_or_else(|| self.scope.misplaced(expr, "a column"))
     }
 
-    fn compare(&mut self, left: &Expr, op: &Op, right: &Expr, truth: bool) -> Res<Filter> {
+    fn compare(&mut self, left: &Expr, op: &Op, right: &Expr, truth: bool) -> Result<Filter> {
         let scope = self.scope;
         let accepts = |order: Ordering| {
             truth
@@ -223,18 +210,20 @@ impl Condition<'_, '_> {
                 ));
             }
             (None, None) => {
-                let is_number = |expr| matches!(scope.literal(expr), Ok(Some(Literal::Number(_))));
+                let is_number =
+                    |expr| matches!(literal::bind(scope, expr), Ok(Some(Literal::Number(_))));
                 if !is_number(left) && !is_number(right) {
                     return Err(scope.misplaced(left, "a column"));
                 }
-                let number = |expr| scope.value(expr, "a number", &Type::Decimal);
-                let (left, right) = (number(left)?, number(right)?);
+                let number = |expr| literal::value(scope, expr, "a number", &Type::Decimal);
+                let left = number(left)?;
+                let right = number(right)?;
                 return Ok(constant(
                     !left.is_null() && !right.is_null() && accepts(left.cmp(&right)),
                 ));
             }
         };
-        let value = scope.value(other, &subject.name, &subject.data_type)?;
+        let value = literal::value(scope, other, &subject.name, &subject.data_type)?;
         // To a filter, `Eq` with NULL means IS NULL.
         if value.is_null() {
             return Ok(constant(false));
@@ -255,32 +244,31 @@ impl Condition<'_, '_> {
     }
 
     /// A filter's pattern always escapes with a backslash; SQL's only with what ESCAPE names. `None` is NULL.
-    fn pattern(&self, pattern: &Expr, escape: Option<&Expr>) -> Res<Option<String>> {
+    fn pattern(&self, pattern: &Expr, escape: Option<&Expr>) -> Result<Option<String>> {
         let scope = self.scope;
         let read_escape = |expr| {
-            let text = scope
-                .value(expr, "ESCAPE", &Type::Text)?
-                .to_text()
-                .unwrap_or_default();
+            let value = literal::value(scope, expr, "ESCAPE", &Type::Text)?;
+            let text = value.to_text().unwrap_or_default();
             text.parse::<char>()
                 .map_err(|_| error(scope.position(expr), "ESCAPE takes one character"))
         };
         let escape = escape.map(read_escape).transpose()?;
-        let Value::Text(text) = scope.value(pattern, "a pattern", &Type::Text)? else {
+        let Value::Text(text) = literal::value(scope, pattern, "a pattern", &Type::Text)? else {
             return Ok(None);
         };
-        let (mut letters, mut converted) = (text.0.chars(), String::new());
+        let mut letters = text.0.chars();
+        let mut converted = String::new();
         while let Some(letter) = letters.next() {
             if Some(letter) == escape {
-                let dangling = || {
-                    error(
-                        scope.position(pattern),
-                        "the pattern ends with its ESCAPE character",
-                    )
+                let Some(escaped) = letters.next() else {
+                    let message = "the pattern ends with its ESCAPE character";
+                    return Err(error(scope.position(pattern), message));
                 };
-                converted.extend(['\\', letters.next().ok_or_else(dangling)?]);
+                converted.extend(['\\', escaped]);
+            } else if letter == '\\' {
+                converted.push_str(r"\\");
             } else {
-                converted.extend((letter == '\\').then_some('\\').into_iter().chain([letter]));
+                converted.push(letter);
             }
         }
         Ok(Some(converted))

@@ -5,7 +5,7 @@ use std::fmt;
 use cannery_types::DbmsError;
 use sqlparser::tokenizer::Location;
 
-pub(crate) type Res<T> = Result<T, SqlError>;
+pub(crate) type Result<T, E = SqlError> = std::result::Result<T, E>;
 
 /// SQL that cannot be run. Lines and columns count from 1.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -18,8 +18,8 @@ pub struct SqlError {
 
 impl fmt::Display for SqlError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (line, column) = (self.line, self.column);
-        write!(f, "line {line}, column {column}: {}", self.message)
+        write!(f, "line {}, column {}: ", self.line, self.column)?;
+        f.write_str(&self.message)
     }
 }
 
@@ -46,7 +46,7 @@ pub(crate) fn unsupported(at: Location, what: &str) -> SqlError {
 }
 
 /// Refuses the first of these clauses that is present.
-pub(crate) fn refuse_any(at: Location, clauses: &[(bool, &str)]) -> Res<()> {
+pub(crate) fn refuse_any(at: Location, clauses: &[(bool, &str)]) -> Result<()> {
     match clauses.iter().find(|(is_present, _)| *is_present) {
         Some((_, what)) => Err(unsupported(at, what)),
         None => Ok(()),

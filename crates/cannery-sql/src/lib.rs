@@ -13,12 +13,12 @@ mod write;
 
 use cannery_types::{AggregateFunction, Operation, Outcome, Query, TableSchemaSnapshot, Value};
 pub use error::SqlError;
-use error::{Res, unsupported};
+use error::unsupported;
 #[doc(hidden)]
 pub use literal::number;
 use scope::Scope;
 use sqlparser::ast;
-use sqlparser::tokenizer::{Location, TokenWithSpan};
+use sqlparser::tokenizer::TokenWithSpan;
 pub use tokens::is_complete;
 
 /// The longest text that [`translate`] takes, in bytes.
@@ -90,11 +90,11 @@ pub fn translate(
     statements.into_iter().map(translate_one).collect()
 }
 
-fn action(mut tokens: Vec<TokenWithSpan>, scope: Scope<'_>) -> Res<Action> {
+fn action(mut tokens: Vec<TokenWithSpan>, scope: Scope<'_>) -> Result<Action, SqlError> {
     if let Some(action) = tokens::transaction_control(&tokens)? {
         return Ok(action);
     }
-    let start: Location = scope.start;
+    let start = scope.start;
     let is_explained = tokens::strip_explain(&mut tokens);
     let (operation, shape) = match tokens::parse(tokens)? {
         ast::Statement::Query(query) => select::translate(scope, &query)?,

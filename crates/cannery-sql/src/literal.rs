@@ -3,7 +3,7 @@
 use cannery_types::{DataTypeKind, DataTypeSnapshot as Type, Value};
 use sqlparser::ast::{self, DataType, Expr, UnaryOperator};
 
-use crate::error::{Res, error};
+use crate::error::{Result, error};
 use crate::scope::{Scope, without_parentheses};
 
 /// A value as the statement gives it.
@@ -14,75 +14,67 @@ pub(crate) enum Literal {
     Typed(Value),
 }
 
-impl Scope<'_> {
-    /// `None` if the expression is not a literal or a parameter.
-    pub(crate) fn literal(&self, expr: &Expr) -> Res<Option<Literal>> {
-        let parse = |text: &str, data_type| {
-            Value::parse(text, &data_type)
-                .map(Literal::Typed)
-                .map_err(|cause| error(self.position(expr), cause.to_string()))
-        };
-        Ok(Some(match without_parentheses(expr) {
-            Expr::Value(value) => match &value.value {
-                ast::Value::Null => Literal::Typed(Value::Null),
-                ast::Value::Boolean(truth) => Literal::Typed((*truth).into()),
-                ast::Value::Number(digits, _) => Literal::Number(digits.clone()),
-                ast::Value::SingleQuotedString(text) => Literal::Text(text.clone()),
-                ast::Value::HexStringLiteral(digits) => parse(digits, Type::Blob)?,
-                ast::Value::Placeholder(name) => {
-                    let index = name.trim_start_matches('?').parse::<usize>().ok();
-                    match index.and_then(|index| self.parameters.get(index)) {
-                        Some(value) => Literal::Typed(value.clone()),
-                        None => return Ok(None),
-                    }
+/// `None` if the expression is not a literal or a parameter.
+pub(crate) fn bind(scope: &Scope<'_>, expr: &Expr) -> Result<Option<Literal>> {
+    let parse = |text: &str, data_type| match Value::parse(text, &data_type) {
+        Ok(value) => Ok(Literal::Typed(value)),
+        Err(cause) => Err(error(scope.position(expr), cause.to_string())),
+    };
+    Ok(Some(match without_parentheses(expr) {
+        Expr::Value(value) => match &value.value {
+            ast::Value::Null => Literal::Typed(Value::Null),
+            ast::Value::Boolean(truth) => Literal::Typed((*truth).into()),
+            ast::Value::Number(digits, _) => Literal::Number(digits.clone()),
+            ast::Value::SingleQuotedString(text) => Literal::Text(text.clone()),
+            ast::Value::HexStringLiteral(digits) => parse(digits, Type::Blob)?,
+            ast::Value::Placeholder(name) => {
+                let index = name.trim_start_matches('?').parse::<usize>().ok();
+                match index.and_then(|index| scope.parameters.get(index)) {
+                    Some(value) => Literal::Typed(value.clone()),
+                    None => return Ok(None),
                 }
-                _ => return Ok(None),
-            },
-            Expr::TypedString(typed) => match (&typed.data_type, &typed.value.value) {
-                (DataType::Date, ast::Value::SingleQuotedString(text)) => parse(text, Type::Date)?,
-                (DataType::Timestamp(..), ast::Value::SingleQuotedString(text)) => {
-                    parse(text, Type::Datetime)?
-                }
-                _ => return Ok(None),
-            },
-            Expr::UnaryOp { op, expr } => match (op, self.literal(expr)?) {
-                (UnaryOperator::Plus, Some(number @ Literal::Number(_))) => number,
-                (UnaryOperator::Minus, Some(Literal::Number(digits))) => {
-                    Literal::Number(match digits.strip_prefix('-') {
-                        Some(positive) => positive.into(),
-                        None => format!("-{digits}"),
-                    })
-                }
-                _ => return Ok(None),
-            },
+            }
             _ => return Ok(None),
-        }))
-    }
+        },
+        Expr::TypedString(typed) => match (&typed.data_type, &typed.value.value) {
+            (DataType::Date, ast::Value::SingleQuotedString(text)) => parse(text, Type::Date)?,
+            (DataType::Timestamp(..), ast::Value::SingleQuotedString(text)) => {
+                parse(text, Type::Datetime)?
+            }
+            _ => return Ok(None),
+        },
+        Expr::UnaryOp { op, expr } => match (op, bind(scope, expr)?) {
+            (UnaryOperator::Plus, Some(number @ Literal::Number(_))) => number,
+            (UnaryOperator::Minus, Some(Literal::Number(digits))) => {
+                Literal::Number(match digits.strip_prefix('-') {
+                    Some(positive) => positive.into(),
+                    None => format!("-{digits}"),
+                })
+            }
+            _ => return Ok(None),
+        },
+        _ => return Ok(None),
+    }))
+}
 
-    /// The value that `expr` gives to `name`, which holds `data_type`.
-    pub(crate) fn value(&self, expr: &Expr, name: &str, data_type: &Type) -> Res<Value> {
-        let literal = self
-            .literal(expr)?
-            .ok_or_else(|| self.misplaced(expr, "a value or ?"))?;
-        literal.convert(data_type).map_err(|cause| {
-            error(
-                self.position(expr),
-                format!("'{name}' holds {data_type}: {cause}"),
-            )
-        })
-    }
+/// The value that `expr` gives to `name`, which holds `data_type`.
+pub(crate) fn value(scope: &Scope<'_>, expr: &Expr, name: &str, data_type: &Type) -> Result<Value> {
+    let Some(literal) = bind(scope, expr)? else {
+        return Err(scope.misplaced(expr, "a value or ?"));
+    };
+    literal.convert(data_type).map_err(|cause| {
+        let message = format!("'{name}' holds {data_type}: {cause}");
+        error(scope.position(expr), message)
+    })
+}
 
-    /// The number after LIMIT or OFFSET.
-    pub(crate) fn count(&self, expr: &Expr, clause: &str) -> Res<usize> {
-        let count = self.value(expr, clause, &Type::Uint64).ok();
-        match count.as_ref().and_then(Value::as_uint64) {
-            Some(count) => Ok(usize::try_from(count.0).unwrap_or(usize::MAX)),
-            None => Err(error(
-                self.position(expr),
-                format!("{clause} takes a whole number, 0 or more"),
-            )),
-        }
-    }
+/// The number after LIMIT or OFFSET.
+pub(crate) fn count(scope: &Scope<'_>, expr: &Expr, clause: &str) -> Result<usize> {
+    let Ok(Value::Uint64(count)) = value(scope, expr, clause, &Type::Uint64) else {
+        let message = format!("{clause} takes a whole number, 0 or more");
+        return Err(error(scope.position(expr), message));
+    };
+    Ok(usize::try_from(count.0).unwrap_or(usize::MAX))
 }
 
 pub(crate) fn is_numeric(data_type: &Type) -> bool {

@@ -7,7 +7,7 @@ use sqlparser::ast::{
 };
 use sqlparser::tokenizer::Location;
 
-use crate::error::{Res, error, refuse_any, unsupported};
+use crate::error::{Result, error, refuse_any, unsupported};
 use crate::{SqlError, tokens};
 
 const MAX_TABLES: usize = 33;
@@ -59,7 +59,7 @@ pub(crate) fn named<T>(
     found
 }
 
-pub(crate) fn only_one<T>(mut found: Vec<T>, ident: &Ident, kind: &str) -> Res<T> {
+pub(crate) fn only_one<T>(mut found: Vec<T>, ident: &Ident, kind: &str) -> Result<T> {
     let (name, at) = (&ident.value, ident.span.start);
     match found.pop() {
         Some(item) if found.is_empty() => Ok(item),
@@ -148,7 +148,7 @@ impl<'s> Scope<'s> {
         )
     }
 
-    pub(crate) fn ident<'n>(&self, name: &'n ObjectName) -> Res<&'n Ident> {
+    pub(crate) fn ident<'n>(&self, name: &'n ObjectName) -> Result<&'n Ident> {
         match name.0.as_slice() {
             [ObjectNamePart::Identifier(ident)] if ident.quote_style != Some('\'') => Ok(ident),
             [ObjectNamePart::Identifier(ident)] => {
@@ -161,7 +161,7 @@ impl<'s> Scope<'s> {
         }
     }
 
-    pub(crate) fn check_length(&self, columns: usize) -> Res<()> {
+    pub(crate) fn check_length(&self, columns: usize) -> Result<()> {
         if columns > MAX_COLUMNS {
             return Err(error(
                 self.start,
@@ -172,7 +172,7 @@ impl<'s> Scope<'s> {
     }
 
     /// Adds a table, and gives its position in the text.
-    pub(crate) fn add(&mut self, factor: &TableFactor) -> Res<Location> {
+    pub(crate) fn add(&mut self, factor: &TableFactor) -> Result<Location> {
         let TableFactor::Table {
             name,
             alias,
@@ -198,7 +198,7 @@ impl<'s> Scope<'s> {
         &mut self,
         name: &Ident,
         alias: Option<&Ident>,
-    ) -> Res<&'s TableSchemaSnapshot> {
+    ) -> Result<&'s TableSchemaSnapshot> {
         let table = only_one(
             named(name, self.tables.iter(), |table| &table.name),
             name,
@@ -258,14 +258,14 @@ impl<'s> Scope<'s> {
             })
     }
 
-    fn source(&self, name: &Ident) -> Res<usize> {
+    fn source(&self, name: &Ident) -> Result<usize> {
         let found = named(name, self.sources.iter().enumerate(), |(_, source)| {
             &source.name
         });
         only_one(found, name, "table").map(|(position, _)| position)
     }
 
-    pub(crate) fn column_in(&self, source: Option<usize>, name: &Ident) -> Res<Column<'s>> {
+    pub(crate) fn column_in(&self, source: Option<usize>, name: &Ident) -> Result<Column<'s>> {
         only_one(
             named(name, self.columns(source), |column| &column.definition.name),
             name,
@@ -274,7 +274,7 @@ impl<'s> Scope<'s> {
     }
 
     /// `None` if the expression is not a name.
-    pub(crate) fn column(&self, expr: &Expr) -> Res<Option<Column<'s>>> {
+    pub(crate) fn column(&self, expr: &Expr) -> Result<Option<Column<'s>>> {
         match without_parentheses(expr) {
             Expr::Identifier(name) => self.column_in(None, name).map(Some),
             Expr::CompoundIdentifier(parts) => match parts.as_slice() {
@@ -286,7 +286,7 @@ impl<'s> Scope<'s> {
     }
 
     /// The columns of `*` or `table.*`. Any other item is an expression, perhaps with an alias.
-    pub(crate) fn item<'i>(&self, item: &'i SelectItem) -> Res<Item<'s, 'i>> {
+    pub(crate) fn item<'i>(&self, item: &'i SelectItem) -> Result<Item<'s, 'i>> {
         Ok(match item {
             SelectItem::UnnamedExpr(expr) => Item::One(expr, None),
             SelectItem::ExprWithAlias { expr, alias } => {

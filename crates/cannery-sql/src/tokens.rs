@@ -10,7 +10,7 @@ use sqlparser::keywords::Keyword as K;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
 
-use crate::error::{Res, error, unsupported};
+use crate::error::{Result, error, unsupported};
 use crate::{Action, MAX_TEXT_BYTES};
 
 const MAX_NESTING: usize = 32;
@@ -59,7 +59,7 @@ fn is_any(token: Option<&TokenWithSpan>, words: &str) -> bool {
 }
 
 /// The parser takes most keywords for an alias, which would hide a slip such as `FROM users NOT WHERE`.
-pub(crate) fn alias(ident: &ast::Ident) -> Res<&str> {
+pub(crate) fn alias(ident: &ast::Ident) -> Result<&str> {
     let mut keywords = KEYWORDS.split(' ').chain(OPERATORS.split(' '));
     if ident.quote_style.is_none() && keywords.any(|word| word.eq_ignore_ascii_case(&ident.value)) {
         let message = format!("{ident} is a keyword; as an alias it needs double quotes");
@@ -81,7 +81,7 @@ pub(crate) fn start(tokens: &[TokenWithSpan]) -> Location {
     first.map_or(Location::new(1, 1), |token| token.span.start)
 }
 
-fn tokenize(text: &str) -> Res<Vec<TokenWithSpan>> {
+fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>> {
     if text.len() > MAX_TEXT_BYTES {
         let message = format!("SQL text may have at most {MAX_TEXT_BYTES} bytes");
         return Err(error(start(&[]), message));
@@ -102,7 +102,7 @@ pub fn is_complete(text: &str) -> bool {
 }
 
 /// The tokens of each statement. Each `?` becomes the index of its parameter.
-pub(crate) fn split(text: &str, parameters: usize) -> Res<Vec<Vec<TokenWithSpan>>> {
+pub(crate) fn split(text: &str, parameters: usize) -> Result<Vec<Vec<TokenWithSpan>>> {
     let (mut statements, mut current, mut taken) = (Vec::new(), Vec::new(), 0);
     for mut token in tokenize(text)? {
         let at = token.span.start;
@@ -135,7 +135,7 @@ pub(crate) fn split(text: &str, parameters: usize) -> Res<Vec<Vec<TokenWithSpan>
     Ok(statements)
 }
 
-pub(crate) fn transaction_control(tokens: &[TokenWithSpan]) -> Res<Option<Action>> {
+pub(crate) fn transaction_control(tokens: &[TokenWithSpan]) -> Result<Option<Action>> {
     let (first, second) = (tokens.first(), tokens.get(1));
     let has_noise = is_any(second, "TRANSACTION WORK");
     let action = if is_any(first, "BEGIN") || is_any(first, "START") && has_noise {
@@ -171,7 +171,7 @@ pub(crate) fn strip_explain(tokens: &mut Vec<TokenWithSpan>) -> bool {
 }
 
 /// Refuses by name what the subset lacks. Tells whether the word at `place` is a keyword there.
-fn screen_word(tokens: &[TokenWithSpan], place: usize, word: &TokenWithSpan) -> Res<bool> {
+fn screen_word(tokens: &[TokenWithSpan], place: usize, word: &TokenWithSpan) -> Result<bool> {
     let before = place.checked_sub(1).and_then(|place| tokens.get(place));
     let (own, after, at) = (Some(word), tokens.get(place + 1), word.span.start);
     if place == 0 && !is_any(own, "SELECT INSERT UPDATE DELETE") {
@@ -242,7 +242,7 @@ fn screen_word(tokens: &[TokenWithSpan], place: usize, word: &TokenWithSpan) -> 
     Ok(is_keyword)
 }
 
-fn screen(tokens: &[TokenWithSpan]) -> Res<Vec<bool>> {
+fn screen(tokens: &[TokenWithSpan]) -> Result<Vec<bool>> {
     let (mut depth, mut operators, mut keywords) = (0_usize, 0, Vec::new());
     let mut starts_value = false;
     for (place, token) in tokens.iter().enumerate() {
@@ -310,7 +310,7 @@ fn too_deep(at: Location) -> crate::SqlError {
     )
 }
 
-pub(crate) fn parse(mut tokens: Vec<TokenWithSpan>) -> Res<ast::Statement> {
+pub(crate) fn parse(mut tokens: Vec<TokenWithSpan>) -> Result<ast::Statement> {
     let (keywords, start) = (screen(&tokens)?, start(&tokens));
     let end = tokens.last().map_or(start, |token| token.span.end);
     for (token, is_keyword) in tokens.iter_mut().zip(keywords) {

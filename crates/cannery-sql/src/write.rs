@@ -6,11 +6,12 @@ use sqlparser::ast::{
     TableObject, TableWithJoins,
 };
 
-use crate::Shape;
-use crate::error::{Res, error, refuse_any, unsupported};
+use crate::condition::row_filter;
+use crate::error::{Result, error, refuse_any, unsupported};
 use crate::scope::{Item, Scope, without_parentheses};
+use crate::{Shape, literal};
 
-pub(crate) fn insert(mut scope: Scope<'_>, insert: &ast::Insert) -> Res<(Operation, Shape)> {
+pub(crate) fn insert(mut scope: Scope<'_>, insert: &ast::Insert) -> Result<(Operation, Shape)> {
     let at = scope.start;
     let (TableObject::TableName(name), Some(source)) = (&insert.table, &insert.source) else {
         return Err(unsupported(at, "INSERT without VALUES"));
@@ -52,13 +53,13 @@ pub(crate) fn insert(mut scope: Scope<'_>, insert: &ast::Insert) -> Res<(Operati
     let operation = Operation::Insert {
         table: table.name.clone(),
         columns: columns.iter().map(|column| column.name.clone()).collect(),
-        rows: values.rows.iter().map(read_row).collect::<Res<_>>()?,
+        rows: values.rows.iter().map(read_row).collect::<Result<_>>()?,
         returning,
     };
     Ok((operation, shape))
 }
 
-pub(crate) fn update(mut scope: Scope<'_>, update: &ast::Update) -> Res<(Operation, Shape)> {
+pub(crate) fn update(mut scope: Scope<'_>, update: &ast::Update) -> Result<(Operation, Shape)> {
     let refused = [
         (update.from.is_some(), "UPDATE ... FROM"),
         (update.on_cluster.is_some(), "ON CLUSTER"),
@@ -106,7 +107,7 @@ pub(crate) fn update(mut scope: Scope<'_>, update: &ast::Update) -> Res<(Operati
     ))
 }
 
-pub(crate) fn delete(mut scope: Scope<'_>, delete: &ast::Delete) -> Res<(Operation, Shape)> {
+pub(crate) fn delete(mut scope: Scope<'_>, delete: &ast::Delete) -> Result<(Operation, Shape)> {
     let (FromTable::WithFromKeyword(from), []) = (&delete.from, delete.tables.as_slice()) else {
         return Err(error(scope.start, "expected FROM after DELETE"));
     };
@@ -134,7 +135,7 @@ fn find_rows(
     scope: &mut Scope<'_>,
     from: &[TableWithJoins],
     condition: Option<&Expr>,
-) -> Res<Filter> {
+) -> Result<Filter> {
     match from {
         [table] if table.joins.is_empty() => scope.add(&table.relation)?,
         _ => {
@@ -144,14 +145,14 @@ fn find_rows(
             ));
         }
     };
-    condition.map_or(Ok(Filter::All), |condition| scope.row_filter(condition))
+    condition.map_or(Ok(Filter::All), |condition| row_filter(scope, condition))
 }
 
 /// The columns to write, each of which may be named once.
 fn targets<'s, 'n>(
     scope: &Scope<'s>,
     names: impl Iterator<Item = &'n ObjectName>,
-) -> Res<Vec<&'s ColumnSnapshot>> {
+) -> Result<Vec<&'s ColumnSnapshot>> {
     let mut columns: Vec<&ColumnSnapshot> = Vec::new();
     for name in names {
         let name = scope.ident(name)?;
@@ -168,11 +169,11 @@ fn targets<'s, 'n>(
 }
 
 /// A value that the column itself can hold.
-fn stored(scope: &Scope<'_>, expr: &Expr, column: &ColumnSnapshot) -> Res<Value> {
+fn stored(scope: &Scope<'_>, expr: &Expr, column: &ColumnSnapshot) -> Result<Value> {
     let ColumnSnapshot {
         name, data_type, ..
     } = column;
-    match scope.value(expr, name, data_type)? {
+    match literal::value(scope, expr, name, data_type)? {
         Value::Decimal(number) if data_type.integer_range().is_some() => Err(error(
             scope.position(expr),
             format!("'{name}' holds {data_type}: {number} does not fit"),
@@ -181,7 +182,7 @@ fn stored(scope: &Scope<'_>, expr: &Expr, column: &ColumnSnapshot) -> Res<Value>
     }
 }
 
-fn change(scope: &Scope<'_>, expr: &Expr, column: &ColumnSnapshot) -> Res<Change> {
+fn change(scope: &Scope<'_>, expr: &Expr, column: &ColumnSnapshot) -> Result<Change> {
     let Expr::BinaryOp {
         left,
         op: op @ (BinaryOperator::Plus | BinaryOperator::Minus),
@@ -202,14 +203,14 @@ fn change(scope: &Scope<'_>, expr: &Expr, column: &ColumnSnapshot) -> Res<Change
             &format!("a value, {name} + a value or {name} - a value"),
         ));
     }
-    Ok(match (scope.value(right, name, data_type)?, op) {
+    Ok(match (literal::value(scope, right, name, data_type)?, op) {
         (Value::Null, _) => Change::Set(Value::Null),
         (amount, BinaryOperator::Plus) => Change::Increase(amount),
         (amount, _) => Change::Decrease(amount),
     })
 }
 
-fn returning(scope: &Scope<'_>, items: Option<&[SelectItem]>) -> Res<(Vec<String>, Shape)> {
+fn returning(scope: &Scope<'_>, items: Option<&[SelectItem]>) -> Result<(Vec<String>, Shape)> {
     let (mut columns, mut names) = (Vec::new(), Vec::new());
     for item in items.unwrap_or_default() {
         let (found, alias) = match scope.item(item)? {

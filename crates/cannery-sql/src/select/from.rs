@@ -4,15 +4,15 @@ use cannery_types::{Filter, Join, JoinType};
 use sqlparser::ast::{BinaryOperator, Expr, JoinConstraint, JoinOperator, TableWithJoins};
 use sqlparser::tokenizer::Location;
 
-use crate::condition::operands;
-use crate::error::{Res, error, unsupported};
+use crate::condition::{operands, row_filter};
+use crate::error::{Result, error, unsupported};
 use crate::scope::{Column, Scope, named, only_one};
 
 /// Fills the scope. Gives the joins, and the conditions in them that are not their keys.
 pub(super) fn bind(
     scope: &mut Scope<'_>,
     from: &[TableWithJoins],
-) -> Res<(Vec<Join>, Vec<Filter>)> {
+) -> Result<(Vec<Join>, Vec<Filter>)> {
     let Some((first, others)) = from.split_first() else {
         return Err(unsupported(scope.start, "SELECT without FROM"));
     };
@@ -53,8 +53,8 @@ pub(super) fn bind(
         join.alias = Some(source.label.clone()).filter(|label| *label != source.table.name);
         joins.push(join);
     }
-    let filters = conditions.into_iter().map(|expr| scope.row_filter(expr));
-    Ok((joins, filters.collect::<Res<_>>()?))
+    let filters = conditions.into_iter().map(|expr| row_filter(scope, expr));
+    Ok((joins, filters.collect::<Result<_>>()?))
 }
 
 /// The pair of columns that joins the scope's last table to an earlier one, and the other conditions.
@@ -63,7 +63,7 @@ fn keys<'s, 'e>(
     constraint: &'e JoinConstraint,
     kind: JoinType,
     at: Location,
-) -> Res<((Column<'s>, Column<'s>), Vec<&'e Expr>)> {
+) -> Result<((Column<'s>, Column<'s>), Vec<&'e Expr>)> {
     let joined = scope.sources.len() - 1;
     match constraint {
         JoinConstraint::On(on) => {

@@ -4,7 +4,7 @@ use cannery_types::{AggregateFunction, Query};
 use sqlparser::tokenizer::Location;
 
 use super::term::{Aggregate, Term};
-use crate::error::{Res, error, unsupported};
+use crate::error::{Result, error, unsupported};
 use crate::scope::{Column, Scope};
 
 pub(super) struct Groups<'g, 's> {
@@ -19,7 +19,7 @@ impl<'g, 's> Groups<'g, 's> {
         scope: &'g Scope<'s>,
         keys: &[Column<'s>],
         selected: impl Iterator<Item = (Term<'s>, Location)>,
-    ) -> Res<(Self, Vec<usize>)> {
+    ) -> Result<(Self, Vec<usize>)> {
         let mut groups = Self {
             scope,
             keys: keys.to_vec(),
@@ -49,7 +49,7 @@ impl<'g, 's> Groups<'g, 's> {
         Ok((groups, positions))
     }
 
-    fn key(&self, column: Column<'s>, at: Location) -> Res<usize> {
+    fn key(&self, column: Column<'s>, at: Location) -> Result<usize> {
         self.keys
             .iter()
             .position(|key| *key == column)
@@ -63,7 +63,7 @@ impl<'g, 's> Groups<'g, 's> {
     }
 
     /// The engine's name for a term in HAVING or ORDER BY, which need not be selected.
-    pub(super) fn label(&mut self, term: Term<'s>, at: Location) -> Res<String> {
+    pub(super) fn label(&mut self, term: Term<'s>, at: Location) -> Result<String> {
         match term {
             Term::Column(column) => self.key(column, at).map(|_| self.scope.label(column)),
             Term::Aggregate(aggregate) => {
@@ -79,7 +79,7 @@ impl<'g, 's> Groups<'g, 's> {
         }
     }
 
-    pub(super) fn finish(self, query: &mut Query) -> Res<Vec<AggregateFunction>> {
+    pub(super) fn finish(self, query: &mut Query) -> Result<Vec<AggregateFunction>> {
         query.group_by = self.keys.iter().map(|key| self.scope.label(*key)).collect();
         // Repeats are dropped before rows are grouped, so no other aggregate may need them.
         if let Some((distinct, at)) = self.aggregates.iter().find(|(own, _)| own.is_distinct) {

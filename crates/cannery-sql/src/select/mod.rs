@@ -13,9 +13,9 @@ use sqlparser::tokenizer::Location;
 use term::Term;
 
 use crate::Shape;
-use crate::condition::{Subject, balanced};
-use crate::error::{Res, error, refuse_any, unsupported};
-use crate::literal::Literal;
+use crate::condition::{self, Subject, balanced};
+use crate::error::{Result, error, refuse_any, unsupported};
+use crate::literal::{self, Literal};
 use crate::scope::{Column, Item, Scope, named, without_parentheses};
 
 /// Each repeat of a long column multiplies the work for one row.
@@ -33,7 +33,10 @@ struct Selection<'a, 's> {
     outputs: Vec<Output<'s>>,
 }
 
-pub(crate) fn translate(mut scope: Scope<'_>, statement: &ast::Query) -> Res<(Operation, Shape)> {
+pub(crate) fn translate(
+    mut scope: Scope<'_>,
+    statement: &ast::Query,
+) -> Result<(Operation, Shape)> {
     let SetExpr::Select(select) = &*statement.body else {
         return Err(unsupported(scope.start, "this kind of query"));
     };
@@ -47,21 +50,16 @@ pub(crate) fn translate(mut scope: Scope<'_>, statement: &ast::Query) -> Res<(Op
     refuse_any(scope.start, &refused)?;
     let mut query = Query::default();
     let (joins, mut filters) = from::bind(&mut scope, &select.from)?;
-    filters.extend(
-        select
-            .selection
-            .as_ref()
-            .map(|expr| scope.row_filter(expr))
-            .transpose()?,
-    );
-    (query.joins, query.filter) = (joins, balanced(filters, Filter::and));
+    if let Some(condition) = &select.selection {
+        filters.push(condition::row_filter(&scope, condition)?);
+    }
+    query.joins = joins;
+    query.filter = balanced(filters, Filter::and);
     (query.limit, query.offset) = window(&scope, statement.limit_clause.as_ref())?;
 
     let selection = Selection::bind(&scope, &select.projection)?;
-    let (keys, order) = (
-        selection.keys(&select.group_by)?,
-        selection.order(statement.order_by.as_ref())?,
-    );
+    let keys = selection.keys(&select.group_by)?;
+    let order = selection.order(statement.order_by.as_ref())?;
     let is_distinct = select.distinct == Some(Distinct::Distinct);
     let is_selected = |term: Term<'_>| selection.outputs.iter().any(|output| output.term == term);
     if let Some((_, at, _)) = order
@@ -73,7 +71,8 @@ pub(crate) fn translate(mut scope: Scope<'_>, statement: &ast::Query) -> Res<(Op
             "with DISTINCT, ORDER BY takes only what is selected",
         ));
     }
-    let (table, names) = (scope.table_name(), selection.names());
+    let table = scope.table_name();
+    let names = selection.names();
     let terms = selection
         .outputs
         .iter()
@@ -96,20 +95,20 @@ pub(crate) fn translate(mut scope: Scope<'_>, statement: &ast::Query) -> Res<(Op
         };
         let columns: Vec<_> = terms
             .map(|(term, at)| label(term, at))
-            .collect::<Res<_>>()?;
+            .collect::<Result<_>>()?;
         for (term, at, direction) in order {
             query.order_by.push((label(term, at)?, direction));
         }
         if is_distinct {
             query.distinct_by = columns.clone();
         }
-        let (positions, include) = ((0..columns.len()).collect(), Vec::new());
+        let positions = (0..columns.len()).collect();
         query.columns = Select::Columns(columns);
         return Ok((
             Operation::Select {
                 table,
                 query,
-                include,
+                include: Vec::new(),
             },
             Shape { names, positions },
         ));
@@ -152,7 +151,10 @@ fn without_repeats<T, K: PartialEq>(mut items: Vec<T>, key: impl Fn(&T) -> K) ->
 }
 
 /// The limit and the offset.
-fn window(scope: &Scope<'_>, clause: Option<&LimitClause>) -> Res<(Option<usize>, Option<usize>)> {
+fn window(
+    scope: &Scope<'_>,
+    clause: Option<&LimitClause>,
+) -> Result<(Option<usize>, Option<usize>)> {
     let (limit, offset) = match clause {
         None => (None, None),
         Some(LimitClause::OffsetCommaLimit { offset, limit }) => (Some(limit), Some(offset)),
@@ -165,13 +167,15 @@ fn window(scope: &Scope<'_>, clause: Option<&LimitClause>) -> Res<(Option<usize>
             (limit.as_ref(), offset.as_ref().map(|offset| &offset.value))
         }
     };
-    let count =
-        |expr: Option<&Expr>, clause| expr.map(|expr| scope.count(expr, clause)).transpose();
+    let count = |expr: Option<&Expr>, clause| match expr {
+        Some(expr) => literal::count(scope, expr, clause).map(Some),
+        None => Ok(None),
+    };
     Ok((count(limit, "LIMIT")?, count(offset, "OFFSET")?))
 }
 
 impl<'a, 's> Selection<'a, 's> {
-    fn bind(scope: &'a Scope<'s>, items: &[ast::SelectItem]) -> Res<Self> {
+    fn bind(scope: &'a Scope<'s>, items: &[ast::SelectItem]) -> Result<Self> {
         let mut outputs = Vec::new();
         for item in items {
             match scope.item(item)? {
@@ -220,13 +224,13 @@ impl<'a, 's> Selection<'a, 's> {
     }
 
     /// As in GROUP BY and HAVING, where a table's column hides an alias.
-    fn term_or_alias(&self, expr: &Expr) -> Res<Option<Term<'s>>> {
+    fn term_or_alias(&self, expr: &Expr) -> Result<Option<Term<'s>>> {
         Term::bind(self.scope, expr).or_else(|error| self.aliased(expr).map(Some).ok_or(error))
     }
 
     /// `found`, or else the result's column that `expr` gives the number of.
-    fn or_numbered(&self, found: Option<Term<'s>>, expr: &Expr) -> Res<Term<'s>> {
-        match (found, self.scope.literal(expr)?) {
+    fn or_numbered(&self, found: Option<Term<'s>>, expr: &Expr) -> Result<Term<'s>> {
+        match (found, literal::bind(self.scope, expr)?) {
             (Some(term), _) => Ok(term),
             (None, Some(Literal::Number(digits))) => {
                 let place = digits
@@ -248,7 +252,7 @@ impl<'a, 's> Selection<'a, 's> {
         }
     }
 
-    fn keys(&self, clause: &GroupByExpr) -> Res<Vec<Column<'s>>> {
+    fn keys(&self, clause: &GroupByExpr) -> Result<Vec<Column<'s>>> {
         let GroupByExpr::Expressions(keys, _) = clause else {
             return Err(unsupported(self.scope.start, "GROUP BY ALL"));
         };
@@ -261,7 +265,7 @@ impl<'a, 's> Selection<'a, 's> {
             )),
         };
         Ok(without_repeats(
-            keys.iter().map(key).collect::<Res<_>>()?,
+            keys.iter().map(key).collect::<Result<_>>()?,
             |key| *key,
         ))
     }
@@ -269,7 +273,7 @@ impl<'a, 's> Selection<'a, 's> {
     fn order(
         &self,
         clause: Option<&ast::OrderBy>,
-    ) -> Res<Vec<(Term<'s>, Location, OrderDirection)>> {
+    ) -> Result<Vec<(Term<'s>, Location, OrderDirection)>> {
         let items = match clause.map(|clause| &clause.kind) {
             None => return Ok(Vec::new()),
             Some(OrderByKind::All(_)) => return Err(unsupported(self.scope.start, "ORDER BY ALL")),
@@ -294,13 +298,13 @@ impl<'a, 's> Selection<'a, 's> {
             Ok((self.or_numbered(found, expr)?, at, direction))
         };
         Ok(without_repeats(
-            items.iter().map(bind).collect::<Res<_>>()?,
+            items.iter().map(bind).collect::<Result<_>>()?,
             |(term, ..)| *term,
         ))
     }
 
-    fn having(&self, having: &Expr, groups: &mut Groups<'_, 's>) -> Res<Filter> {
-        self.scope.filter(having, &mut |expr| {
+    fn having(&self, having: &Expr, groups: &mut Groups<'_, 's>) -> Result<Filter> {
+        condition::filter(self.scope, having, &mut |expr| {
             let subject = |term| {
                 let label = groups.label(term, self.scope.position(expr))?;
                 Ok(Subject {

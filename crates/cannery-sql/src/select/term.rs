@@ -5,7 +5,7 @@ use sqlparser::ast::{
     self, DuplicateTreatment, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
 };
 
-use crate::error::{Res, error, unsupported};
+use crate::error::{Result, error, unsupported};
 use crate::literal::is_numeric;
 use crate::scope::{Column, Scope, without_parentheses};
 
@@ -34,7 +34,7 @@ enum Kind {
 
 impl<'s> Term<'s> {
     /// `None` if the expression is neither.
-    pub(super) fn bind(scope: &Scope<'s>, expr: &Expr) -> Res<Option<Self>> {
+    pub(super) fn bind(scope: &Scope<'s>, expr: &Expr) -> Result<Option<Self>> {
         match without_parentheses(expr) {
             Expr::Function(call) => {
                 Aggregate::bind(scope, call).map(|own| Some(Self::Aggregate(own)))
@@ -75,7 +75,7 @@ impl<'s> Term<'s> {
 }
 
 impl<'s> Aggregate<'s> {
-    fn bind(scope: &Scope<'s>, call: &ast::Function) -> Res<Self> {
+    fn bind(scope: &Scope<'s>, call: &ast::Function) -> Result<Self> {
         let name = scope.ident(&call.name)?;
         let (at, name) = (name.span.start, name.value.to_uppercase());
         let kind = match name.as_str() {
