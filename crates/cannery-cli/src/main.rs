@@ -6,6 +6,7 @@ mod build;
 mod connect;
 mod counters;
 mod dev;
+mod dev_folder;
 mod export;
 mod files;
 mod import;

@@ -9,7 +9,7 @@ use candid::Principal;
 use super::identity::Owner;
 use super::place::{Ids, LOCAL, MAINNET, MAINNET_URL, Place};
 use super::{dfx, icp};
-use crate::dev;
+use crate::dev_folder;
 use crate::terminal::note;
 
 const ICP_MARKS: [&str; 2] = [icp::MANIFEST, icp::STATE];
@@ -27,7 +27,7 @@ impl Project {
     /// The nearest folder that has a project's files, or else this one.
     pub(super) fn find() -> Result<Self> {
         let here = env::current_dir().context("cannot read the current folder")?;
-        let marks = [dev::FOLDER, icp::MANIFEST, dfx::MANIFEST, dfx::IDS];
+        let marks = [dev_folder::NAME, icp::MANIFEST, dfx::MANIFEST, dfx::IDS];
         let root = here
             .ancestors()
             .find(|folder| marks.iter().any(|mark| folder.join(mark).exists()));
@@ -60,10 +60,10 @@ impl Project {
             return self.at(network).map(Some);
         }
         if network == LOCAL
-            && let Some(served) = dev::running(&self.0)?
+            && let Some(served) = dev_folder::running(&self.0)?
         {
             let place = Place::new(&served.url, served.canisters)?;
-            let owner = Owner::Dev(dev::identity_file(&self.0));
+            let owner = Owner::Dev(dev_folder::identity_file(&self.0));
             return Ok(Some(Located { place, owner }));
         }
 

@@ -3,25 +3,23 @@
 mod memory;
 
 use std::collections::BTreeMap;
-use std::fs::{self, File, TryLockError};
+use std::fs;
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use cannery::{DbmsResult, IcDbmsCanisterArgs};
 use cannery_host::http::Server;
 use cannery_host::{Config, Host, InstallMode, Principal};
 use ic_ed25519::{PrivateKey, PrivateKeyFormat};
 use memory::SavedMemory;
-use serde::{Deserialize, Serialize};
 
+use crate::dev_folder::{self, Served};
 use crate::terminal::{note, say};
 use crate::workspace::Workspace;
 use crate::{build, connect, files};
-
-pub(crate) const FOLDER: &str = ".cannery";
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -36,75 +34,40 @@ pub(crate) struct Options {
     port: u16,
 }
 
-/// What a running `cannery dev` serves.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Served {
-    pub url: String,
-    pub canisters: BTreeMap<String, String>,
-}
-
-pub(crate) fn identity_file(root: &Path) -> PathBuf {
-    root.join(FOLDER).join("identity.pem")
-}
-
-/// The system lets go of the lock however the server ends, so a file left behind misleads nobody.
-pub(crate) fn running(root: &Path) -> Result<Option<Served>> {
-    let folder = root.join(FOLDER);
-    let lock = File::open(folder.join("lock")).map(|lock| lock.try_lock_shared());
-    if !matches!(lock, Ok(Err(TryLockError::WouldBlock))) {
-        return Ok(None);
-    }
-    let served = fs::read(folder.join("served.json"))
-        .ok()
-        .and_then(|json| serde_json::from_slice(&json).ok());
-    served
-        .map(Some)
-        .context("`cannery dev` is still starting; wait until it prints its URL")
-}
-
 pub(crate) fn run(options: &Options) -> Result<()> {
     let root = match options.wasm.is_empty() {
         true => Workspace::find()?.workspace_root,
         false => std::env::current_dir()?,
     };
-    let folder = root.join(FOLDER);
-    let _lock = claim(&folder)?;
-    let (modules, owner) = (modules(options)?, owner(&identity_file(&root))?);
+    let folder = root.join(dev_folder::NAME);
+    let _lock = dev_folder::claim(&root)?;
+    let modules = modules(options)?;
+    let owner = owner(&dev_folder::identity_file(&root))?;
 
     let mut config = Config::default();
     config.echo_log = true;
     let mut host = Host::with_config(config);
     host.set_time(SystemTime::UNIX_EPOCH.elapsed()?.as_nanos().try_into()?);
-    let (mut memories, mut canisters) = (Vec::new(), BTreeMap::new());
+    let mut memories = Vec::new();
+    let mut canisters = BTreeMap::new();
     for (name, path) in modules {
         let id = canister_id(&name);
         let memory = SavedMemory::new(id, folder.join(format!("{name}.db")));
-        memories.push(
-            start(&mut host, owner, &name, &path, memory)
-                .with_context(|| format!("cannot start {name}"))?,
-        );
+        let started = start(&mut host, owner, &name, &path, memory);
+        memories.push(started.with_context(|| format!("cannot start {name}"))?);
         canisters.insert(name, id.to_text());
     }
 
     let save = move |host: &mut Host| memories.iter_mut().try_for_each(|memory| memory.save(host));
-    let server = Server::for_agents(
-        (Ipv4Addr::LOCALHOST, options.port).into(),
-        Arc::new(Mutex::new(host)),
-        save,
-    )
-    .with_context(|| {
-        format!(
-            "cannot listen on port {}; pick another with --port",
-            options.port
-        )
-    })?;
+    let port = options.port;
+    let address = (Ipv4Addr::LOCALHOST, port).into();
+    let server = Server::for_agents(address, Arc::new(Mutex::new(host)), save)
+        .with_context(|| format!("cannot listen on port {port}; pick another with --port"))?;
     let served = Served {
         url: server.url(),
         canisters,
     };
-    files::write_whole(&folder.join("served.json"), |out| {
-        Ok(serde_json::to_writer(out, &served)?)
-    })?;
+    dev_folder::announce(&root, &served)?;
     for (name, id) in &served.canisters {
         say(format!("{name}: canister {id}"))?;
     }
@@ -117,32 +80,12 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     }
 }
 
-fn claim(folder: &Path) -> Result<File> {
-    let prepare = || {
-        fs::create_dir_all(folder)?;
-        // It holds a private key.
-        fs::write(folder.join(".gitignore"), "*\n")?;
-        File::create(folder.join("lock"))
-    };
-    let lock = prepare().with_context(|| format!("cannot write in {}", folder.display()))?;
-    match lock.try_lock() {
-        Err(TryLockError::WouldBlock) => bail!("`cannery dev` is already running in this project"),
-        other => other?,
-    }
-    // It is there only after an earlier run.
-    _ = fs::remove_file(folder.join("served.json"));
-    Ok(lock)
-}
-
 /// The name and the module of each database. Other canisters need arguments that only their authors know.
 fn modules(options: &Options) -> Result<Vec<(String, PathBuf)>> {
     let mut modules: Vec<(String, PathBuf)> = Vec::new();
     for path in &options.wasm {
-        let name = path
-            .file_prefix()
-            .context("--wasm takes a file")?
-            .to_string_lossy()
-            .into_owned();
+        let prefix = path.file_prefix().context("--wasm takes a file")?;
+        let name = prefix.to_string_lossy().into_owned();
         ensure!(
             modules.iter().all(|(other, _)| *other != name),
             "two modules are named {name}"
@@ -151,12 +94,11 @@ fn modules(options: &Options) -> Result<Vec<(String, PathBuf)>> {
     }
     if options.wasm.is_empty() {
         for built in build::build(&options.build)? {
-            match fs::read_to_string(&built.did)?.contains("batch_query") {
-                true => modules.push((built.name, built.wasm)),
-                false => note(format!(
-                    "{} is not a database, so it is not served.",
-                    built.name
-                )),
+            let name = built.name;
+            if fs::read_to_string(&built.did)?.contains("batch_query") {
+                modules.push((name, built.wasm));
+            } else {
+                note(format!("{name} is not a database, so it is not served."));
             }
         }
     }
@@ -170,9 +112,8 @@ fn owner(path: &Path) -> Result<Principal> {
         let pem = PrivateKey::generate().serialize_pkcs8_pem(PrivateKeyFormat::Pkcs8v2);
         files::write_whole(path, |out| Ok(out.write_all(pem.as_bytes())?))?;
     }
-    connect::from_pem_file(path)?
-        .sender()
-        .map_err(|cause| anyhow!(cause))
+    let identity = connect::from_pem_file(path)?;
+    identity.sender().map_err(|cause| anyhow!(cause))
 }
 
 /// The same on every run and every machine, whatever else is served.
@@ -190,20 +131,17 @@ fn start(
     mut memory: SavedMemory,
 ) -> Result<SavedMemory> {
     let wasm = fs::read(module).with_context(|| format!("cannot read {}", module.display()))?;
-    let (id, nothing) = (memory.canister, candid::encode_args(())?);
+    let id = memory.canister;
     host.create_canister_with_id(id, owner)?;
-    let (mode, argument) = match memory.load(host)? {
-        true => (
-            InstallMode::UpgradeSkippingPreUpgrade,
-            IcDbmsCanisterArgs::Upgrade,
-        ),
-        false => (
-            InstallMode::Install,
-            IcDbmsCanisterArgs::Init(Default::default()),
-        ),
-    };
+    let mut mode = InstallMode::Install;
+    let mut argument = IcDbmsCanisterArgs::Init(Default::default());
+    if memory.load(host)? {
+        mode = InstallMode::UpgradeSkippingPreUpgrade;
+        argument = IcDbmsCanisterArgs::Upgrade;
+    }
     host.install_code(mode, id, owner, &wasm, &candid::encode_one(argument)?)?;
     memory.save(host)?;
+    let nothing = candid::encode_args(())?;
     let drift = host.query(id, owner, "has_drift", &nothing).result?;
     if candid::decode_one::<DbmsResult<bool>>(&drift)? == Ok(true) {
         note(format!(
