@@ -3,8 +3,8 @@
 use anyhow::{Context, Result, bail, ensure};
 use cannery::{ColumnSnapshot, DataTypeSnapshot as Type, DateTime, Value};
 
-use super::habit::Habit;
-use super::{Reading, dates, numbers};
+use super::inference::{Ambiguity, Inference};
+use super::{Dialect, dates, numbers};
 use crate::output::SPREADSHEET_STARTS;
 use crate::terminal::excerpt;
 
@@ -29,14 +29,14 @@ pub(super) enum Empty {
     Text,
 }
 
-/// Reads one file's cells, and learns its habits on the way.
+/// Reads one file's cells, and infers its formats on the way.
 #[derive(Clone)]
 pub(super) struct Converter<'r> {
-    reading: &'r Reading,
-    decimal: Habit,
-    date_order: Habit,
+    dialect: &'r Dialect,
+    decimal: Inference,
+    date_order: Inference,
     /// Whether `""` is empty text or NULL.
-    empty: Habit,
+    empty: Inference,
     /// Semicolons are the delimiter where commas mark decimals.
     has_semicolons: bool,
 }
@@ -65,18 +65,16 @@ pub(super) fn is_required(column: &ColumnSnapshot) -> bool {
 }
 
 impl<'r> Converter<'r> {
-    pub(super) fn new(reading: &'r Reading, has_semicolons: bool, quotes_everything: bool) -> Self {
-        let empty = reading
-            .empty
-            .or((!quotes_everything).then_some(Empty::Text));
+    pub(super) fn new(dialect: &'r Dialect, has_semicolons: bool, quotes_everything: bool) -> Self {
+        let decimal = dialect.decimal.map(|mark| mark as usize);
+        let date_order = dialect.date_order.map(|order| order as usize);
+        let usual_empty = (!quotes_everything).then_some(Empty::Text);
+        let empty = dialect.empty.or(usual_empty).map(|empty| empty as usize);
         Self {
-            reading,
-            decimal: Habit::new(reading.decimal.map(|mark| mark as usize), "--decimal"),
-            date_order: Habit::new(
-                reading.date_order.map(|order| order as usize),
-                "--date-order",
-            ),
-            empty: Habit::new(empty.map(|empty| empty as usize), "--empty"),
+            dialect,
+            decimal: Inference::new(decimal, "--decimal"),
+            date_order: Inference::new(date_order, "--date-order"),
+            empty: Inference::new(empty, "--empty"),
             has_semicolons,
         }
     }
@@ -88,39 +86,10 @@ impl<'r> Converter<'r> {
 
     /// `None` leaves the column to the database. So does a value that cannot be read until the file is settled.
     pub(super) fn convert(&mut self, cell: &Cell, place: &Place<'_>) -> Result<Option<Value>> {
-        let (column, text) = (place.column, cell.text.as_str());
-        let marked = text.strip_prefix('\'').filter(|rest| {
-            self.reading.spreadsheet
-                && (rest.starts_with(SPREADSHEET_STARTS)
-                    || rest.trim_start().starts_with(SPREADSHEET_STARTS))
-        });
-        let (text, trimmed) = (marked.unwrap_or(text), marked.unwrap_or(text).trim());
-        // These can be empty without being NULL.
-        let is_sequence = matches!(column.data_type, Type::Text | Type::Blob | Type::Custom(_));
-        let is_null = match cell.form {
-            Form::JsonNull => true,
-            _ if self.reading.null.iter().any(|mark| mark == trimmed) => true,
-            _ if !is_sequence => {
-                trimmed.is_empty()
-                    || column.data_type != Type::Json && matches!(trimmed, "NULL" | "null" | "\\N")
-            }
-            Form::Bare if text.is_empty() => {
-                // A writer that leaves NULL bare means what it quotes. If told otherwise, that stands.
-                _ = self
-                    .empty
-                    .read([None, Some(true)], (text, place.line), Default::default);
-                !is_required(column) || column.data_type != Type::Text
-            }
-            Form::Quoted if text.is_empty() && column.nullable => {
-                let advice = "is read as NULL, as every cell is quoted; --empty text keeps it";
-                let doubt = || (true, format!("{} {advice}", place.describe(text)));
-                self.empty
-                    .read([Some(true), Some(false)], (text, place.line), doubt)?
-                    .unwrap_or(true)
-            }
-            _ => false,
-        };
-        if is_null {
+        let column = place.column;
+        let text = self.unmarked(&cell.text);
+        let trimmed = text.trim();
+        if self.is_null(text, cell.form, place)? {
             ensure!(!is_required(column), "this column needs a value");
             return Ok(column.nullable.then_some(Value::Null));
         }
@@ -136,44 +105,81 @@ impl<'r> Converter<'r> {
             Type::Json => Value::parse(text, &Type::Json)?,
             Type::Boolean => boolean(trimmed).with_context(wrong_type)?.into(),
             Type::Date | Type::Datetime => return self.time(trimmed, place),
-            Type::Blob => Value::parse(
-                trimmed.trim_start_matches("\\x").trim_start_matches("0x"),
-                &Type::Blob,
-            )
-            .ok()
-            .context("not bytes in hexadecimal")?,
+            Type::Blob => {
+                let digits = trimmed.trim_start_matches("\\x").trim_start_matches("0x");
+                let bytes = Value::parse(digits, &Type::Blob).ok();
+                bytes.context("not bytes in hexadecimal")?
+            }
             Type::Uuid | Type::Custom(_) => Value::parse(trimmed, &column.data_type)?,
             _ => return self.number(trimmed, cell.form, place),
         }))
     }
 
+    /// Without the apostrophe that `export --spreadsheet` puts before what looks like a formula.
+    fn unmarked<'t>(&self, text: &'t str) -> &'t str {
+        let is_formula = |rest: &str| {
+            rest.starts_with(SPREADSHEET_STARTS)
+                || rest.trim_start().starts_with(SPREADSHEET_STARTS)
+        };
+        match text.strip_prefix('\'') {
+            Some(rest) if self.dialect.spreadsheet && is_formula(rest) => rest,
+            _ => text,
+        }
+    }
+
+    fn is_null(&mut self, text: &str, form: Form, place: &Place<'_>) -> Result<bool> {
+        let column = place.column;
+        let trimmed = text.trim();
+        if form == Form::JsonNull || self.dialect.null.iter().any(|mark| mark == trimmed) {
+            return Ok(true);
+        }
+        // Only these can be empty without being NULL.
+        if !matches!(column.data_type, Type::Text | Type::Blob | Type::Custom(_)) {
+            let spells_null = matches!(trimmed, "NULL" | "null" | "\\N");
+            return Ok(trimmed.is_empty() || column.data_type != Type::Json && spells_null);
+        }
+        let at = (text, place.line);
+        let advice = "is read as NULL, as every cell is quoted; --empty text keeps it";
+        let assume = || Ambiguity::AssumeFirst(Some(format!("{} {advice}", place.describe(text))));
+        match form {
+            Form::Bare if text.is_empty() => {
+                // A writer that leaves NULL bare means what it quotes. If told otherwise, that stands.
+                _ = self.empty.read([None, Some(true)], at, assume);
+                Ok(!is_required(column) || column.data_type != Type::Text)
+            }
+            Form::Quoted if text.is_empty() && column.nullable => {
+                let is_null = self.empty.read([Some(true), Some(false)], at, assume)?;
+                Ok(is_null.unwrap_or(true))
+            }
+            _ => Ok(false),
+        }
+    }
+
     fn number(&mut self, text: &str, form: Form, place: &Place<'_>) -> Result<Option<Value>> {
         let data_type = &place.column.data_type;
-        let (is_integer, wrong_type) = (data_type.integer_range().is_some(), || {
-            format!("not a value of type {data_type}")
-        });
-        let plain = match numbers::readings(text) {
+        let is_integer = data_type.integer_range().is_some();
+        let wrong_type = || format!("not a value of type {data_type}");
+        let plain = match numbers::candidates(text) {
             _ if form == Form::JsonOther => text.into(),
             // A float may be `inf` or `NaN`.
             [None, None] => {
-                return Value::parse(text, data_type)
-                    .ok()
-                    .map(Some)
-                    .with_context(wrong_type);
+                let value = Value::parse(text, data_type).ok();
+                return value.map(Some).with_context(wrong_type);
             }
             [Some(a), Some(b)] if a == b => a,
-            readings => {
+            candidates => {
                 // Where commas separate cells, 1.234 is how every program writes a fraction, and 1,234 a count.
                 let has_default = !self.has_semicolons && (!text.contains(',') || is_integer);
                 let advice = "could have a decimal mark or a thousands mark; pass --decimal point or --decimal comma";
-                let doubt = || match has_default {
-                    true => (true, String::new()),
-                    false => (false, format!("{} {advice}", place.describe(text))),
+                let ambiguity = || match has_default {
+                    true => Ambiguity::AssumeFirst(None),
+                    false => Ambiguity::Refuse(format!("{} {advice}", place.describe(text))),
                 };
-                match self.decimal.read(readings, (text, place.line), doubt)? {
-                    Some(plain) => plain,
-                    None => return Ok(None),
-                }
+                let at = (text, place.line);
+                let Some(plain) = self.decimal.read(candidates, at, ambiguity)? else {
+                    return Ok(None);
+                };
+                plain
             }
         };
         let value = cannery_sql::number(&plain, data_type)
@@ -185,15 +191,16 @@ impl<'r> Converter<'r> {
     }
 
     fn time(&mut self, text: &str, place: &Place<'_>) -> Result<Option<Value>> {
-        let readings = dates::readings(text, self.reading.date_format.as_deref());
+        let candidates = dates::candidates(text, self.dialect.date_format.as_deref());
         ensure!(
-            readings != [None; 2],
+            candidates != [None; 2],
             "not a possible date with a year of four digits; pass --date-format with its pattern, such as %d/%m/%y"
         );
         let advice =
             "could have the day or the month first; pass --date-order dmy or --date-order mdy";
-        let doubt = || (false, format!("{} {advice}", place.describe(text)));
-        let time = self.date_order.read(readings, (text, place.line), doubt)?;
+        let ambiguity = || Ambiguity::Refuse(format!("{} {advice}", place.describe(text)));
+        let at = (text, place.line);
+        let time = self.date_order.read(candidates, at, ambiguity)?;
         let Some(time) = time.filter(|_| place.column.data_type == Type::Date) else {
             return Ok(time.map(Value::DateTime));
         };

@@ -9,7 +9,7 @@ use cannery::TableSchemaSnapshot;
 use super::cells::{Cell, Form};
 use super::input::{Record, column_for, names_every_column, note_spare};
 use super::text::{Lines, MAX_RECORD_BYTES};
-use super::{Reading, find_name};
+use super::{Dialect, find_name};
 
 const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
 const MAX_LINES_ABOVE_HEADER: u64 = 50;
@@ -105,7 +105,7 @@ impl Layout {
     pub(super) fn detect(
         mut lines: Lines,
         table: &TableSchemaSnapshot,
-        reading: &Reading,
+        dialect: &Dialect,
     ) -> Result<Self> {
         let names = table.columns.iter().map(|column| column.name.as_str());
         let is_named = |cell: &&Cell| find_name(names.clone(), cell.text.trim()).is_some();
@@ -114,7 +114,7 @@ impl Layout {
             .read()?
             .filter(|_| lines.number <= MAX_LINES_ABOVE_HEADER + 1)
         {
-            for delimiter in reading
+            for delimiter in dialect
                 .delimiter
                 .as_ref()
                 .map_or(&DELIMITERS[..], std::slice::from_ref)
@@ -152,7 +152,7 @@ impl Layout {
         let has_spares = names_every_column(table, headings.iter().map(String::as_str));
         for (number, heading) in (1..).zip(&headings) {
             let place = || format!("line {header_line}, column {number}");
-            let column = match column_for(table, heading, reading) {
+            let column = match column_for(table, heading, dialect) {
                 _ if heading.is_empty() => None,
                 Err(_) if has_spares => {
                     note_spare(table, heading);

@@ -3,13 +3,13 @@
 use cannery::{Date, DateTime};
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
 
-use super::habit::Readings;
+use super::inference::Candidates;
 
 const MONTHS: &str =
     "january february march april may june july august september october november december";
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
 
-/// In the order of [`readings`].
+/// In the order of [`candidates`].
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(super) enum Order {
     Dmy,
@@ -17,7 +17,7 @@ pub(super) enum Order {
 }
 
 /// The time if the day comes first, and if the month does. A year of two digits is not read: it could be in any century.
-pub(super) fn readings(text: &str, pattern: Option<&str>) -> Readings<DateTime> {
+pub(super) fn candidates(text: &str, pattern: Option<&str>) -> Candidates<DateTime> {
     if let Some(time) = pattern
         .and_then(|pattern| by_pattern(text, pattern))
         .or_else(|| text.parse().ok())
@@ -64,7 +64,7 @@ fn place_among(names: &str, word: &str) -> Option<u8> {
         .map(|(place, _)| place)
 }
 
-fn days(text: &str) -> Readings<Date> {
+fn days(text: &str) -> Candidates<Date> {
     let lower = text.to_lowercase();
     let words = lower.split([' ', '/', '-', '.', ',']);
     let words: Vec<_> = words

@@ -11,7 +11,7 @@ use encoding_rs::Encoding;
 use super::cells::{Cell, Converter, Place, is_required};
 use super::links::Links;
 use super::text::{self, Lines};
-use super::{Reading, csv, find_name, jsonl};
+use super::{Dialect, csv, find_name, jsonl};
 use crate::export::FileFormat;
 use crate::terminal;
 
@@ -57,7 +57,7 @@ pub(super) struct Input<'i> {
     pub table: &'i TableSchemaSnapshot,
     pub rows: u64,
     pub links: Links<'i>,
-    reading: &'i Reading,
+    dialect: &'i Dialect,
     encoding: &'static Encoding,
     /// `None` for JSON Lines.
     layout: Option<csv::Layout>,
@@ -69,9 +69,9 @@ pub(super) struct Input<'i> {
 pub(super) fn column_for(
     table: &TableSchemaSnapshot,
     name: &str,
-    reading: &Reading,
+    dialect: &Dialect,
 ) -> Result<Option<usize>> {
-    if find_name(reading.ignore.iter().map(String::as_str), name).is_some() {
+    if find_name(dialect.ignore.iter().map(String::as_str), name).is_some() {
         return Ok(None);
     }
     let names = table.columns.iter().map(|column| column.name.as_str());
@@ -113,11 +113,11 @@ impl<'i> Input<'i> {
         path: PathBuf,
         table: &'i TableSchemaSnapshot,
         later: &[&str],
-        reading: &'i Reading,
+        dialect: &'i Dialect,
     ) -> Result<Self> {
         let name = path.display().to_string();
         let check = || {
-            let mut input = Self::open(path, table, later, reading)?;
+            let mut input = Self::open(path, table, later, dialect)?;
             while input.survey()? {}
             anyhow::Ok(input)
         };
@@ -128,13 +128,13 @@ impl<'i> Input<'i> {
         path: PathBuf,
         table: &'i TableSchemaSnapshot,
         later: &[&str],
-        reading: &'i Reading,
+        dialect: &'i Dialect,
     ) -> Result<Self> {
-        let encoding = text::detect(&path, reading.encoding)?;
+        let encoding = text::detect(&path, dialect.encoding)?;
         let is_json = path
             .extension()
             .is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
-        let layout = match reading
+        let layout = match dialect
             .format
             .or(FileFormat::of(&path))
             .or(is_json.then_some(FileFormat::Jsonl))
@@ -143,7 +143,7 @@ impl<'i> Input<'i> {
             _ => Some(csv::Layout::detect(
                 Lines::new(Box::new(File::open(&path)?), encoding),
                 table,
-                reading,
+                dialect,
             )?),
         };
         let converter = match &layout {
@@ -154,16 +154,16 @@ impl<'i> Input<'i> {
                 {
                     bail!("the header lacks {:?}, which needs a value", column.name);
                 }
-                Converter::new(reading, layout.delimiter == ';', layout.quotes_everything)
+                Converter::new(dialect, layout.delimiter == ';', layout.quotes_everything)
             }
-            None => Converter::new(reading, false, false),
+            None => Converter::new(dialect, false, false),
         };
         Ok(Self {
             path,
             table,
             rows: 0,
             links: Links::new(table, later),
-            reading,
+            dialect,
             encoding,
             layout,
             converter,
@@ -217,7 +217,7 @@ impl<'i> Input<'i> {
         loop {
             let record = match &self.layout {
                 Some(layout) => layout.read(&mut lines)?,
-                None => jsonl::read(&mut lines, self.table, self.reading, &self.first_spare)?,
+                None => jsonl::read(&mut lines, self.table, self.dialect, &self.first_spare)?,
             };
             match record {
                 Some(record) => visit(self.convert(converter, &record)?)?,

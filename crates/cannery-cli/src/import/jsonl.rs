@@ -9,7 +9,7 @@ use serde::Deserializer;
 use serde::de::{MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::Reading;
+use super::Dialect;
 use super::cells::{Cell, Form};
 use super::input::{Record, column_for, names_every_column, note_spare};
 use super::text::Lines;
@@ -33,7 +33,7 @@ impl<'de> Visitor<'de> for Members {
 pub(super) fn read(
     lines: &mut Lines,
     table: &TableSchemaSnapshot,
-    reading: &Reading,
+    dialect: &Dialect,
     first_spare: &Once,
 ) -> Result<Option<Record>> {
     while let Some(text) = lines.read()? {
@@ -67,7 +67,7 @@ pub(super) fn read(
         let has_spares = names_every_column(table, members.iter().map(|(key, _)| key.as_str()));
         for (number, (key, value)) in (1..).zip(members) {
             let place = || format!("line {line}, column {number}");
-            let column = match column_for(table, &key, reading) {
+            let column = match column_for(table, &key, dialect) {
                 Err(_) if has_spares => {
                     first_spare.call_once(|| note_spare(table, &key));
                     None

@@ -6,7 +6,7 @@
 mod cells;
 mod csv;
 mod dates;
-mod habit;
+mod inference;
 mod input;
 mod jsonl;
 mod links;
@@ -45,7 +45,7 @@ pub(crate) struct Options {
     #[arg(long, value_name = "TABLE:ROWS")]
     resume: Option<Resume>,
     #[command(flatten)]
-    reading: Reading,
+    dialect: Dialect,
     #[command(flatten)]
     target: Target,
 }
@@ -53,7 +53,7 @@ pub(crate) struct Options {
 /// What a file does not say about itself.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading")]
-struct Reading {
+struct Dialect {
     /// [default: by the file's name, else csv]
     #[arg(long, value_enum)]
     format: Option<FileFormat>,
@@ -97,18 +97,16 @@ pub(crate) fn run(options: &Options) -> Result<()> {
             .iter()
             .map(|(_, table)| table.name.as_str())
             .collect();
-        inputs.push(Input::check(path, table, &later, &options.reading)?);
+        inputs.push(Input::check(path, table, &later, &options.dialect)?);
     }
     if !options.dry_run {
         return load::load(&remote, &inputs, options.upsert, options.resume.as_ref());
     }
-    inputs.iter().try_for_each(|input| {
-        terminal::say(format!(
-            "{}: {} checked",
-            input.table.name,
-            terminal::rows(input.rows)
-        ))
-    })
+    for input in &inputs {
+        let rows = terminal::rows(input.rows);
+        terminal::say(format!("{}: {rows} checked", input.table.name))?;
+    }
+    Ok(())
 }
 
 /// The one of `names` that `wanted` spells, apart from case, spaces and punctuation if need be.
@@ -118,15 +116,13 @@ fn find_name<'n>(names: impl Iterator<Item = &'n str> + Clone, wanted: &str) -> 
             .filter(|letter| letter.is_alphanumeric())
             .flat_map(char::to_lowercase)
     }
-    names.clone().position(|name| name == wanted).or_else(|| {
-        let mut alike = names
-            .enumerate()
-            .filter(|(_, name)| letters(name).eq(letters(wanted)));
-        alike
-            .next()
-            .filter(|_| alike.next().is_none())
-            .map(|(position, _)| position)
-    })
+    if let Some(position) = names.clone().position(|name| name == wanted) {
+        return Some(position);
+    }
+    let is_alike = |name: &str| letters(name).eq(letters(wanted));
+    let mut alike = names.enumerate().filter(|(_, name)| is_alike(name));
+    let (position, _) = alike.next()?;
+    alike.next().is_none().then_some(position)
 }
 
 fn files_in(path: &Path) -> Result<Vec<PathBuf>> {
@@ -143,8 +139,9 @@ fn files_in(path: &Path) -> Result<Vec<PathBuf>> {
         let entry = entry?;
         // Editors and macOS leave such files beside the real ones.
         let is_litter = entry.file_name().to_string_lossy().starts_with(['.', '~']);
-        files
-            .extend(Some(entry.path()).filter(|file| !is_litter && FileFormat::of(file).is_some()));
+        if !is_litter && FileFormat::of(&entry.path()).is_some() {
+            files.push(entry.path());
+        }
     }
     ensure!(
         !files.is_empty(),

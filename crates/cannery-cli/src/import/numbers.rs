@@ -1,8 +1,8 @@
 //! Numbers as people write them: `1,234.5`, `1.234,5`, `1 234,5`, `−3`.
 
-use super::habit::Readings;
+use super::inference::Candidates;
 
-/// In the order of [`readings`].
+/// In the order of [`candidates`].
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(super) enum Mark {
     Point,
@@ -10,7 +10,7 @@ pub(super) enum Mark {
 }
 
 /// The number's plain spelling if its decimal mark is a point, and if it is a comma.
-pub(super) fn readings(text: &str) -> Readings<String> {
+pub(super) fn candidates(text: &str) -> Candidates<String> {
     [plain(text, '.', ','), plain(text, ',', '.')]
 }
 
