@@ -15,6 +15,20 @@ const RESEND_DELAY: Duration = Duration::from_millis(250);
 /// Calls a database through an `ic-agent`, as the agent's identity.
 ///
 /// It never shows a state older than one that it, or a clone of it, has written or read.
+///
+/// ```
+/// use cannery::prelude::*;
+/// # #[derive(Table, Clone, Debug, candid::CandidType, serde::Deserialize)]
+/// # #[candid]
+/// # #[table = "users"]
+/// # struct User { #[primary_key] #[autoincrement] id: u64, name: String }
+///
+/// async fn count_users(agent: &ic_agent::Agent, canister: Principal) -> Result<u64, Box<dyn std::error::Error>> {
+///     let db = IcDbmsAgentClient::new(canister, agent);
+///     Ok(db.run(User::all().count()).await??)
+/// }
+/// # fn main() {}
+/// ```
 #[derive(Debug, Clone)]
 pub struct IcDbmsAgentClient {
     canister: Principal,
@@ -23,6 +37,7 @@ pub struct IcDbmsAgentClient {
 }
 
 impl IcDbmsAgentClient {
+    /// A client that has seen no state yet. Keep it and clone it, so that reads see earlier writes.
     pub fn new(canister: Principal, agent: &Agent) -> Self {
         Self {
             canister,

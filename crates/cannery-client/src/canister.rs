@@ -14,6 +14,20 @@ thread_local! {
 }
 
 /// Calls a database from another canister. All its calls go through consensus, reads too.
+///
+/// ```
+/// use cannery::prelude::*;
+/// # #[derive(Table, Clone, Debug, candid::CandidType, serde::Deserialize)]
+/// # #[candid]
+/// # #[table = "users"]
+/// # struct User { #[primary_key] #[autoincrement] id: u64, name: String }
+///
+/// async fn count_users(database: Principal) -> Result<u64, Box<dyn std::error::Error>> {
+///     let db = IcDbmsCanisterClient::new(database).with_timeout(60);
+///     Ok(db.run(User::all().count()).await??)
+/// }
+/// # fn main() {}
+/// ```
 #[derive(Debug, Clone, Copy)]
 pub struct IcDbmsCanisterClient {
     canister: Principal,

@@ -47,6 +47,26 @@ macro_rules! endpoints {
     async_fn_in_trait,
     reason = "a canister's futures are not `Send`, so none can be promised; an agent's are"
 )]
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// #[derive(Table, Clone, Debug, candid::CandidType, serde::Deserialize)]
+/// #[candid]
+/// #[table = "users"]
+/// struct User {
+///     #[primary_key]
+///     #[autoincrement]
+///     id: u64,
+///     name: String,
+/// }
+///
+/// async fn sign_up(db: &impl Client, name: &str) -> Result<u64, Box<dyn std::error::Error>> {
+///     let user = db.run(User::create().name(name)).await??;
+///     Ok(user.id)
+/// }
+/// # fn main() {}
+/// ```
 pub trait Client: Transport {
     /// The same client, with reads that go through consensus instead of trusting one node.
     fn replicated(&self) -> Replicated<'_, Self> {
@@ -77,6 +97,7 @@ pub trait Client: Transport {
         }
     }
 
+    /// Inserts one row. [`insert_many`](Self::insert_many) and [`run`](Self::run) also give a generated key.
     async fn insert<T: TableSchema<InsertRequest: CandidType>>(
         &self,
         table: &str,
@@ -87,6 +108,8 @@ pub trait Client: Transport {
         Ok(name_unknown_field::<T::InsertRequest, _>(answer))
     }
 
+    /// Opens a transaction, which only this caller can use. It ends five minutes after its last write.
+    ///
     /// A refusal is the outer error; [`try_begin_transaction`](Self::try_begin_transaction) gives it a type.
     async fn begin_transaction(&self) -> CallResult<TransactionId> {
         let id = call(self, AsUpdate, "begin_transaction".into(), ()).await?;
@@ -96,6 +119,7 @@ pub trait Client: Transport {
         Ok(id)
     }
 
+    /// [`begin_transaction`](Self::begin_transaction), with a refusal as the database's error.
     async fn try_begin_transaction(&self) -> Answer<TransactionId> {
         let begun: DbmsResult<TransactionId> =
             call(self, AsUpdate, "try_begin_transaction".into(), ()).await?;
@@ -146,6 +170,8 @@ pub trait Client: Transport {
         }
     }
 
+    /// The rows that match, in one reply of at most 2 MiB; [`pages`](Self::pages) reads more. For joins there is
+    /// [`select_raw`](Self::select_raw).
     async fn select<T: TableSchema<Record: CandidType + DeserializeOwned>>(
         &self,
         table: &str,
@@ -208,6 +234,7 @@ pub trait Client: Transport {
         .await
     }
 
+    /// A row for each group of the query, with its keys and the `aggregates` in order.
     async fn aggregate<T: TableSchema>(
         &self,
         table: &str,
@@ -224,7 +251,7 @@ pub trait Client: Transport {
         .await
     }
 
-    /// Gives the number of rows that matched.
+    /// Changes the rows that the patch's filter matches, and gives their number.
     async fn update<T: TableSchema<UpdateRequest: CandidType>>(
         &self,
         table: &str,
@@ -235,7 +262,7 @@ pub trait Client: Transport {
         Ok(name_unknown_field::<T::UpdateRequest, _>(answer))
     }
 
-    /// Gives the number of rows that matched. With no filter that is all of them.
+    /// Deletes the rows that match, and gives their number, without those of a cascade. With no filter that is all of them.
     async fn delete<T: TableSchema>(
         &self,
         table: &str,
@@ -268,28 +295,47 @@ pub trait Client: Transport {
         /// `Ok` for one that has applied, and `TransactionNotFound` for one that has ended otherwise. A database of
         /// Cannery's first release gives `TransactionNotFound` for both.
         AsUpdate commit(tx: TransactionId) -> DbmsResult<()>;
+        /// Ends the transaction and drops its writes.
         AsUpdate rollback(tx: TransactionId) -> DbmsResult<()>;
+        /// Allows everything on every table, and backup, restore and the integrity check. Like every grant and revoke, it
+        /// needs `manage_acl`.
         AsUpdate grant_admin(identity: Principal) -> DbmsResult<()>;
+        /// Takes `admin` away, and leaves the identity's other permissions.
         AsUpdate revoke_admin(identity: Principal) -> DbmsResult<()>;
+        /// Allows granting and revoking. A controller of the canister can always call this.
         AsUpdate grant_manage_acl(identity: Principal) -> DbmsResult<()>;
+        /// Takes `manage_acl` away. Its last holder cannot give it up.
         AsUpdate revoke_manage_acl(identity: Principal) -> DbmsResult<()>;
+        /// Allows planning, checking and running migrations.
         AsUpdate grant_migrate(identity: Principal) -> DbmsResult<()>;
+        /// Takes `migrate` away.
         AsUpdate revoke_migrate(identity: Principal) -> DbmsResult<()>;
+        /// Adds these permissions on all tables, also those that are added later.
         AsUpdate grant_all_tables_perms(identity: Principal, perms: TablePerms) -> DbmsResult<()>;
+        /// Takes these from the grant on all tables. Grants on single tables stay.
         AsUpdate revoke_all_tables_perms(identity: Principal, perms: TablePerms) -> DbmsResult<()>;
+        /// Adds these permissions on one table. They follow it through a rename.
         AsUpdate grant_table_perms(identity: Principal, table: &str, perms: TablePerms) -> DbmsResult<()>;
+        /// Takes these from the grant on one table. A grant on all tables stays.
         AsUpdate revoke_table_perms(identity: Principal, table: &str, perms: TablePerms) -> DbmsResult<()>;
+        /// Takes all of an identity's permissions. The last holder of `manage_acl` cannot be removed.
         AsUpdate remove_identity(identity: Principal) -> DbmsResult<()>;
+        /// Everyone who has a permission. It needs `manage_acl`.
         AsQuery list_identities() -> DbmsResult<Vec<(Principal, IdentityPerms)>>;
+        /// The caller's own permissions. Anyone may ask.
         AsQuery my_perms() -> IdentityPerms;
         /// The tables that the caller may use.
         AsQuery schema() -> DbmsResult<Vec<TableSchemaSnapshot>>;
+        /// Counts and sizes of the tables that the caller may read. The database's own size is for admins.
         AsQuery stats() -> DbmsResult<DatabaseStats>;
+        /// Whether the stored schema differs from the compiled one, so that reads and writes wait for
+        /// [`migrate`](Self::migrate). It needs the permission `migrate`.
         AsQuery has_drift() -> DbmsResult<bool>;
         /// Takes the snapshot that the chunks come from. [`backup`](Self::backup) does all the steps.
         AsUpdate begin_backup() -> DbmsResult<BackupManifest>;
+        /// Lets go of the snapshot whose manifest has this id. One that is not ended expires after 24 hours.
         AsUpdate end_backup(backup: u64) -> DbmsResult<()>;
-        /// [`restore`](Self::restore) does all the steps.
+        /// Starts a restore into a database with no rows. [`restore`](Self::restore) does all the steps.
         AsUpdate begin_restore(manifest: BackupManifest) -> DbmsResult<()>;
         /// Gives true after the last chunk, when the data takes its place.
         AsUpdate restore_chunk(chunk: BackupChunk) -> DbmsResult<bool>;

@@ -1,6 +1,8 @@
 //! One client for Cannery database canisters, written once over a [`Transport`]. Depend on the `cannery` crate with its
 //! `client`, `ic-agent` or `pocket-ic` feature, which re-exports it.
 
+#![warn(missing_docs)]
+
 #[cfg(feature = "ic-agent")]
 mod agent;
 mod batch;

@@ -9,6 +9,20 @@ use crate::{CallError, CallKind, CallResult, Transport, Watermark};
 ///
 /// In an async test, give it a `pocket_ic::nonblocking::PocketIc`. The blocking `pocket_ic::PocketIc` works too, but
 /// not inside a Tokio runtime, so drive those calls with a plain executor.
+///
+/// ```
+/// use cannery::prelude::*;
+/// # #[derive(Table, Clone, Debug, candid::CandidType, serde::Deserialize)]
+/// # #[candid]
+/// # #[table = "users"]
+/// # struct User { #[primary_key] #[autoincrement] id: u64, name: String }
+///
+/// async fn is_refused(pic: &pocket_ic::nonblocking::PocketIc, canister: Principal) -> CallResult<bool> {
+///     let stranger = IcDbmsPocketIcClient::new(canister, Principal::anonymous(), pic);
+///     Ok(stranger.run(User::all().count()).await?.is_err())
+/// }
+/// # fn main() {}
+/// ```
 #[derive(Debug)]
 pub struct IcDbmsPocketIcClient<'p, Instance = nonblocking::PocketIc> {
     canister: Principal,
@@ -18,6 +32,7 @@ pub struct IcDbmsPocketIcClient<'p, Instance = nonblocking::PocketIc> {
 }
 
 impl<'p, Instance> IcDbmsPocketIcClient<'p, Instance> {
+    /// A client whose calls to `canister` come from `caller`. No key is needed.
     pub fn new(canister: Principal, caller: Principal, instance: &'p Instance) -> Self {
         Self {
             canister,

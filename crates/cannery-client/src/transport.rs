@@ -43,6 +43,7 @@ impl CallError {
     }
 }
 
+/// How a call travels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum CallKind {
     /// Answered by one node.
@@ -52,7 +53,32 @@ pub enum CallKind {
 }
 
 /// Carries a call's bytes to one canister and back. Whatever implements it is a [`Client`](crate::Client).
+///
+/// One that logs another's calls:
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// struct Logged<T>(T);
+///
+/// impl<T: Transport> Transport for Logged<T> {
+///     async fn call(&self, kind: CallKind, method: &str, arguments: Vec<u8>) -> CallResult<Vec<u8>> {
+///         println!("{kind:?} {method}, {} bytes", arguments.len());
+///         self.0.call(kind, method, arguments).await
+///     }
+///
+///     fn watermark(&self) -> Option<&Watermark> {
+///         self.0.watermark()
+///     }
+/// }
+///
+/// async fn is_admin(transport: impl Transport) -> CallResult<bool> {
+///     Ok(Logged(transport).my_perms().await?.admin)
+/// }
+/// ```
 pub trait Transport {
+    /// Sends Candid `arguments` to `method`, and gives the reply's bytes. Give [`CallError::NotRun`] only if the call
+    /// surely changed nothing.
     fn call(
         &self,
         kind: CallKind,

@@ -7,10 +7,22 @@ const MIB: u64 = 1 << 20;
 const GIB: u64 = 1 << 30;
 
 /// How a [`Host`](crate::Host) runs canisters. Start from `Config::default()` and set fields.
+///
+/// ```
+/// use cannery_host::{Config, Host, Metering};
+///
+/// let mut config = Config::default();
+/// config.metering = Metering::IcWeights;
+/// config.limits.update_instructions = 1_000_000;
+/// config.query_lag = 2;
+/// let host = Host::with_config(config);
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Config {
+    /// How instructions are counted.
     pub metering: Metering,
+    /// What each canister starts with; [`Host::limits_mut`](crate::Host::limits_mut) changes those of one.
     pub limits: Limits,
     /// Fills in [`Cost::heap`](crate::Cost::heap) and [`Cycles::regions`](crate::Cycles::regions). Runs slower, with the
     /// same instruction counts.
@@ -23,10 +35,12 @@ pub struct Config {
     pub query_lag: usize,
     /// Refuses to install code in a canister until enough rounds have passed to pay for its last install.
     pub install_rate_limit: bool,
-    /// Copies `debug_print` and trap messages to standard error.
+    /// Copies `debug_print` and trap messages to standard error. On by default.
     pub echo_log: bool,
     /// Where compiled modules are kept between runs. The folder holds machine code that the host
     /// will run, so nobody else should be able to write there.
+    ///
+    /// By default it is `cannery/modules` in `$XDG_CACHE_HOME` or `~/.cache`. `None` keeps nothing on disk.
     pub cache_dir: Option<PathBuf>,
 }
 
@@ -63,7 +77,7 @@ pub enum Metering {
     IcWeights,
 }
 
-/// The limits of one execution or one canister.
+/// The limits of one execution or one canister. The defaults are the IC's.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Limits {
@@ -73,12 +87,15 @@ pub struct Limits {
     pub query_instructions: u64,
     /// For all the hooks of an install or upgrade together.
     pub install_instructions: u64,
+    /// For `inspect_message`.
     pub inspect_instructions: u64,
     /// The size past which stable memory refuses to grow.
     pub stable_bytes: u64,
-    /// Stable memory that one execution may touch, counted in distinct 4 KiB pages.
+    /// Stable memory that an update, a callback or a timer may touch, counted in distinct 4 KiB pages.
     pub update_stable_access_bytes: u64,
+    /// The same for a query method or `inspect_message`.
     pub query_stable_access_bytes: u64,
+    /// The same for the hooks of an install or upgrade.
     pub install_stable_access_bytes: u64,
     /// The IC's `wasm_memory_limit`, which binds updates, `init` and `post_upgrade`.
     pub heap_bytes: u64,
@@ -86,7 +103,9 @@ pub struct Limits {
     pub ingress_bytes: u64,
     /// The argument of a call between canisters. Across subnets the IC allows only 2 MiB.
     pub call_bytes: u64,
+    /// The reply to a replicated call, also of a query method.
     pub update_reply_bytes: u64,
+    /// The reply to a query call.
     pub query_reply_bytes: u64,
 }
 

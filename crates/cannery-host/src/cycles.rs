@@ -15,12 +15,14 @@ pub struct Cycles {
     pub fixed: u64,
     /// For method names and arguments, and for the answers that canisters get.
     pub bytes: u64,
+    /// One for each instruction.
     pub instructions: u64,
     /// For 64 KiB regions of memory. Counted only with [`Config::heap_regions`](crate::Config::heap_regions).
     pub regions: Option<u64>,
 }
 
 impl Cycles {
+    /// The sum of the four parts, with uncounted regions as zero.
     pub fn total(&self) -> u64 {
         self.fixed + self.bytes + self.instructions + self.regions.unwrap_or(0)
     }

@@ -11,6 +11,27 @@ use crate::subnet::Subnet;
 use crate::{Config, Cost, ErrorCode, InstallMode, Limits, MessageId, Metadata, Outcome, Reject};
 
 /// A set of canisters that can call each other. Nothing runs between calls of its methods.
+///
+/// Arguments and replies are bytes, usually Candid. A method that names a canister which does not exist gives
+/// [`ErrorCode::CanisterNotFound`], or `None`. Only those that take a `sender` check who controls it.
+///
+/// ```
+/// use cannery_host::{ErrorCode, Host, Principal};
+///
+/// let wasm = wat::parse_str(r#"(module
+///     (import "ic0" "msg_reply" (func $reply))
+///     (func (export "canister_update ping") (call $reply)))"#)?;
+/// let owner = Principal::from_slice(&[1]);
+/// let mut host = Host::new();
+/// let canister = host.create_canister(owner);
+/// host.install(canister, owner, &wasm, &[])?;
+/// host.update(canister, owner, "ping", &[]).result?;
+///
+/// host.stop(canister)?;
+/// let reject = host.update(canister, owner, "ping", &[]).result.unwrap_err();
+/// assert_eq!(reject.error_code, ErrorCode::CanisterStopped);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Host {
     subnet: Subnet,
     scheduler: Scheduler,
@@ -23,10 +44,12 @@ impl Default for Host {
 }
 
 impl Host {
+    /// A host with the default [`Config`].
     pub fn new() -> Self {
         Self::with_config(Config::default())
     }
 
+    /// A host with no canisters, and its clock at the start of 2026, UTC.
     pub fn with_config(config: Config) -> Self {
         Self {
             subnet: Subnet::new(config),
@@ -34,11 +57,12 @@ impl Host {
         }
     }
 
-    /// Makes an empty canister. Every host gives out the same ids in the same order.
+    /// Makes an empty canister with 100 trillion cycles. Every host gives out the same ids in the same order.
     pub fn create_canister(&mut self, controller: Principal) -> Principal {
         self.subnet.create(controller)
     }
 
+    /// Makes an empty canister under a chosen id. One that is taken gives [`ErrorCode::CanisterNonEmpty`].
     pub fn create_canister_with_id(
         &mut self,
         id: Principal,
@@ -80,6 +104,8 @@ impl Host {
         self.install_code(InstallMode::Reinstall, canister, sender, wasm, arg)
     }
 
+    /// Installs a plain or gzipped module as the controller `sender`, all or nothing. `arg` goes to `init` or
+    /// `post_upgrade`. A reinstall rejects the calls that the canister has yet to answer.
     pub fn install_code(
         &mut self,
         mode: InstallMode,
@@ -153,6 +179,8 @@ impl Host {
     }
 
     /// Runs rounds until a submitted call has an outcome, and takes it.
+    ///
+    /// After 100,000 rounds, or for an outcome that was already taken, it gives [`ErrorCode::IngressMessageTimeout`].
     pub fn wait(&mut self, id: MessageId) -> Outcome {
         self.scheduler.wait(&mut self.subnet, id)
     }
@@ -189,6 +217,7 @@ impl Host {
         Ok(())
     }
 
+    /// Has a stopped canister take calls again.
     pub fn start(&mut self, canister: Principal) -> Result<(), Reject> {
         self.subnet.canister_mut(canister)?.set_stopped(false);
         Ok(())
@@ -204,6 +233,7 @@ impl Host {
         self.subnet.time = nanoseconds;
     }
 
+    /// Moves the clock forward. Timers that fall due run in the next [round](Self::tick).
     pub fn advance_time(&mut self, duration: Duration) {
         let nanoseconds = duration.as_nanos().try_into().unwrap_or(u64::MAX);
         self.set_time(self.time().saturating_add(nanoseconds));
@@ -252,10 +282,12 @@ impl Host {
         Ok(&mut self.subnet.canister_mut(canister)?.system.limits)
     }
 
+    /// Who may install code in the canister and manage it.
     pub fn controllers(&self, canister: Principal) -> Result<&[Principal], Reject> {
         Ok(&self.subnet.canister(canister)?.system.controllers)
     }
 
+    /// Replaces all the controllers.
     pub fn set_controllers(
         &mut self,
         canister: Principal,

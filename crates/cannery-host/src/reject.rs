@@ -5,7 +5,9 @@
 #[error("{message}")]
 #[non_exhaustive]
 pub struct Reject {
+    /// The exact cause.
     pub error_code: ErrorCode,
+    /// The canister's own text if it called `msg_reject`, and otherwise the host's.
     pub message: String,
 }
 
@@ -33,10 +35,15 @@ impl Reject {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RejectCode {
+    /// The system could not take the call now; it may later.
     SysTransient = 2,
+    /// There is no such canister.
     DestinationInvalid = 3,
+    /// The canister refused the call.
     CanisterReject = 4,
+    /// The canister trapped, broke a rule or cannot take the call.
     CanisterError = 5,
+    /// The answer to a bounded-wait call was lost or late. The call may have run.
     SysUnknown = 6,
 }
 
@@ -48,9 +55,12 @@ pub enum ErrorCode {
     IngressMessageTimeout = 202,
     /// Only with [`Config::install_rate_limit`](crate::Config::install_rate_limit).
     CanisterInstallCodeRateLimited = 209,
+    /// No canister has this id.
     CanisterNotFound = 301,
+    /// The management canister cannot decode its argument, or refuses what that asks for.
     InvalidManagementPayload = 402,
-    /// The canister called `msg_reject`, or `inspect_message` did not accept the call.
+    /// The canister called `msg_reject`, or `inspect_message` did not accept the call, or the canister was reinstalled,
+    /// uninstalled or deleted before it answered.
     CanisterRejectedMessage = 406,
     /// A Wasm trap, such as `unreachable`.
     CanisterTrapped = 502,
@@ -58,18 +68,32 @@ pub enum ErrorCode {
     CanisterCalledTrap = 503,
     /// A system call was misused or is not supported, or an argument or reply is too large.
     CanisterContractViolation = 504,
+    /// The module is not valid, is past one of the IC's limits, or uses what the host does not support.
     CanisterInvalidWasm = 505,
+    /// The method and its callbacks ended without an answer.
     CanisterDidNotReply = 506,
+    /// The host could not copy stable memory or restore a heap.
     CanisterOutOfMemory = 507,
+    /// A stopped canister takes no new calls.
     CanisterStopped = 508,
+    /// A canister must be stopped before it is deleted.
     CanisterNotStopped = 510,
+    /// The sender does not control the canister.
     CanisterInvalidController = 512,
+    /// An install found a module already there, or an id to be created is taken.
     CanisterNonEmpty = 514,
+    /// An execution ran more instructions than its [`Limits`](crate::Limits) allow.
     CanisterInstructionLimitExceeded = 522,
+    /// An execution touched more stable memory than its [`Limits`](crate::Limits) allow.
     CanisterMemoryAccessLimitExceeded = 524,
+    /// The canister has no such method for this kind of call.
     CanisterMethodNotFound = 536,
+    /// The canister is empty.
     CanisterWasmModuleNotFound = 537,
+    /// The heap is past [`Limits::heap_bytes`](crate::Limits::heap_bytes).
     CanisterWasmMemoryLimitExceeded = 539,
+    /// The response to a bounded-wait call came after its deadline.
     DeadlineExpired = 601,
+    /// The response was lost, by [`Host::lose_next_response`](crate::Host::lose_next_response).
     ResponseDropped = 602,
 }

@@ -11,8 +11,11 @@ pub(crate) type Result<T, E = SqlError> = std::result::Result<T, E>;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SqlError {
+    /// The line of the fault, or of its statement if the place is not known.
     pub line: u64,
+    /// The place in that line, in characters.
     pub column: u64,
+    /// What is wrong, without the position, in at most 400 characters.
     pub message: String,
 }
 

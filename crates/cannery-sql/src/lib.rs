@@ -3,6 +3,8 @@
 //! [`translate`] screens the text's tokens, parses them, and binds each statement to the schema. What comes out is an
 //! ordinary [`Operation`], so the same permissions and budgets hold as for any other request.
 
+#![warn(missing_docs)]
+
 mod condition;
 mod error;
 mod literal;
@@ -30,6 +32,7 @@ pub const MAX_TEXT_BYTES: usize = 8 << 20;
 pub struct Statement {
     /// The line that it starts on, from 1.
     pub line: u64,
+    /// What it asks for.
     pub action: Action,
 }
 
@@ -39,10 +42,13 @@ pub struct Statement {
 pub enum Action {
     /// Run the operation, and pass its outcome through the shape.
     Run(Operation, Shape),
-    /// The arguments for `explain`.
+    /// The arguments for `explain`: the table, the query and its aggregates.
     Explain(String, Query, Vec<AggregateFunction>),
+    /// `BEGIN` or `START TRANSACTION`.
     Begin,
+    /// `COMMIT` or `END`.
     Commit,
+    /// `ROLLBACK`.
     Rollback,
 }
 
@@ -55,7 +61,7 @@ pub struct Shape {
 }
 
 impl Shape {
-    /// Empty for a write without RETURNING.
+    /// The names of the result's columns, in order. Empty for a write without RETURNING.
     pub fn names(&self) -> &[String] {
         &self.names
     }
@@ -74,6 +80,33 @@ impl Shape {
 /// Translates statements that are separated by semicolons. Each `?` takes the next parameter, and all must be taken.
 ///
 /// In a build without optimization, the parser needs up to 4 MiB of stack for the deepest text that is allowed.
+///
+/// ```
+/// use cannery::prelude::*;
+/// use cannery::sql::{Action, translate};
+///
+/// #[derive(Table, Clone, Debug)]
+/// #[table = "users"]
+/// struct User {
+///     #[primary_key]
+///     id: u64,
+///     age: u8,
+/// }
+///
+/// # fn main() -> DbmsResult<()> {
+/// let tables = [User::schema_snapshot()];
+/// let statements = translate("SELECT id FROM users WHERE age >= ?", &tables, &[18u8.into()])?;
+/// let Action::Run(operation, shape) = &statements[0].action else {
+///     unreachable!();
+/// };
+/// assert_eq!(operation.table(), "users");
+/// assert_eq!(shape.names(), ["id"]);
+///
+/// let error = translate("SELECT name FROM users", &tables, &[]).unwrap_err();
+/// assert_eq!(error.to_string(), "line 1, column 8: no column named 'name'");
+/// # Ok(())
+/// # }
+/// ```
 pub fn translate(
     text: &str,
     tables: &[TableSchemaSnapshot],

@@ -55,6 +55,7 @@ impl Audit {
         audit.claim(0, &header).map(|()| audit)
     }
 
+    /// How many pages have been accounted for so far.
     pub fn pages_checked(&self) -> u32 {
         self.pages_seen
     }

@@ -3,6 +3,8 @@
 //! Users need only the providers, which the `cannery` crate re-exports. The rest serves `cannery-engine` and may
 //! change in any release.
 
+#![warn(missing_docs)]
+
 mod audit;
 #[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 mod file;

@@ -11,9 +11,11 @@
 
 use std::ops::Range;
 
+/// The size of the pager's pages, whatever a provider's are.
 pub const PAGE_BYTES: usize = 4096;
 pub(crate) const GRANULE_BYTES: usize = 64;
 
+/// A page's number. Page 0 is the header.
 pub type PageId = u32;
 
 pub(crate) const LEAF: u8 = 1;

@@ -5,6 +5,41 @@ use std::ops::Range;
 use cannery_types::{MemoryError, MemoryResult};
 
 /// A flat memory that grows by whole pages and starts out as zeros.
+///
+/// One of your own, which counts the bytes that a database writes:
+///
+/// ```
+/// use cannery::prelude::*;
+///
+/// #[derive(Default)]
+/// struct Counting {
+///     memory: HeapMemoryProvider,
+///     written: usize,
+/// }
+///
+/// impl MemoryProvider for Counting {
+///     const PAGE_SIZE: u64 = HeapMemoryProvider::PAGE_SIZE;
+///
+///     fn size(&self) -> u64 {
+///         self.memory.size()
+///     }
+///
+///     fn grow(&mut self, new_pages: u64) -> MemoryResult<u64> {
+///         self.memory.grow(new_pages)
+///     }
+///
+///     fn read(&mut self, offset: u64, buf: &mut [u8]) -> MemoryResult<()> {
+///         self.memory.read(offset, buf)
+///     }
+///
+///     fn write(&mut self, offset: u64, buf: &[u8]) -> MemoryResult<()> {
+///         self.written += buf.len();
+///         self.memory.write(offset, buf)
+///     }
+/// }
+///
+/// let context = DbmsContext::new(Counting::default());
+/// ```
 pub trait MemoryProvider {
     /// The unit of [`grow`](Self::grow), in bytes.
     const PAGE_SIZE: u64;
@@ -24,8 +59,11 @@ pub trait MemoryProvider {
     /// Adds pages of zeros, and returns the size in bytes before that.
     fn grow(&mut self, new_pages: u64) -> MemoryResult<u64>;
 
+    /// Fills `buf` from the byte at `offset`. A range past the end is [`MemoryError::OutOfBounds`].
     fn read(&mut self, offset: u64, buf: &mut [u8]) -> MemoryResult<()>;
 
+    /// Stores `buf` from the byte at `offset`. It never grows the memory: a range past the end is
+    /// [`MemoryError::OutOfBounds`].
     fn write(&mut self, offset: u64, buf: &[u8]) -> MemoryResult<()>;
 
     /// Called after the last write of each statement: the place to make them durable, all together.
@@ -41,6 +79,23 @@ pub trait MemoryProvider {
 }
 
 /// A database on the heap, for tests and for data that need not last.
+///
+/// ```
+/// use cannery::prelude::*;
+/// # #[derive(Table, Clone, Debug)]
+/// # #[table = "notes"]
+/// # struct Note { #[primary_key] id: u64 }
+/// # #[derive(DatabaseSchema)]
+/// # #[tables(Note = "notes")]
+/// # struct App;
+///
+/// # fn main() -> DbmsResult<()> {
+/// let context = DbmsContext::new(HeapMemoryProvider::default());
+/// App::register_tables(&context)?;
+/// WasmDbmsDatabase::oneshot(&context, App).run(Note::create().id(1))?;
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Debug, Clone, Default)]
 pub struct HeapMemoryProvider {
     memory: Vec<u8>,

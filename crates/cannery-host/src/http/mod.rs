@@ -34,6 +34,21 @@ use crate::{Config, Host};
 pub const FREE_PORT: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
 
 /// A server in a background thread. Dropping it closes its ports.
+///
+/// It listens only on loopback: any other address gives [`io::ErrorKind::InvalidInput`].
+///
+/// ```
+/// use std::sync::{Arc, Mutex};
+///
+/// use cannery_host::Host;
+/// use cannery_host::http::{FREE_PORT, Server};
+///
+/// let host = Arc::new(Mutex::new(Host::new()));
+/// let server = Server::for_agents(FREE_PORT, host.clone(), |_| Ok(()))?;
+/// // The agent must fetch the root key, which is new with each server.
+/// let agent = ic_agent::Agent::builder().with_url(server.url()).build()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Server {
     address: SocketAddr,
     running: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
@@ -84,6 +99,7 @@ impl Server {
         })
     }
 
+    /// Where it listens, with the port that the system picked for [`FREE_PORT`].
     pub fn address(&self) -> SocketAddr {
         self.address
     }

@@ -37,7 +37,9 @@ const HOOKS: [&str; 7] = [
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Metadata {
+    /// Whether anyone may read it over HTTP, and not only controllers.
     pub public: bool,
+    /// The section's bytes.
     pub content: Vec<u8>,
 }
 

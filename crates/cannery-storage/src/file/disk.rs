@@ -10,9 +10,12 @@ const JOURNAL_SUFFIX: &str = ".cannery-journal";
 /// Longer than a tick of the clock that dates files.
 const CLOCK_TICK: Duration = Duration::from_millis(25);
 
+/// One of a [`Disk`]'s two files.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Part {
+    /// The image itself.
     Database,
+    /// The file beside it that makes a commit atomic.
     Journal,
 }
 
@@ -22,11 +25,17 @@ pub trait Disk: Send {
     fn length(&mut self) -> io::Result<u64>;
     /// Reads from the database file.
     fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+    /// The whole journal, if there is one.
     fn read_journal(&mut self) -> io::Result<Option<Vec<u8>>>;
+    /// Makes the journal, to be written.
     fn create_journal(&mut self) -> io::Result<()>;
+    /// Deletes the journal.
     fn remove_journal(&mut self) -> io::Result<()>;
+    /// Writes all of `bytes`, which may lengthen the file.
     fn write(&mut self, part: Part, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    /// Sets the file's length.
     fn truncate(&mut self, part: Part, length: u64) -> io::Result<()>;
+    /// Makes the file's content last.
     fn sync(&mut self, part: Part) -> io::Result<()>;
     /// Makes the names of both files last.
     fn sync_folder(&mut self) -> io::Result<()>;

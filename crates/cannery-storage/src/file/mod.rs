@@ -24,6 +24,30 @@ use crate::MemoryProvider;
 ///
 /// Each commit is atomic and durable, by a journal beside the file. Writes that are made directly, without a
 /// database, wait on the heap for [`commit`](MemoryProvider::commit) or for the provider to be dropped.
+///
+/// ```
+/// use cannery::prelude::*;
+/// # #[derive(Table, Clone, Debug)]
+/// # #[table = "notes"]
+/// # struct Note { #[primary_key] id: u64 }
+/// # #[derive(DatabaseSchema)]
+/// # #[tables(Note = "notes")]
+/// # struct App;
+///
+/// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("notes.db");
+/// let context = DbmsContext::new(FileMemoryProvider::new(&path)?);
+/// App::register_tables(&context)?;
+/// // On the disk by the time this returns.
+/// WasmDbmsDatabase::oneshot(&context, App).run(Note::create().id(1))?;
+/// drop(context);
+///
+/// let reader = DbmsContext::new(FileMemoryProvider::open_read_only(&path)?);
+/// assert_eq!(reader.check_integrity()?.rows, 1);
+/// # Ok(())
+/// # }
+/// ```
 pub struct FileMemoryProvider {
     store: Store,
     writes: bool,
@@ -60,6 +84,7 @@ impl FileMemoryProvider {
         Ok(provider)
     }
 
+    /// Opens a database on any disk, such as a simulated one. `name` is for messages.
     #[doc(hidden)]
     pub fn on_disk(disk: impl Disk + 'static, name: String, writes: bool) -> MemoryResult<Self> {
         let store = Store::open(Box::new(disk), name, writes)?;

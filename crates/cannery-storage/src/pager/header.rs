@@ -16,6 +16,7 @@ use super::{Pager, verify};
 use crate::page::{FREE, LINK, PAGE_BYTES, Page, PageId, PageMut};
 use crate::{Result, corrupt};
 
+/// The first bytes of every database.
 pub const MAGIC: [u8; 8] = *b"CANNERY\0";
 /// A database has the first format until it holds something that needs a later one.
 const FIRST_FORMAT: u32 = 1;
@@ -96,6 +97,7 @@ impl Pager {
         header.set_u32(PAGE_COUNT, 1);
     }
 
+    /// The format that a release must know to open this database.
     pub fn format_version(&mut self) -> Result<u32> {
         Ok(self.read(0)?.u32_at(VERSION))
     }
@@ -108,10 +110,12 @@ impl Pager {
         Ok(())
     }
 
+    /// How many pages the database has, with the header and the free ones.
     pub fn page_count(&mut self) -> Result<u32> {
         Ok(self.read(0)?.u32_at(PAGE_COUNT))
     }
 
+    /// How many pages are on the free list.
     pub fn free_pages(&mut self) -> Result<u32> {
         Ok(self.read(0)?.u32_at(FREE_COUNT))
     }

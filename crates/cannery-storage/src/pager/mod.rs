@@ -22,6 +22,7 @@ use crate::page::{PAGE_BYTES, Page, PageId, PageMut};
 use crate::provider::{Medium, MemoryProvider};
 use crate::{Result, corrupt};
 
+/// A provider's memory as cached pages, changed one atomic statement at a time.
 pub struct Pager {
     medium: Box<dyn Medium>,
     reliable: bool,
@@ -231,14 +232,17 @@ impl Pager {
         Ok(self.branches.open(pages))
     }
 
+    /// Whether any branch is open.
     pub fn has_branches(&self) -> bool {
         self.branches.any_open()
     }
 
+    /// The open branch that was opened first.
     pub fn oldest_branch(&self) -> Option<BranchId> {
         self.branches.oldest()
     }
 
+    /// Drops a branch and its writes. If it was being viewed, the live database is from now on.
     pub fn close_branch(&mut self, branch: BranchId) {
         if self.view == Some(branch) {
             self.view(None);

@@ -60,6 +60,7 @@ impl Cursor {
         Entry::of(self.leaf.cell(self.index)?).map(Some)
     }
 
+    /// Moves to the next entry or the one before, or off the tree.
     #[inline(always)]
     pub fn step(&mut self, pager: &mut Pager, forward: bool) -> Result<()> {
         self.index = self

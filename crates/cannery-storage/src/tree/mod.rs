@@ -32,6 +32,7 @@ pub struct Found {
 }
 
 impl Found {
+    /// The key and the value there.
     pub fn entry(&self) -> Result<Entry<'_>> {
         Entry::of(self.leaf.cell(self.index)?)
     }
@@ -57,6 +58,7 @@ pub(crate) fn read_node(pager: &mut Pager, id: PageId, depth: usize) -> Result<R
 }
 
 impl Tree {
+    /// Allocates an empty tree, as part of the statement.
     pub fn create(pager: &mut Pager) -> Result<Self> {
         let mut root = pager.allocate(LEAF)?;
         root.fill(LEAF, 0, &[])?;
@@ -64,20 +66,24 @@ impl Tree {
         Ok(Self(root.id))
     }
 
+    /// How many entries it has. It reads only the root.
     pub fn entries(self, pager: &mut Pager) -> Result<u64> {
         Ok(read_node(pager, self.0, 0)?.totals().0)
     }
 
+    /// How many pages it takes, overflow pages too. It reads only the root.
     pub fn pages(self, pager: &mut Pager) -> Result<u32> {
         Ok(read_node(pager, self.0, 0)?.totals().1)
     }
 
+    /// The place of the entry with this key, without copying its value.
     pub fn find(self, pager: &mut Pager, key: &[u8]) -> Result<Option<Found>> {
         let (_, leaf) = self.descend(pager, key, None)?;
         let (index, is_there) = leaf.search(key)?;
         Ok(is_there.then_some(Found { leaf, index }))
     }
 
+    /// A copy of the value under this key.
     pub fn get(self, pager: &mut Pager, key: &[u8]) -> Result<Option<Vec<u8>>> {
         self.find(pager, key)?
             .map(|found| found.entry()?.value(pager))

@@ -38,6 +38,7 @@ const SPILLED: usize = 0x8000;
 pub(super) const CAPACITY: usize = PAGE_BYTES - SLOTS;
 /// Two cells always fit in a node, so a split always succeeds.
 pub(super) const MAX_CELL_BYTES: usize = CAPACITY / 2 - SLOT_BYTES;
+/// The longest key that a tree takes.
 pub const MAX_KEY_BYTES: usize = MAX_CELL_BYTES - CELL_HEADER_BYTES - SPILL_BYTES;
 
 #[derive(Clone, Copy)]
@@ -72,6 +73,7 @@ pub fn compare_keys(mut a: &[u8], mut b: &[u8]) -> Ordering {
     }
 }
 
+/// Whether `key` starts with `prefix`.
 #[inline]
 pub fn has_prefix(key: &[u8], prefix: &[u8]) -> bool {
     key.get(..prefix.len())

@@ -22,6 +22,7 @@ const MAX_VALUE_BYTES: usize = 16 << 20;
 /// A key and its value, borrowed from a leaf.
 #[derive(Clone, Copy)]
 pub struct Entry<'a> {
+    /// The whole key: only values overflow.
     pub key: &'a [u8],
     /// The value, or its start if [`is_whole`](Self::is_whole) is false.
     pub local: &'a [u8],
@@ -50,6 +51,7 @@ impl<'a> Entry<'a> {
         })
     }
 
+    /// Whether the value has no overflow pages.
     #[inline(always)]
     pub fn is_whole(&self) -> bool {
         self.spill.is_none()
@@ -89,6 +91,7 @@ impl<'a> Entry<'a> {
         Ok(())
     }
 
+    /// A copy of the whole value.
     pub fn value(&self, pager: &mut Pager) -> Result<Vec<u8>> {
         let mut value = Vec::new();
         self.read_into(pager, &mut value, &|_| false)
