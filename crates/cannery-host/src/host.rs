@@ -13,7 +13,7 @@ use crate::{Config, Cost, ErrorCode, InstallMode, Limits, MessageId, Metadata, O
 /// A set of canisters that can call each other. Nothing runs between calls of its methods.
 ///
 /// Arguments and replies are bytes, usually Candid. A method that names a canister which does not exist gives
-/// [`ErrorCode::CanisterNotFound`], or `None`. Only those that take a `sender` check who controls it.
+/// [`ErrorCode::CanisterNotFound`], or `None`. `stop`, `start` and the setters need no controller.
 ///
 /// ```
 /// use cannery_host::{ErrorCode, Host, Principal};
