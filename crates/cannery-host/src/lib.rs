@@ -17,6 +17,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+#![warn(missing_docs)]
+
 mod canister;
 mod config;
 mod cycles;
@@ -29,6 +31,7 @@ mod outcome;
 mod reject;
 mod run;
 mod scheduler;
+mod subnet;
 mod wasm;
 
 pub use candid::Principal;
