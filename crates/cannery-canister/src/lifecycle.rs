@@ -2,12 +2,12 @@
 //! `pre_upgrade`.
 
 use candid::Principal;
-use cannery_engine::__private::Result;
+use cannery_engine::__private::{Permissions, Result};
 use cannery_types::__private::wire::{Header, packed};
 use cannery_types::__private::{Registry, Schema, TableDef};
 use cannery_types::{
     DbmsError, DbmsResult, IcDbmsCanisterArgs, IcDbmsCanisterInitArgs, IdentityPerms,
-    MigrationError, MigrationPolicy, TablePerms,
+    MigrationError, MigrationPolicy,
 };
 
 use crate::DBMS_CONTEXT;
@@ -136,20 +136,12 @@ pub fn is_worth_running(generated: &[&str]) -> bool {
     let Ok(perms) = perms else {
         return true;
     };
-    if perms.is_empty() {
+    let permissions = Permissions(Some(&perms));
+    if permissions.require_any().is_err() {
         return method == b"grant_manage_acl" && ic0::is_controller(caller.as_slice()) != 0;
     }
     let is_read = READS
         .iter()
         .any(|start| method.starts_with(start.as_bytes()));
-    is_read || !may_only_read(&perms) || ic0::msg_arg_data_size() <= MAX_DENIED_ARGUMENT_BYTES
-}
-
-fn may_only_read(perms: &IdentityPerms) -> bool {
-    let has_role = perms.admin || perms.manage_acl || perms.migrate;
-    let mut on_tables = perms.all_tables;
-    for (_, on_table) in &perms.per_table {
-        on_tables |= *on_table;
-    }
-    !has_role && TablePerms::READ.contains(on_tables)
+    is_read || !permissions.may_only_read() || ic0::msg_arg_data_size() <= MAX_DENIED_ARGUMENT_BYTES
 }

@@ -3,12 +3,11 @@
 use std::cell::{Cell, OnceCell};
 
 use candid::Principal;
-use cannery_engine::__private::{Budget, Call, Engine, Error, Result, Session};
+use cannery_engine::__private::{Budget, Call, Engine, Error, Permissions, Result, Session};
 use cannery_types::__private::Schema;
 use cannery_types::__private::wire::{Arguments, Header, encode_error, stamp};
 use cannery_types::{
-    DbmsError, IdentityPerms, Limit, QueryError, RequiredPerm, TablePerms, TransactionId,
-    table_fingerprint,
+    DbmsError, IdentityPerms, Limit, QueryError, TablePerms, TransactionId, table_fingerprint,
 };
 
 use crate::wire::{self, Fields, MAX_REPLY_BYTES};
@@ -213,29 +212,14 @@ pub(crate) fn arguments<A: Arguments>() -> Result<A> {
 }
 
 impl Message<'_> {
-    pub(crate) fn require(&self, is_held: bool, required: RequiredPerm) -> Result<()> {
-        if is_held {
-            return Ok(());
-        }
-        let table = None;
-        Err(DbmsError::AccessDenied { table, required }.into())
-    }
-
-    /// Refuses a caller who has no permission at all.
-    pub(crate) fn require_any(&self) -> Result<()> {
-        let has_any = !self.perms.is_empty();
-        self.require(has_any, RequiredPerm::Table(TablePerms::READ))
+    pub(crate) fn permissions(&self) -> Permissions<'_> {
+        Permissions(Some(&self.perms))
     }
 
     /// Comes before decoding, so that a stranger's argument costs nothing. The engine asks again, for every table.
     pub(crate) fn require_on(&self, table: &str, needed: TablePerms) -> Result<()> {
-        let table = table_fingerprint(table);
-        if self.perms.on_table(table).contains(needed) {
-            return Ok(());
-        }
-        let table = Some(table);
-        let required = RequiredPerm::Table(needed);
-        Err(DbmsError::AccessDenied { table, required }.into())
+        self.permissions()
+            .require_on(table_fingerprint(table), needed)
     }
 
     pub(crate) fn parts(&mut self, transaction: Option<TransactionId>) -> (&mut Engine, Call<'_>) {
@@ -254,7 +238,7 @@ impl Message<'_> {
         &mut self,
         transaction: Option<TransactionId>,
         is_write: bool,
-        body: impl FnOnce(&mut Session<'_, '_>) -> Result<T>,
+        body: impl FnOnce(&mut Session<'_>) -> Result<T>,
     ) -> Result<T> {
         let (engine, call) = self.parts(transaction);
         engine.statement(&call, is_write, body)

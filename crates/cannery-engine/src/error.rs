@@ -5,8 +5,10 @@ use cannery_types::{
 };
 
 #[derive(Debug, Clone)]
+#[doc(hidden)]
 pub struct Error(pub(crate) Box<DbmsError>);
 
+#[doc(hidden)]
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {

@@ -4,8 +4,8 @@ use candid::Principal;
 use cannery_engine::__private::{Error, Result};
 use cannery_types::__private::Schema;
 use cannery_types::{
-    DbmsError, IdentityPerms, Limit, MemoryError, QueryError, RequiredPerm, TableFingerprint,
-    TablePerms, table_fingerprint,
+    DbmsError, IdentityPerms, Limit, MemoryError, QueryError, TableFingerprint, TablePerms,
+    table_fingerprint,
 };
 
 use crate::message::{Message, QUERY, UPDATE, arguments, handle, reply_or_reject, serve};
@@ -28,10 +28,6 @@ fn refusal(why: &str) -> Error {
 }
 
 impl Message<'_> {
-    fn require_manage_acl(&self) -> Result<()> {
-        self.require(self.perms.manage_acl, RequiredPerm::ManageAcl)
-    }
-
     fn change(
         &mut self,
         identity: Principal,
@@ -79,7 +75,7 @@ fn change_identity(admits_controllers: bool, change: &dyn Fn(&mut IdentityPerms)
     serve(UPDATE, &mut |message| {
         let is_admitted = admits_controllers && ic0::is_controller(message.caller.as_slice()) != 0;
         if !is_admitted {
-            message.require_manage_acl()?;
+            message.permissions().require_manage_acl()?;
         }
         let (identity,) = arguments()?;
         message.change(identity, change)
@@ -116,7 +112,7 @@ fn with_bits(held: TablePerms, bits: u8, is_grant: bool) -> TablePerms {
 
 fn change_all_tables(is_grant: bool) {
     serve(UPDATE, &mut |message| {
-        message.require_manage_acl()?;
+        message.permissions().require_manage_acl()?;
         let (identity, bits) = arguments()?;
         message.change(identity, &|perms| {
             perms.all_tables = with_bits(perms.all_tables, bits, is_grant)
@@ -134,7 +130,7 @@ pub fn revoke_all_tables_perms() {
 
 fn change_table(is_grant: bool) {
     serve(UPDATE, &mut |message| {
-        message.require_manage_acl()?;
+        message.permissions().require_manage_acl()?;
         let (identity, name, bits): (Principal, String, u8) = arguments()?;
         let table = table_fingerprint(&name);
         let revokes_a_grant = !is_grant && message.has_grant(identity, table)?;
@@ -168,7 +164,7 @@ pub fn revoke_table_perms() {
 
 pub fn list_identities() {
     serve(QUERY, &mut |message| {
-        message.require_manage_acl()?;
+        message.permissions().require_manage_acl()?;
         let max_bytes = message.budget.reply_bytes;
         let mut bytes = 0;
         let mut identities = Vec::new();

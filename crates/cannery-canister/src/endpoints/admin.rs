@@ -1,35 +1,35 @@
 //! The endpoints for operators: schema, sizes, migrations, integrity, backup and restore.
 
 use cannery_engine::__private::{Budget, Result};
-use cannery_types::{BackupChunk, MigrationOp, RequiredPerm};
+use cannery_types::{BackupChunk, MigrationOp};
 
 use crate::message::{Body, Message, QUERY, UPDATE, arguments, serve, serve_without_reserve};
 use crate::wire;
 
 pub fn schema() {
     serve(QUERY, &mut |message| {
-        message.require_any()?;
+        message.permissions().require_any()?;
         wire::success(message.engine.schema(Some(&message.perms))?)
     });
 }
 
 pub fn stats() {
     serve(QUERY, &mut |message| {
-        message.require_any()?;
+        message.permissions().require_any()?;
         wire::success(message.engine.stats(Some(&message.perms))?)
     });
 }
 
 fn serve_migrator(budget: Budget, body: Body<'_>) {
     serve_without_reserve(budget, &mut |message| {
-        message.require(message.perms.migrate, RequiredPerm::Migrate)?;
+        message.permissions().require_migrate()?;
         body(message)
     });
 }
 
 fn serve_admin(budget: Budget, body: Body<'_>) {
     serve_without_reserve(budget, &mut |message| {
-        message.require(message.perms.admin, RequiredPerm::Admin)?;
+        message.permissions().require_admin()?;
         body(message)
     });
 }

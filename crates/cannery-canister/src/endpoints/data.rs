@@ -26,7 +26,7 @@ pub fn select() {
 pub fn explain() {
     type Arguments = (String, Query, Vec<AggregateFunction>, Transaction);
     serve(QUERY, &mut |message| {
-        message.require_any()?;
+        message.permissions().require_any()?;
         let (table, query, functions, transaction): Arguments = arguments()?;
         let plan = message.statement(transaction, false, |session| {
             session.explain(&table, &query, &functions)
@@ -45,7 +45,7 @@ pub fn batch_query() {
 
 fn run_batch(budget: Budget, may_write: bool) {
     serve(budget, &mut |message| {
-        message.require_any()?;
+        message.permissions().require_any()?;
         let (batch, transaction, packed) = with_argument_bytes(|bytes| read_batch(message, bytes))?;
         let is_write = !batch.is_read_only();
         if is_write && !may_write {
@@ -106,7 +106,7 @@ fn require_name(message: &Message<'_>, what: &str) -> Result<()> {
 }
 
 fn begin(message: &mut Message<'_>) -> Result<TransactionId> {
-    message.require_any()?;
+    message.permissions().require_any()?;
     require_name(message, "transaction")?;
     message.engine.begin(Some(message.caller.as_slice()))
 }

@@ -20,7 +20,7 @@ pub fn sql_query() {
 
 fn run(budget: Budget, may_write: bool) {
     serve(budget, &mut |message| {
-        message.require_any()?;
+        message.permissions().require_any()?;
         let (text, parameters, transaction): (String, Vec<Value>, Transaction) = arguments()?;
         if text.len() > MAX_TEXT_BYTES {
             let advice = "pass long values as parameters, and many rows to `batch`";
@@ -57,7 +57,7 @@ fn refuse<T>(reason: String) -> Result<T> {
     Err(DbmsError::invalid(reason).into())
 }
 
-fn perform(session: &mut Session<'_, '_>, statement: Statement, caller: &[u8]) -> Result<Outcome> {
+fn perform(session: &mut Session<'_>, statement: Statement, caller: &[u8]) -> Result<Outcome> {
     match statement.action {
         Action::Run(operation, shape) => {
             let outcome = session.batch(&Batch::new([operation]), caller)?.pop();

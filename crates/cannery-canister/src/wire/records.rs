@@ -39,7 +39,7 @@ fn plan<'r>(
         let parent = field.parent.map(|(parent, referenced)| {
             let rows = loaded
                 .iter()
-                .find(|parents| parents.link.column == field.position);
+                .find(|parents| parents.foreign_key.column == field.position);
             let place_in_parent = |column: usize| match rows {
                 Some(_) => Some(column),
                 None => (column == referenced).then_some(0),

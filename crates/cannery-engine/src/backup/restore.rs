@@ -53,7 +53,7 @@ impl Restore {
     pub(crate) fn check_manifest(manifest: &BackupManifest) -> Result<()> {
         let pages = manifest.bytes / PAGE_BYTES as u64;
         if pages == 0
-            || pages > PageId::MAX.into()
+            || pages > u64::from(PageId::MAX)
             || !manifest.bytes.is_multiple_of(PAGE_BYTES as u64)
         {
             return Err(damaged(

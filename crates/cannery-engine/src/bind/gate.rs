@@ -15,6 +15,7 @@ pub(crate) type Grant = (TableFingerprint, TablePerms);
 
 /// What a caller may do. `None` is the program itself, which may do anything.
 #[derive(Clone, Copy)]
+#[doc(hidden)]
 pub struct Permissions<'p>(pub Option<&'p IdentityPerms>);
 
 #[cold]
@@ -64,6 +65,18 @@ impl Permissions<'_> {
 
     pub fn require_migrate(self) -> Result<()> {
         self.require(|perms| perms.migrate, RequiredPerm::Migrate)
+    }
+
+    pub fn may_only_read(self) -> bool {
+        let Some(perms) = self.0 else {
+            return false;
+        };
+        let has_role = perms.admin || perms.manage_acl || perms.migrate;
+        let mut on_tables = perms.all_tables;
+        for (_, on_table) in &perms.per_table {
+            on_tables |= *on_table;
+        }
+        !has_role && TablePerms::READ.contains(on_tables)
     }
 
     pub(crate) fn is_admin(self) -> bool {

@@ -19,6 +19,7 @@ const PROGRAM: &[u8] = &[0; 32];
 
 /// Who asks for a statement, and on what terms.
 #[derive(Clone, Copy)]
+#[doc(hidden)]
 pub struct Call<'c> {
     pub schema: &'c Schema,
     pub transaction: Option<TransactionId>,
@@ -54,6 +55,7 @@ impl<'c> Call<'c> {
     }
 }
 
+#[doc(hidden)]
 pub struct Engine {
     pub(super) storage: Storage,
     pub(super) schemas: SchemaCache,

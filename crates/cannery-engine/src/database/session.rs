@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::execute::{self, Cells, DescribedRows, Records, Writer};
 use crate::rows::{Meter, RowStore, Tables};
 
+#[doc(hidden)]
 pub struct Session<'s> {
     pub(super) store: RowStore<'s>,
     pub(super) gate: Gate<'s>,

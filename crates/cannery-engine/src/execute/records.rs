@@ -9,12 +9,14 @@ use crate::format::key;
 use crate::rows::ForeignKey;
 
 /// Rows of any tables, and a description of each column.
+#[doc(hidden)]
 pub struct DescribedRows {
     pub columns: Vec<JoinColumnDef>,
     pub rows: Vec<Vec<Value>>,
 }
 
 /// Rows of one table.
+#[doc(hidden)]
 pub struct Records {
     /// The positions in the table of the columns that the rows have, in order.
     pub columns: Vec<usize>,
@@ -25,6 +27,7 @@ pub struct Records {
 }
 
 /// The parents loaded through one foreign key.
+#[doc(hidden)]
 pub struct Parents {
     pub foreign_key: ForeignKey,
     /// The foreign key's place in a row of the answer.

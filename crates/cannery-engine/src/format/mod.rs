@@ -16,9 +16,8 @@ mod sort;
 
 use std::hash::{Hash, Hasher};
 
-pub(crate) use cell::{Cell, Kind, parsing_cost};
-pub(crate) use key_set::{KeyRange, KeySet};
 pub(crate) use cell::{Cell, parsing_cost};
+pub(crate) use key_set::{KeyRange, KeySet};
 pub(crate) use kind::Kind;
 pub(crate) use prefilter::Prefilter;
 pub(crate) use record::{Reader, Writer};

@@ -30,6 +30,7 @@ const PAGES_PER_REGION: i64 = 16;
 const ALLOCATION_BYTES: usize = 64;
 
 #[derive(Debug, Clone, Copy)]
+#[doc(hidden)]
 pub struct Budget {
     /// The instructions that the message may still use.
     pub instructions_left: Option<fn() -> i64>,

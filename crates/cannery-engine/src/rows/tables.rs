@@ -9,6 +9,7 @@ use crate::format::catalog::{self, StoredTable};
 
 /// Tables, columns and indexes are positions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct ForeignKey {
     pub column: usize,
     pub parent: usize,

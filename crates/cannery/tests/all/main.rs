@@ -11,6 +11,7 @@ mod batches;
 mod derives;
 mod field_values;
 mod fields;
+mod gate;
 mod golden;
 mod greed;
 mod interleavings;

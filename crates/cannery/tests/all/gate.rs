@@ -1,0 +1,316 @@
+//! Every way to reach a table passes the gate.
+
+use cannery::prelude::*;
+use cannery_engine::__private::{Result, Session};
+
+use crate::support::*;
+use crate::transactions::call;
+
+const READ: TablePerms = TablePerms::READ;
+const INSERT: TablePerms = TablePerms::INSERT;
+const UPDATE: TablePerms = TablePerms::UPDATE;
+const DELETE: TablePerms = TablePerms::DELETE;
+
+/// The table under test is `secrets`. It has a parent and a child.
+fn database() -> Db {
+    let db = Db::new(
+        "owners: id Int32 key; secrets: id Int32 key auto, owner Int32 ->owners.id; \
+         notes: id Int32 key, secret Int32? ->secrets.id",
+    );
+    db.add("owners", [row![1]]).unwrap();
+    db.add("secrets", [row![1, 1]]).unwrap();
+    db.add("notes", [row![1, Value::Null]]).unwrap();
+    db
+}
+
+/// Everything on the other tables.
+fn holding(on_secrets: TablePerms) -> IdentityPerms {
+    let mut perms = IdentityPerms::default();
+    for (table, held) in [
+        ("owners", TablePerms::all()),
+        ("secrets", on_secrets),
+        ("notes", TablePerms::all()),
+    ] {
+        perms
+            .per_table
+            .push((cannery::table_fingerprint(table), held));
+    }
+    perms
+}
+
+type Request = Box<dyn Fn(&mut Session<'_>) -> Result<()>>;
+
+struct Way {
+    name: String,
+    /// On `secrets`.
+    needs: TablePerms,
+    request: Request,
+}
+
+fn way<T>(
+    name: &str,
+    needs: TablePerms,
+    request: impl Fn(&mut Session<'_>) -> Result<T> + 'static,
+) -> Way {
+    let request = Box::new(move |session: &mut Session<'_>| request(session).map(drop));
+    Way {
+        name: name.into(),
+        needs,
+        request,
+    }
+}
+
+fn step(needs: TablePerms, operation: Operation) -> Way {
+    let name = format!("{operation:?}");
+    way(&name, needs, move |session| {
+        session.batch(&Batch::new([operation.clone()]), b"ada")
+    })
+}
+
+fn has_secret() -> Filter {
+    Filter::related("id", "secrets", "owner", Filter::All)
+}
+
+fn include(
+    column: &str,
+    table: &str,
+    related_column: &str,
+    query: Query,
+    include: Vec<Include>,
+) -> Include {
+    Include {
+        column: column.into(),
+        table: table.into(),
+        related_column: related_column.into(),
+        query,
+        include,
+    }
+}
+
+/// Each query, through everything that takes one.
+fn reads() -> Vec<Way> {
+    let count = || vec![AggregateFunction::Count(None)];
+    let deep = Filter::related("id", "owners", "id", has_secret().not()).or(id(1));
+    let queries = [
+        ("secrets", Query::builder()),
+        ("secrets", Query::builder().filter(id(2))),
+        ("owners", Query::builder().filter(has_secret())),
+        ("notes", Query::builder().filter(deep)),
+        (
+            "owners",
+            Query::builder().inner_join("secrets", "id", "owner"),
+        ),
+        (
+            "owners",
+            Query::builder().full_join("secrets", "id", "owner"),
+        ),
+    ];
+    let mut ways = Vec::new();
+    for (table, query) in queries {
+        let query = query.build();
+        let [a, b, c, d] = std::array::from_fn(|_| query.clone());
+        ways.push(way("described", READ, move |session| {
+            session.select_described(table, &a)
+        }));
+        ways.push(way("aggregate", READ, move |session| {
+            session.aggregate(table, &b, &count())
+        }));
+        ways.push(way("explain", READ, move |session| {
+            session.explain(table, &c, &[])
+        }));
+        if !query.has_joins() {
+            ways.push(way("records", READ, move |session| {
+                session.select_records(table, &d, None)
+            }));
+        }
+        ways.push(step(READ, select(table, query.clone())));
+        ways.push(step(
+            READ,
+            Operation::Aggregate {
+                table: table.into(),
+                query: query.clone(),
+                aggregates: count(),
+            },
+        ));
+        ways.push(step(
+            READ,
+            Operation::Page {
+                table: table.into(),
+                query,
+                include: Vec::new(),
+                at: PageAt::First,
+            },
+        ));
+    }
+
+    let eager = Query::builder().with("secrets").build();
+    ways.push(way("eager", READ, move |session| {
+        session.select_records("notes", &eager, None)
+    }));
+    let secrets = include("id", "secrets", "owner", Query::default(), Vec::new());
+    let nested = include(
+        "id",
+        "owners",
+        "id",
+        Query::default(),
+        vec![secrets.clone()],
+    );
+    let filtered = include(
+        "id",
+        "owners",
+        "id",
+        Query::builder().filter(has_secret()).build(),
+        Vec::new(),
+    );
+    for include in [secrets, nested, filtered] {
+        ways.push(step(
+            READ,
+            Operation::Select {
+                table: "owners".into(),
+                query: Query::default(),
+                include: vec![include],
+            },
+        ));
+    }
+    ways
+}
+
+fn writes() -> Vec<Way> {
+    let cells = |id: i32| vec![Some(id.into()), Some(1.into())];
+    let upsert = |returning: &str| Operation::Upsert {
+        table: "secrets".into(),
+        columns: vec!["id".into(), "owner".into()],
+        rows: vec![row![1, 1]],
+        returning: vec![returning.into()],
+    };
+    let update_returning = Operation::Update {
+        table: "secrets".into(),
+        changes: Vec::new(),
+        filter: id(1),
+        returning: vec!["id".into()],
+    };
+    vec![
+        way("insert", INSERT, move |session| {
+            session.insert("secrets", cells(2))
+        }),
+        way("insert many", INSERT, move |session| {
+            session.insert_many("secrets", vec![cells(2)])
+        }),
+        way("upsert", INSERT | UPDATE, move |session| {
+            session.upsert("secrets", cells(1))
+        }),
+        way("update", UPDATE, move |session| {
+            session.update("secrets", cells(5), &[], None)
+        }),
+        way("delete", DELETE, |session| {
+            session.delete("secrets", DeleteBehavior::Restrict, None)
+        }),
+        step(INSERT, insert("secrets", &["owner"], [row![1]])),
+        step(INSERT | UPDATE, upsert("id")),
+        step(INSERT | UPDATE | READ, upsert("owner")),
+        step(UPDATE, set("secrets", "id", 5, id(1))),
+        step(UPDATE | READ, update_returning),
+        step(DELETE, delete("secrets", id(1))),
+        // From the other tables: a cascade, a changed key, and filters.
+        step(DELETE, cascade("owners", id(1))),
+        step(UPDATE, set("owners", "id", 5, id(1))),
+        step(READ, set("notes", "id", 5, has_secret())),
+        step(READ, delete("notes", has_secret())),
+    ]
+}
+
+/// Whether the caller was refused for want of a permission on `secrets`. Any other error fails the test.
+fn is_denied(result: Result<()>, way: &Way) -> bool {
+    match result
+        .map_err(DbmsError::from)
+        .as_ref()
+        .map_err(DbmsError::cause)
+    {
+        Ok(()) => false,
+        Err(DbmsError::AccessDenied { table, .. })
+            if *table == Some(cannery::table_fingerprint("secrets")) =>
+        {
+            true
+        }
+        Err(other) => panic!("{}: {other}", way.name),
+    }
+}
+
+fn names_of_operations() -> Vec<String> {
+    let complaint = serde_json::from_str::<Operation>(r#""?""#)
+        .unwrap_err()
+        .to_string();
+    complaint
+        .split('`')
+        .skip(3)
+        .step_by(2)
+        .map(String::from)
+        .collect()
+}
+
+#[test]
+fn every_way_to_a_table_needs_its_permission_and_is_noted_by_the_gate() {
+    let ways = Vec::from_iter(reads().into_iter().chain(writes()));
+    for way in &ways {
+        for bits in 0..=TablePerms::all().bits() {
+            let db = database();
+            let before = db.image();
+            let held = TablePerms::from_bits_truncate(bits);
+            let perms = holding(held);
+            let ada = call(&db, "ada", &perms, None);
+            let result = db
+                .context
+                .engine()
+                .unwrap()
+                .statement(&ada, true, &way.request);
+            assert_eq!(
+                is_denied(result, way),
+                !held.contains(way.needs),
+                "{} with {held:?}",
+                way.name
+            );
+            assert!(
+                held.contains(way.needs) || db.image() == before,
+                "{}",
+                way.name
+            );
+        }
+
+        // Only the gate notes what a transaction has used, for its commit to ask for again.
+        let db = database();
+        let mut engine = db.context.engine().unwrap();
+        let transaction = engine.begin(Some(b"ada")).unwrap();
+        let granted = holding(way.needs);
+        let ada = call(&db, "ada", &granted, Some(transaction));
+        engine.statement(&ada, true, &way.request).unwrap();
+        let revoked = holding(TablePerms::empty());
+        let committed = engine.commit(transaction, &call(&db, "ada", &revoked, None));
+        assert!(is_denied(committed, way), "{}", way.name);
+    }
+
+    // A new operation needs its ways listed above. This one is for admins, who may use every table.
+    let mut unlisted = names_of_operations();
+    unlisted.retain(|name| !ways.iter().any(|way| way.name.starts_with(name)));
+    assert_eq!(unlisted, ["ResetCounters"]);
+    let db = database();
+    let perms = holding(TablePerms::all());
+    let reset = step(
+        READ,
+        Operation::ResetCounters {
+            table: "secrets".into(),
+        },
+    );
+    let refused = db.context.engine().unwrap().statement(
+        &call(&db, "ada", &perms, None),
+        true,
+        &reset.request,
+    );
+    let required = RequiredPerm::Admin;
+    assert_eq!(
+        *DbmsError::from(refused.unwrap_err()).cause(),
+        DbmsError::AccessDenied {
+            table: None,
+            required
+        }
+    );
+}
