@@ -9,12 +9,14 @@ use cannery_types::{MemoryError, MemoryResult};
 /// One of your own, which counts the bytes that a database writes:
 ///
 /// ```
+/// use std::{cell::Cell, rc::Rc};
+///
 /// use cannery::prelude::*;
 ///
 /// #[derive(Default)]
 /// struct Counting {
 ///     memory: HeapMemoryProvider,
-///     written: usize,
+///     written: Rc<Cell<usize>>,
 /// }
 ///
 /// impl MemoryProvider for Counting {
@@ -33,12 +35,18 @@ use cannery_types::{MemoryError, MemoryResult};
 ///     }
 ///
 ///     fn write(&mut self, offset: u64, buf: &[u8]) -> MemoryResult<()> {
-///         self.written += buf.len();
+///         self.written.set(self.written.get() + buf.len());
 ///         self.memory.write(offset, buf)
 ///     }
 /// }
 ///
-/// let context = DbmsContext::new(Counting::default());
+/// let memory = Counting::default();
+/// let written = memory.written.clone();
+///
+/// // The first use makes an empty database.
+/// assert!(DbmsContext::new(memory).schema()?.is_empty());
+/// assert!(written.get() > 0);
+/// # Ok::<(), DbmsError>(())
 /// ```
 pub trait MemoryProvider {
     /// The unit of [`grow`](Self::grow), in bytes.
@@ -92,7 +100,9 @@ pub trait MemoryProvider {
 /// # fn main() -> DbmsResult<()> {
 /// let context = DbmsContext::new(HeapMemoryProvider::default());
 /// App::register_tables(&context)?;
-/// WasmDbmsDatabase::oneshot(&context, App).run(Note::create().id(1))?;
+/// let db = WasmDbmsDatabase::oneshot(&context, App);
+/// db.run(Note::create().id(1))?;
+/// assert_eq!(db.run(Note::all().count())?, 1);
 /// # Ok(())
 /// # }
 /// ```

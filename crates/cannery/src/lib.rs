@@ -126,7 +126,14 @@ pub use cannery_macros::Table;
 ///
 /// let names: Vec<String> = Order::columns().into_iter().map(|column| column.name).collect();
 /// assert_eq!(names, ["id", "status", "status_held_reason"]);
-/// let held = Order::filter(Order::FIELDS.status().is_held());
+/// # #[derive(DatabaseSchema)] #[tables(Order = "orders")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+///
+/// db.run(Order::create().id(1).status(Status::Held { reason: "unpaid".into() }))?;
+/// assert!(db.run(Order::filter(Order::FIELDS.status().is_held()).exists())?);
+/// # Ok::<(), DbmsError>(())
 /// ```
 ///
 pub use cannery_macros::Embed;

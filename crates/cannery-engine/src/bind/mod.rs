@@ -1,6 +1,6 @@
 //! From a request to a bound statement: every name has its meaning, every type is checked, and so is every permission.
 //!
-//! A bad request therefore fails before a row is read. No page can be read from here, and no later stage sees a name.
+//! No page can be read from here, and no later stage resolves a name. Only an insert's values wait, to be checked row by row.
 
 mod aggregate;
 mod assignments;

@@ -1,6 +1,6 @@
-//! A remembered answer goes only to a caller who could still read the tables that its rows are from.
+//! A remembered answer goes only to a caller who could still read the tables that its rows are from, or were chosen by.
 
-use cannery_types::{Include, Operation, Query, TablePerms};
+use cannery_types::{Filter, Include, Operation, Query, TablePerms};
 
 use super::Binder;
 use crate::error::Result;
@@ -44,6 +44,24 @@ impl Binder<'_, '_> {
         for include in includes {
             self.authorize_read(&include.table, &include.query, &include.include)?;
         }
-        Ok(())
+        match &query.filter {
+            Some(filter) => self.authorize_filter(filter),
+            None => Ok(()),
+        }
+    }
+
+    fn authorize_filter(&mut self, filter: &Filter) -> Result<()> {
+        match filter {
+            Filter::Related(related) => {
+                self.gate.open(&related.table, TablePerms::READ)?;
+                self.authorize_filter(&related.filter)
+            }
+            Filter::And(first, second) | Filter::Or(first, second) => {
+                self.authorize_filter(first)?;
+                self.authorize_filter(second)
+            }
+            Filter::Not(inner) => self.authorize_filter(inner),
+            _ => Ok(()),
+        }
     }
 }

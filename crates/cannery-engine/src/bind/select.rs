@@ -219,9 +219,8 @@ impl<'t> Binder<'_, 't> {
             }
             self.add_eager_loads(scope.table, parent, &mut eager_loads)?;
         }
-        let is_whole_row =
-            matches!(query.columns, cannery_types::Select::All) && scope.joined.is_empty();
-        if shape == Shape::Records && !is_whole_row {
+        let has_chosen_columns = query.columns != cannery_types::Select::All;
+        if shape == Shape::Records && has_chosen_columns && scope.joined.is_empty() {
             columns = record_columns(&scope, &columns, &eager_loads);
         }
         for load in &mut eager_loads {

@@ -49,8 +49,10 @@ pub(super) fn add(
         (Cell::Null, _) => Cell::Null,
         (Cell::Int(left), Cell::Int(right)) if is_difference => Cell::Int(left - right),
         (Cell::Int(left), Cell::Int(right)) => Cell::Int(left + right),
-        (Cell::Float(left), Cell::Float(right)) if is_difference => add_floats(kind, left, -right)?,
-        (Cell::Float(left), Cell::Float(right)) => add_floats(kind, left, right)?,
+        (Cell::Float(left), Cell::Float(right)) if is_difference => {
+            in_range(kind, left - right, [left, right])?
+        }
+        (Cell::Float(left), Cell::Float(right)) => in_range(kind, left + right, [left, right])?,
         _ if is_difference => Cell::Decimal(add_exactly(as_decimal(left)?, -as_decimal(right)?)?),
         _ => Cell::Decimal(add_exactly(as_decimal(left)?, as_decimal(right)?)?),
     };
@@ -61,8 +63,7 @@ pub(super) fn add(
 }
 
 /// An infinity may go in, but none may come of finite numbers.
-fn add_floats(kind: Kind, left: f64, right: f64) -> Option<Cell<'static>> {
-    let sum = left + right;
+fn in_range(kind: Kind, sum: f64, [left, right]: [f64; 2]) -> Option<Cell<'static>> {
     let is_finite = match kind {
         Kind::Float32 => (sum as f32).is_finite(),
         _ => sum.is_finite(),

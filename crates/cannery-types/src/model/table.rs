@@ -108,6 +108,19 @@ pub type UpdateParts = (Vec<Option<Value>>, Vec<(String, Change)>, Option<Filter
 ///         }
 ///     }
 /// }
+/// # #[derive(DatabaseSchema)] #[tables(Order = "orders")] struct App;
+/// # #[derive(Table, Clone, Debug)] #[table = "orders"]
+/// # struct OldOrder { #[primary_key] id: u32, postcode: u32 }
+/// # #[derive(DatabaseSchema)] #[tables(OldOrder = "orders")] struct OldApp;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # OldApp::register_tables(&context)?;
+/// # WasmDbmsDatabase::oneshot(&context, OldApp).run(OldOrder::create().id(1).postcode(501))?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+///
+/// // The one order has the postcode 501.
+/// db.migrate(MigrationPolicy::default())?;
+/// assert_eq!(db.run(Order::all())?[0].postcode, "00501");
+/// # Ok::<(), DbmsError>(())
 /// ```
 pub trait Migrate: TableSchema {
     /// The value that existing rows get in a new column. `None` falls back on its `#[default]`.

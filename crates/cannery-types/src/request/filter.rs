@@ -183,10 +183,20 @@ impl Filter {
 /// ```
 /// use cannery::prelude::*;
 ///
+/// # #[derive(Table, Clone, Debug)] #[table = "users"]
+/// # struct User { #[primary_key] id: u32, profile: Json }
+/// # #[derive(DatabaseSchema)] #[tables(User = "users")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
+/// let profile: Json = r#"{"tags": ["new", "paid"], "addresses": [{"city": "Lima"}]}"#.parse()?;
+/// db.run(User::create().id(1).profile(profile))?;
+///
 /// let city = JsonFilter::extract_eq("addresses[0].city", "Lima".into());
 /// let tagged = JsonFilter::contains(r#"{"tags": ["new"]}"#.parse()?);
 /// let filter = Filter::json("profile", city).and(Filter::json("profile", tagged));
-/// # Ok::<(), DecodeError>(())
+/// assert_eq!(db.select::<User>(Query::builder().filter(filter).build())?.len(), 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]

@@ -1,22 +1,24 @@
 //! Every way to reach a table passes the gate.
 
+use cannery::__private::FieldStructure;
 use cannery::prelude::*;
 use cannery_engine::__private::{Result, Session};
 
 use crate::support::*;
-use crate::transactions::call;
+use crate::transactions::{batch_as, call};
 
 const READ: TablePerms = TablePerms::READ;
 const INSERT: TablePerms = TablePerms::INSERT;
 const UPDATE: TablePerms = TablePerms::UPDATE;
 const DELETE: TablePerms = TablePerms::DELETE;
 
-/// The table under test is `secrets`. It has a parent and a child.
+/// The table under test is `secrets`. It has a parent, a grandparent and a child.
 fn database() -> Db {
     let db = Db::new(
-        "owners: id Int32 key; secrets: id Int32 key auto, owner Int32 ->owners.id; \
+        "firms: id Int32 key; owners: id Int32 key ->firms.id; secrets: id Int32 key auto, owner Int32 ->owners.id; \
          notes: id Int32 key, secret Int32? ->secrets.id",
     );
+    db.add("firms", [row![1], row![2]]).unwrap();
     db.add("owners", [row![1]]).unwrap();
     db.add("secrets", [row![1, 1]]).unwrap();
     db.add("notes", [row![1, Value::Null]]).unwrap();
@@ -27,6 +29,7 @@ fn database() -> Db {
 fn holding(on_secrets: TablePerms) -> IdentityPerms {
     let mut perms = IdentityPerms::default();
     for (table, held) in [
+        ("firms", TablePerms::all()),
         ("owners", TablePerms::all()),
         ("secrets", on_secrets),
         ("notes", TablePerms::all()),
@@ -45,6 +48,8 @@ struct Way {
     /// On `secrets`.
     needs: TablePerms,
     request: Request,
+    /// If it is a step of a batch.
+    operation: Option<Operation>,
 }
 
 fn way<T>(
@@ -57,14 +62,17 @@ fn way<T>(
         name: name.into(),
         needs,
         request,
+        operation: None,
     }
 }
 
 fn step(needs: TablePerms, operation: Operation) -> Way {
     let name = format!("{operation:?}");
-    way(&name, needs, move |session| {
-        session.batch(&Batch::new([operation.clone()]), b"ada")
-    })
+    let batch = Batch::new([operation.clone()]);
+    Way {
+        operation: Some(operation),
+        ..way(&name, needs, move |session| session.batch(&batch, b"ada"))
+    }
 }
 
 fn has_secret() -> Filter {
@@ -108,7 +116,7 @@ fn reads() -> Vec<Way> {
     let mut ways = Vec::new();
     for (table, query) in queries {
         let query = query.build();
-        let [a, b, c, d] = std::array::from_fn(|_| query.clone());
+        let [a, b, c, d, e, f] = std::array::from_fn(|_| query.clone());
         ways.push(way("described", READ, move |session| {
             session.select_described(table, &a)
         }));
@@ -118,7 +126,13 @@ fn reads() -> Vec<Way> {
         ways.push(way("explain", READ, move |session| {
             session.explain(table, &c, &[])
         }));
+        ways.push(way("explain an aggregate", READ, move |session| {
+            session.explain(table, &e, &count())
+        }));
         if !query.has_joins() {
+            ways.push(way("a page of records", READ, move |session| {
+                session.select_records(table, &f, Some(&PageAt::First))
+            }));
             ways.push(way("records", READ, move |session| {
                 session.select_records(table, &d, None)
             }));
@@ -213,7 +227,9 @@ fn writes() -> Vec<Way> {
         step(DELETE, delete("secrets", id(1))),
         // From the other tables: a cascade, a changed key, and filters.
         step(DELETE, cascade("owners", id(1))),
-        step(UPDATE, set("owners", "id", 5, id(1))),
+        step(DELETE, cascade("firms", id(1))),
+        step(UPDATE, set("owners", "id", 2, id(1))),
+        step(UPDATE, set("firms", "id", 5, id(1))),
         step(READ, set("notes", "id", 5, has_secret())),
         step(READ, delete("notes", has_secret())),
     ]
@@ -313,4 +329,53 @@ fn every_way_to_a_table_needs_its_permission_and_is_noted_by_the_gate() {
             required
         }
     );
+}
+
+#[test]
+fn a_remembered_read_passes_the_gate_again() {
+    for way in reads() {
+        let Some(operation) = &way.operation else {
+            continue;
+        };
+        let db = database();
+        let batch = Batch::new([insert("firms", &["id"], [row![9]]), operation.clone()])
+            .idempotency_key("once");
+        let send = |held| batch_as(&db, call(&db, "ada", &holding(held), None), batch.clone());
+        let first = send(READ).unwrap();
+        assert_eq!(send(READ).unwrap(), first);
+        assert!(
+            is_denied(
+                send(TablePerms::empty()).map(drop).map_err(Into::into),
+                &way
+            ),
+            "{}",
+            way.name
+        );
+    }
+}
+
+#[test]
+fn a_stranger_learns_neither_that_a_table_exists_nor_what_is_in_its_columns() {
+    let db = database();
+    let perms = holding(TablePerms::empty());
+    let send = |batch| {
+        batch_as(&db, call(&db, "ada", &perms, None), batch).map_err(|error| error.cause().clone())
+    };
+    assert!(matches!(
+        send(Batch::new([select("absent", Query::default())])),
+        Err(DbmsError::AccessDenied { .. })
+    ));
+
+    // A digest that is not the column's own is an error, but only for a caller who may use the table.
+    let describing = |table: &str| {
+        let mut batch = Batch::new([select("firms", Query::default())]);
+        batch.structures = Some(vec![FieldStructure {
+            table: table.into(),
+            column: "id".into(),
+            structure: "#0123456789abcdef".into(),
+        }]);
+        send(batch)
+    };
+    assert!(describing("owners").is_err());
+    assert!(describing("secrets").is_ok());
 }

@@ -315,3 +315,13 @@ fn a_custom_type_sorts_by_its_own_order_and_not_by_its_bytes() {
     });
     assert_eq!(extremes.unwrap().rows, [[level(2), level(513)]]);
 }
+
+#[test]
+fn a_plan_with_parents_still_reads_the_columns_of_its_joins() {
+    let db = Db::new("a: id Int32 key; b: id Int32 key, a Int32 ->a.id, t Text");
+    let query = Query::builder()
+        .join(Join::new(JoinType::Inner, "b", "a", "a").alias("x"))
+        .with("a");
+    let plan = db.live().explain("b", query.build(), &[]).unwrap();
+    assert!(plan.contains("lookup in index (a)"), "{plan}");
+}

@@ -233,3 +233,13 @@ fn autoincrement_never_reuses_a_value() {
         Memory(MemoryError::AutoincrementOverflow(_))
     );
 }
+
+#[test]
+fn a_decrease_by_nan_keeps_its_sign() {
+    let db = Db::new("t: id Int32 key, f Float64");
+    db.add("t", [row![1, 1.0]]).unwrap();
+    db.apply(update("t", "f", Change::Decrease(f64::NAN.into()), id(1)))
+        .unwrap();
+    let stored = db.rows("t")[0][1].as_float64().unwrap().0;
+    assert!(stored.is_nan() && stored.is_sign_positive());
+}

@@ -36,8 +36,14 @@ use crate::value::Value;
 ///     #[validate(Even)]
 ///     id: u32,
 /// }
+/// # #[derive(DatabaseSchema)] #[tables(Pair = "pairs")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
 ///
-/// assert!(Even.validate(&3.into()).is_err());
+/// db.run(Pair::create().id(2))?;
+/// assert!(db.run(Pair::create().id(3)).is_err());
+/// # Ok::<(), DbmsError>(())
 /// ```
 pub trait Validate {
     /// Refuses a value with [`DbmsError::Validation`](crate::DbmsError::Validation).
@@ -69,8 +75,13 @@ pub trait Validate {
 ///     #[sanitizer(NoSpaces)]
 ///     iban: String,
 /// }
+/// # #[derive(DatabaseSchema)] #[tables(Account = "accounts")] struct App;
+/// # let context = DbmsContext::new(HeapMemoryProvider::default());
+/// # App::register_tables(&context)?;
+/// # let db = WasmDbmsDatabase::oneshot(&context, App);
 ///
-/// assert_eq!(NoSpaces.sanitize("CH93 0076".into()), Ok("CH930076".into()));
+/// assert_eq!(db.run(Account::create().iban("CH93 0076"))?.iban, "CH930076");
+/// # Ok::<(), DbmsError>(())
 /// ```
 pub trait Sanitize {
     /// Gives the value to store, or fails the write with [`DbmsError::Sanitize`](crate::DbmsError::Sanitize).
