@@ -15,6 +15,10 @@ struct User {
 struct Post {
     #[primary_key]
     id: u32,
+    day: Date,
+    at: DateTime,
+    views: u64,
+    price: Decimal,
 }
 
 fn mistakes(db: impl Database) {
@@ -28,6 +32,18 @@ fn mistakes(db: impl Database) {
     User::all().update([Post::FIELDS.id().set(1)]); //~ Assignment<User>
     User::all().aggregate(Post::FIELDS.id().max()); //~ these are not aggregates of `User`
     User::get("one"); //~ `&str`
-    User::all().limit(1).delete(DeleteBehavior::Restrict); //~ no method named `delete`
+    User::all().limit(1).delete_in_steps(DeleteBehavior::Restrict); //~ no method named `delete_in_steps`
+    User::FIELDS.age().eq(User::FIELDS.name()); //~ String
+    User::FIELDS.id().eq(Post::FIELDS.id()); //~ Post
+    User::FIELDS.age().between(1, "old"); //~ this column holds `u8`, not `&str`
+    User::FIELDS.age().ends_with("1"); //~ `u8` is not a text column
+    User::FIELDS.age().contains("1"); //~ `u8` is not a text or a list column
+    User::FIELDS.name().set(User::FIELDS.age() + 1); //~ String
+    let _ = User::FIELDS.name() * 2; //~ String
+    let _ = User::FIELDS.id() + Post::FIELDS.id(); //~ is not a number, or a column of the same table
+    let _ = Post::FIELDS.price() % 2; //~ takes integers
+    let _ = -Post::FIELDS.views(); //~ cannot
+    Post::FIELDS.day().set(Post::FIELDS.at()); //~ DateTime
+    User::all().groups(User::FIELDS.age(), cannery::model::count()).having(User::FIELDS.id().gt(1)); //~ mismatched types
     db.run(User::create().name("Ada")); //~ the required field `age` is not set
 }

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use candid::{CandidType, Principal};
 use cannery_types::__private::prepare;
 use cannery_types::__private::wire::packed::Reading;
-use cannery_types::model::Statement;
+use cannery_types::model::{Statement, Sweep};
 use cannery_types::*;
 use futures_util::stream::{self, Stream};
 use serde::de::DeserializeOwned;
@@ -95,6 +95,16 @@ pub trait Client: Transport {
             Err(error) if has_applied => Err(unread_after_writing(error)),
             read => Ok(read),
         }
+    }
+
+    /// Runs an update or a delete in steps to its end, and gives the number of its rows. Each call is atomic, so after an
+    /// error the earlier ones stay, and running the same sweep again goes on from there.
+    async fn run_to_end(&self, sweep: &mut Sweep) -> Answer<u64> {
+        while !sweep.is_finished() {
+            let progress = answered!(self.run(sweep.step()));
+            sweep.advance(progress);
+        }
+        Ok(Ok(sweep.count()))
     }
 
     /// Inserts one row. [`insert_many`](Self::insert_many) and [`run`](Self::run) also give a generated key.

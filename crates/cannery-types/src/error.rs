@@ -151,7 +151,8 @@ pub enum QueryError {
     /// A page's cursor is damaged, or is from another filter or order.
     #[error("invalid cursor: {0}")]
     InvalidCursor(String),
-    /// The request is malformed, has a value of the wrong type, or is past a fixed limit. The text says how.
+    /// The request is malformed, has a value of the wrong type, is past a fixed limit or divides by zero. The text says
+    /// how.
     #[error("invalid query: {0}")]
     InvalidQuery(String),
     /// A select of records has a join. Use [`select_join`](crate::Database::select_join).
@@ -168,8 +169,8 @@ pub enum QueryError {
     /// This column cannot be NULL, and was given no other value.
     #[error("column '{0}' needs a value")]
     MissingNonNullableField(String),
-    /// A sum, an increase or a decrease of this column is out of range.
-    #[error("the result for column '{0}' is out of range")]
+    /// A sum, an increase or other arithmetic on this column is out of range. The name is empty if it read none.
+    #[error("the result{} is out of range", for_column(.0))]
     NumericOverflow(String),
     /// Another row has this primary key.
     #[error("a row with this primary key exists")]
@@ -376,4 +377,11 @@ pub enum BackupError {
         /// The index of the one that was sent.
         found: u64,
     },
+}
+
+fn for_column(name: &str) -> String {
+    match name {
+        "" => String::new(),
+        _ => format!(" for column '{name}'"),
+    }
 }

@@ -7,6 +7,7 @@
 //! |---|---|
 //! | `codec/` | serde helpers, a Candid decoder and Candid encodings, which know none of the types below |
 //! | `value/` | [`Value`], the built-in and custom column types, their bytes and their order |
+//! | `typing/` | the types of expressions, and of the functions that they call |
 //! | `access.rs` | permissions |
 //! | `error.rs` | [`DbmsError`] and its causes |
 //! | `request/` | filters, queries, batches and their answers, which name columns by strings |
@@ -26,6 +27,8 @@ mod macro_support;
 pub mod model;
 mod request;
 mod schema;
+#[allow(missing_docs, reason = "only `__private` exports it")]
+mod typing;
 mod value;
 #[cfg(feature = "candid")]
 #[allow(missing_docs, reason = "only `__private` exports it")]
@@ -62,8 +65,12 @@ pub mod __private {
     pub use crate::model::json_field::ListItem;
     pub use crate::model::support::*;
     pub use crate::model::table::{RecordSource, UpdateParts, misfit};
-    pub use crate::request::{FieldStructure, MAX_FILTER_DEPTH, MAX_LIST_VALUES};
+    pub use crate::request::{
+        Combination, DEPTH_OF_A_JOIN, DEPTH_OF_A_SELECT, Expr, FieldStructure, MAX_FILTER_DEPTH,
+        MAX_LIST_VALUES, MAX_VIEWS, NO_TABLE, View,
+    };
     pub use crate::schema::{ComputedDefault, IndexMember, Schema, TableDef};
+    pub use crate::typing::{Function, Misuse, Number, Signature, Summary, Type};
     pub use crate::value::custom::{CustomOps, PRINCIPAL_TAG, custom_value};
     pub use crate::value::encode::{decode_part, sum_sizes};
     pub use crate::value::float_order::{compare_floats, float_order_bits};

@@ -2,28 +2,37 @@
 
 use cannery_types::{Change, ColumnDef, Generated, Value};
 
-use super::expression::{ColumnRef, Expr, Sum};
+use super::Binder;
+use super::expression::{Part, Typed};
+use super::scope::Scope;
 use crate::error::{Result, excerpt, refuse};
 use crate::format::Kind;
 use crate::rows::{Table, Work, apply_rules, convert};
 
-pub(crate) enum Assignment {
+pub(crate) enum Assignment<'t> {
     /// A constant that has been through the column's rules.
     Set(Value),
     /// A row that holds `given` already is left alone: it may be a copy that is being saved, and a sanitizer need not
     /// give the same again. Other rows get what the column's rules make of it.
-    SetByRules { given: Value, ruled: Result<Value> },
+    SetByRules {
+        given: Value,
+        ruled: Result<Value>,
+    },
     /// The time of a copy's last write, which must not set the row's back.
     SetIfLater(Value),
-    /// Worked out from each row, and then put through the rules.
-    Compute(Expr),
+    /// This and the next are worked out from each row, and then put through the rules.
+    Add {
+        amount: Value,
+        is_decrease: bool,
+    },
+    Compute(Typed<'t>),
 }
 
 /// By column position.
 #[derive(Default)]
-pub(crate) struct Assignments(pub(crate) Vec<(usize, Assignment)>);
+pub(crate) struct Assignments<'t>(pub(crate) Vec<(usize, Assignment<'t>)>);
 
-impl Assignment {
+impl Assignment<'_> {
     fn set(work: &mut Work<'_>, column: &ColumnDef, value: Value) -> Result<Self> {
         let given = convert(work, column, value)?;
         if column.sanitizers.is_empty() && column.validators.is_empty() {
@@ -35,12 +44,7 @@ impl Assignment {
         }
     }
 
-    fn add(
-        column: &ColumnDef,
-        position: usize,
-        amount: Value,
-        is_difference: bool,
-    ) -> Result<Self> {
+    fn add(column: &ColumnDef, amount: Value, is_decrease: bool) -> Result<Self> {
         let ColumnDef {
             name, data_type, ..
         } = column;
@@ -50,44 +54,44 @@ impl Assignment {
                 excerpt(amount.type_name())
             );
         }
-        let sum = Sum {
-            left: Expr::Column(ColumnRef::in_first(position)),
-            right: Expr::Constant(Box::new(amount)),
-            is_difference,
-            data_type: data_type.clone(),
-            column: name.clone(),
-        };
-        Ok(Self::Compute(Expr::Sum(Box::new(sum))))
+        Ok(Self::Add {
+            amount,
+            is_decrease,
+        })
     }
 }
 
-impl Assignments {
-    pub(super) fn add(
+impl<'t> Binder<'_, 't> {
+    pub(super) fn assign(
         &mut self,
-        work: &mut Work<'_>,
-        table: &Table,
+        assignments: &mut Assignments<'t>,
+        table: &'t Table,
         position: usize,
         change: Change,
     ) -> Result<()> {
         let column = &table.columns()[position];
-        if self.has(position) {
+        if assignments.has(position) {
             refuse!("column '{}' is changed twice", column.name);
         }
         let is_version = column.generated == Some(Generated::Version);
         let assignment = match change {
-            Change::Set(value) => Assignment::set(work, column, value)?,
-            Change::Increase(amount) if !is_version => {
-                Assignment::add(column, position, amount, false)?
-            }
-            Change::Decrease(amount) if !is_version => {
-                Assignment::add(column, position, amount, true)?
+            Change::Set(value) => Assignment::set(&mut self.work, column, value)?,
+            Change::Increase(amount) if !is_version => Assignment::add(column, amount, false)?,
+            Change::Decrease(amount) if !is_version => Assignment::add(column, amount, true)?,
+            Change::Compute(expr) if !is_version => {
+                let value = self.value(&Scope::of(table), &expr)?;
+                Assignment::Compute(self.convert_for(value, column)?)
             }
             _ => refuse!("column '{}' cannot be changed in that way", column.name),
         };
-        self.0.push((position, assignment));
+        self.gate.has_derived_values |=
+            matches!(assignment, Assignment::Add { .. } | Assignment::Compute(_));
+        assignments.0.push((position, assignment));
         Ok(())
     }
+}
 
+impl<'t> Assignments<'t> {
     /// For an upsert's row that meets a stored one. A whole struct may have been read earlier, so with `is_copy` its
     /// updated time moves on, as that of a saved copy does.
     pub(crate) fn of_upsert(
@@ -118,10 +122,23 @@ impl Assignments {
         self.0.iter().any(|(own, _)| *own == position)
     }
 
-    pub(super) fn derive_values(&self) -> bool {
+    pub(crate) fn computed(&self) -> impl Iterator<Item = &Typed<'t>> {
         self.0
             .iter()
-            .any(|(_, assignment)| matches!(assignment, Assignment::Compute(_)))
+            .filter_map(|(_, assignment)| match assignment {
+                Assignment::Compute(value) => Some(value),
+                _ => None,
+            })
+    }
+
+    pub(crate) fn have_subquery(&self) -> bool {
+        let mut is_found = false;
+        for computed in self.computed() {
+            computed
+                .value
+                .visit(&mut |part| is_found |= !matches!(part, Part::Column(_)));
+        }
+        is_found
     }
 
     /// For an update that has matched no row, and so has not come upon its invalid values.

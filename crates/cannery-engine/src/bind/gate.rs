@@ -135,6 +135,20 @@ impl<'t> Gate<'t> {
         Ok(table)
     }
 
+    /// The ids of a table, and of all that a cascade from it can reach.
+    pub(super) fn with_descendants(&self, table: &Table) -> Vec<u32> {
+        let mut ids = vec![table.id];
+        let mut waiting = table.children.clone();
+        while let Some(foreign_key) = waiting.pop() {
+            let child = &self.tables.0[foreign_key.child];
+            if !ids.contains(&child.id) {
+                ids.push(child.id);
+                waiting.extend(&child.children);
+            }
+        }
+        ids
+    }
+
     /// For a look at a table's description. `None` if there is no such table for this caller.
     pub(super) fn describe(&self, name: &str) -> Option<&'t Table> {
         self.find(name)

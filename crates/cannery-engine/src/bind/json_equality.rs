@@ -3,6 +3,8 @@
 //! A list of decimals keeps each item's scale, a serde type gains members, and a few rows keep the rounded keys of
 //! format 1. Such a row has to be compared in full.
 
+use std::rc::Rc;
+
 use cannery_types::{ColumnDef, DataTypeSnapshot, Value};
 
 use super::json::JsonTest;
@@ -15,7 +17,7 @@ use crate::rows::{Work, holds_decimals};
 /// Whether the operand equals any of some documents.
 pub(crate) struct JsonEquality {
     /// Each with its test.
-    pub(crate) documents: Vec<(Value, JsonTest)>,
+    pub(crate) documents: Vec<(Value, Rc<JsonTest>)>,
     /// Whether a NULL was listed beside them.
     pub(crate) has_null: bool,
     pub(crate) holds_decimals: bool,
@@ -30,7 +32,7 @@ impl JsonEquality {
         work: &mut Work<'_>,
         column: &ColumnDef,
         literals: &[Value],
-    ) -> Result<Option<Box<Self>>> {
+    ) -> Result<Option<Rc<Self>>> {
         if !matches!(column.data_type, DataTypeSnapshot::Json) {
             return Ok(None);
         }
@@ -41,7 +43,7 @@ impl JsonEquality {
         work: &mut Work<'_>,
         column: &ColumnDef,
         literals: &[Value],
-    ) -> Result<Option<Box<Self>>> {
+    ) -> Result<Option<Rc<Self>>> {
         let is_document = |literal: &Value| literal.as_json().is_some() || literal.is_null();
         if literals.is_empty() || !literals.iter().all(is_document) {
             return Ok(None);
@@ -63,10 +65,13 @@ impl JsonEquality {
         let mut documents = Vec::new();
         for literal in literals.iter().chain(&respellings) {
             if let Some(json) = literal.as_json() {
-                documents.push((literal.clone(), JsonTest::bind_equal(work, column, json)?));
+                documents.push((
+                    literal.clone(),
+                    Rc::new(JsonTest::bind_equal(work, column, json)?),
+                ));
             }
         }
-        Ok(Some(Box::new(Self {
+        Ok(Some(Rc::new(Self {
             documents,
             has_null: literals.iter().any(Value::is_null),
             holds_decimals: holds_decimals(column),

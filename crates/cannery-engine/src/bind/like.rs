@@ -6,32 +6,79 @@ use crate::error::{Result, refuse};
 
 const MAX_PATTERN_BYTES: usize = 10_000;
 
-/// Bytes to match, and two wildcards, which take the place of bytes that UTF-8 never has.
-pub(crate) struct Pattern(pub(crate) Vec<u8>);
+/// How a pattern's text is read.
+#[derive(Clone, Copy)]
+pub(crate) struct Spelling {
+    pub(crate) escape: Option<char>,
+    pub(crate) ignores_case: bool,
+}
+
+impl Spelling {
+    pub(super) const OF_A_FILTER: Self = Self {
+        escape: Some('\\'),
+        ignores_case: false,
+    };
+}
+
+#[derive(Clone)]
+pub(crate) struct Pattern {
+    /// Bytes to match, and two wildcards, which take the place of bytes that UTF-8 never has.
+    pub(crate) tokens: Vec<u8>,
+    /// Its letters are then folded, and a text's must be.
+    pub(crate) ignores_case: bool,
+}
+
+/// The one letter that stands for all the cases of this one, as Unicode's simple case folding has them.
+pub(crate) fn fold_case(letter: char) -> char {
+    fn only(mut letters: impl ExactSizeIterator<Item = char>) -> Option<char> {
+        letters.next().filter(|_| letters.len() == 0)
+    }
+    // The Turkish dotless i has the capital I, but is another letter than i.
+    if letter.is_ascii() || letter == 'ı' {
+        return letter.to_ascii_lowercase();
+    }
+    let capital = only(letter.to_uppercase()).unwrap_or(letter);
+    only(capital.to_lowercase()).unwrap_or(letter)
+}
 
 impl Pattern {
     pub(crate) const ANY_TEXT: u8 = 0xff;
     pub(crate) const ANY_CHARACTER: u8 = 0xfe;
 
-    pub(super) fn parse(pattern: &str) -> Result<Self> {
-        if pattern.len() > MAX_PATTERN_BYTES {
+    pub(crate) fn parse(text: &str, spelling: Spelling) -> Result<Self> {
+        if text.len() > MAX_PATTERN_BYTES {
             refuse!("a LIKE pattern may have at most {MAX_PATTERN_BYTES} bytes");
         }
-        let mut bytes = pattern.bytes();
-        let mut tokens = Vec::new();
-        while let Some(byte) = bytes.next() {
-            match byte {
-                b'%' if tokens.last() == Some(&Self::ANY_TEXT) => {}
-                b'%' => tokens.push(Self::ANY_TEXT),
-                b'_' => tokens.push(Self::ANY_CHARACTER),
-                b'\\' => match bytes.next() {
-                    Some(escaped) => tokens.push(escaped),
-                    None => refuse!("a LIKE pattern cannot end with a lone backslash"),
+        let mut pattern = Self {
+            tokens: Vec::with_capacity(text.len()),
+            ignores_case: spelling.ignores_case,
+        };
+        let mut letters = text.chars();
+        while let Some(letter) = letters.next() {
+            match letter {
+                _ if Some(letter) == spelling.escape => match letters.next() {
+                    Some(escaped) => pattern.push(escaped),
+                    None if letter == '\\' => {
+                        refuse!("a LIKE pattern cannot end with a lone backslash")
+                    }
+                    None => refuse!("a LIKE pattern cannot end with its escape character"),
                 },
-                _ => tokens.push(byte),
+                '%' if pattern.tokens.last() == Some(&Self::ANY_TEXT) => {}
+                '%' => pattern.tokens.push(Self::ANY_TEXT),
+                '_' => pattern.tokens.push(Self::ANY_CHARACTER),
+                _ => pattern.push(letter),
             }
         }
-        Ok(Self(tokens))
+        Ok(pattern)
+    }
+
+    fn push(&mut self, letter: char) {
+        let letter = if self.ignores_case {
+            fold_case(letter)
+        } else {
+            letter
+        };
+        self.tokens.extend(letter.encode_utf8(&mut [0; 4]).bytes());
     }
 
     pub(crate) fn is_wildcard(token: u8) -> bool {
@@ -40,15 +87,18 @@ impl Pattern {
 
     /// What every match starts with, and the rest of the pattern.
     pub(crate) fn split_prefix(&self) -> (&[u8], &[u8]) {
-        let wildcard = self.0.iter().position(|token| Self::is_wildcard(*token));
-        self.0.split_at(wildcard.unwrap_or(self.0.len()))
+        let wildcard = self
+            .tokens
+            .iter()
+            .position(|token| Self::is_wildcard(*token));
+        self.tokens.split_at(wildcard.unwrap_or(self.tokens.len()))
     }
 }
 
 impl fmt::Display for Pattern {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut written = Vec::new();
-        for token in &self.0 {
+        for token in &self.tokens {
             match *token {
                 Self::ANY_TEXT => written.push(b'%'),
                 Self::ANY_CHARACTER => written.push(b'_'),

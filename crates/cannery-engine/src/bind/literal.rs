@@ -12,6 +12,7 @@ const USUAL_KEY_BYTES: usize = 16;
 const FINEST_SCALE: u32 = 28;
 
 /// A value other than NULL, as a key of that column.
+#[derive(Clone)]
 pub(crate) struct Literal {
     pub(crate) key: Vec<u8>,
     /// False for a number that lies between two of the column's. The key is then that of the one below.
@@ -40,6 +41,12 @@ impl Literal {
         if !column.renamed_variants.is_empty() {
             check_variant_is_current(column, value)?;
         }
+        Self::of(work, cell, kind)
+    }
+
+    /// For a value that is known to be comparable with a column of `kind`.
+    #[inline]
+    pub(crate) fn of(work: &mut Work<'_>, cell: Cell<'_>, kind: Kind) -> Result<Self> {
         let (cell, is_exact) = cell.as_kind(kind);
         let mut key = Vec::with_capacity(USUAL_KEY_BYTES);
         work.write_key(cell, &mut key)?;

@@ -3,26 +3,30 @@
 use std::cmp::Ordering;
 
 use cannery_types::__private::PRINCIPAL_TAG;
-use cannery_types::{ColumnDef, DataTypeSnapshot, OrderDirection};
+use cannery_types::{ColumnDef, DataTypeSnapshot, OrderDirection, Query};
 
-use super::expression::{ColumnRef, Expr};
+use super::Binder;
+use super::expression::{ColumnRef, Expr, Typed};
 use super::scope::{Names, check_clause_length};
 use crate::error::{Result, refuse};
 use crate::format::Kind;
 
 pub(crate) type CompareBytes = fn(&[u8], &[u8]) -> Ordering;
 
-pub(crate) struct Term {
-    pub(crate) value: Expr,
+#[derive(Clone)]
+pub(crate) struct Term<'t> {
+    pub(crate) value: Expr<'t>,
     pub(crate) is_descending: bool,
     pub(crate) kind: Kind,
     /// For a custom type whose bytes do not keep its order.
     pub(crate) decoded: Option<CompareBytes>,
 }
 
-#[derive(Default)]
-pub(crate) struct Order {
-    pub(crate) terms: Vec<Term>,
+#[derive(Clone)]
+pub(crate) struct Order<'t> {
+    pub(crate) terms: Vec<Term<'t>>,
+    /// Whether rows that tie may come in any order after all.
+    pub(crate) ignores_ties: bool,
     /// Last row first, for paging backward.
     pub(crate) is_reversed: bool,
     /// Unless it has, sort keys compare as bytes, and the start of one says something of its place.
@@ -46,39 +50,81 @@ pub(super) fn comparison_of(column: &ColumnDef) -> Result<Option<CompareBytes>> 
     }
 }
 
-impl Order {
-    pub(super) fn bind(names: &dyn Names, order_by: &[(String, OrderDirection)]) -> Result<Self> {
-        check_clause_length(order_by.len())?;
-        let mut order = Self::default();
-        for (name, direction) in order_by {
-            let (column, definition) = names.resolve(name)?;
-            order.add(column, definition, *direction == OrderDirection::Descending)?;
+impl<'t> Binder<'_, 't> {
+    pub(super) fn order(&mut self, names: &dyn Names<'t>, query: &Query) -> Result<Order<'t>> {
+        check_clause_length(query.order_by.len())?;
+        let mut order = Order::BY_KEY;
+        for (name, direction) in &query.order_by {
+            order.add(self.named(names, query, name)?, *direction)?;
         }
         Ok(order)
     }
+}
+
+impl<'t> Order<'t> {
+    pub(crate) const BY_KEY: Self = Self {
+        terms: Vec::new(),
+        ignores_ties: false,
+        is_reversed: false,
+        has_decoded_term: false,
+    };
+    pub(crate) const ANY: Self = Self {
+        terms: Vec::new(),
+        ignores_ties: true,
+        is_reversed: false,
+        has_decoded_term: false,
+    };
+
+    pub(crate) fn any<'o>() -> &'o Self {
+        const { &Self::ANY }
+    }
+
+    pub(crate) fn is_any(&self) -> bool {
+        self.ignores_ties && self.terms.is_empty()
+    }
 
     /// A column that is in it already changes nothing.
-    pub(crate) fn add(
-        &mut self,
-        column: ColumnRef,
-        definition: &ColumnDef,
-        is_descending: bool,
-    ) -> Result<()> {
-        let decoded = comparison_of(definition)?;
-        if self
-            .terms
-            .iter()
-            .any(|term| term.value.as_column() == Some(column))
-        {
+    pub(crate) fn add(&mut self, term: Typed<'t>, direction: OrderDirection) -> Result<()> {
+        let decoded = comparison_of(term.definition)?;
+        let column = term.value.as_column();
+        if column.is_some() && self.terms.iter().any(|own| own.value.as_column() == column) {
             return Ok(());
         }
         self.has_decoded_term |= decoded.is_some();
         self.terms.push(Term {
-            value: Expr::Column(column),
-            is_descending,
-            kind: Kind::of(&definition.data_type),
+            value: term.value,
+            is_descending: direction == OrderDirection::Descending,
+            kind: Kind::of(&term.definition.data_type),
             decoded,
         });
         Ok(())
+    }
+
+    /// For an order that only brings equal values together.
+    pub(crate) fn add_by_bytes(&mut self, term: &Typed<'t>) {
+        let kind = Kind::of(&term.definition.data_type);
+        self.terms.push(Term {
+            value: term.value.clone(),
+            is_descending: false,
+            kind,
+            decoded: None,
+        });
+    }
+
+    /// Which way it goes along the keys of a table whose first `count` columns make them. `None` if it goes neither.
+    pub(crate) fn direction_of_first_columns(&self, count: usize) -> Option<OrderDirection> {
+        let terms = &self.terms[..count.min(self.terms.len())];
+        let is_descending = terms.first().is_some_and(|term| term.is_descending);
+        for (place, term) in terms.iter().enumerate() {
+            let is_in_place = term.value.as_column() == Some(ColumnRef::in_first(place));
+            if !is_in_place || term.is_descending != is_descending || term.decoded.is_some() {
+                return None;
+            }
+        }
+        if is_descending {
+            // Ties would go the other way.
+            return (terms.len() == count).then_some(OrderDirection::Descending);
+        }
+        Some(OrderDirection::Ascending)
     }
 }

@@ -1,20 +1,21 @@
-//! A select, with its page, its eager parents and its includes.
+//! A select, with its eager parents.
 
-use cannery_types::{ColumnDef, PageAt, Query, QueryError, TablePerms};
+use cannery_types::{Operation, PageAt, Query, QueryError, TablePerms};
 
 use super::Binder;
-use super::expression::{ColumnRef, Condition, Expr};
+use super::arena::renamed;
+use super::expression::{ColumnRef, Condition, Expr, Typed};
+use super::include::Include;
+use super::join::move_inner_conditions;
 use super::order::Order;
-use super::scope::{Scope, are_comparable, check_clause_length};
+use super::page::PageRequest;
+use super::scope::{Names, Scope, check_clause_length};
 use crate::error::{Result, refuse};
-use crate::format::cursor::{BACKWARD, Cursors, Place};
-use crate::format::{Kind, digest};
+use crate::format::digest;
 use crate::rows::{ForeignKey, Table};
 
-const MAX_INCLUDE_DEPTH: usize = 16;
-const DEFAULT_PAGE_ROWS: usize = 100;
-const SELECT_COST: usize = 10_000;
 const EAGER_LOAD_COST: usize = 1000;
+const COMPUTED_NAME_COST: usize = 50;
 
 /// What the rows will be sent as.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,41 +27,31 @@ pub(crate) enum Shape {
     Plain,
 }
 
-pub(crate) struct Select<'q, 't> {
-    pub(crate) scope: Scope<'q, 't>,
-    /// The executor takes it, to run its subqueries and have it planned.
+/// It is mostly boxed, since each move of it would cost an instruction a byte.
+#[derive(Clone)]
+pub(crate) struct Select<'t> {
+    pub(crate) scope: Scope<'t>,
     pub(crate) filter: Option<Condition<'t>>,
-    pub(crate) columns: Vec<Selected<'t>>,
-    pub(crate) distinct: Vec<Expr>,
-    pub(crate) order: Order,
+    pub(crate) columns: Vec<Typed<'t>>,
+    pub(crate) distinct: Vec<Expr<'t>>,
+    pub(crate) order: Order<'t>,
     pub(crate) window: Window,
-    pub(crate) page: Option<Box<PageRequest<'q>>>,
+    pub(crate) page: Option<Box<PageRequest>>,
     pub(crate) eager_loads: Vec<EagerLoad<'t>>,
-    pub(crate) includes: Vec<Include<'q, 't>>,
+    pub(crate) includes: Vec<Include<'t>>,
     pub(crate) shape: Shape,
-    /// See [`Binder::is_read_as_types`].
+    /// Whether the caller reads the answer as its own types.
     pub(crate) is_read_as_types: bool,
 }
 
-pub(crate) struct Selected<'t> {
-    pub(crate) value: Expr,
-    pub(crate) definition: &'t ColumnDef,
-}
-
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Window {
     pub(crate) offset: Option<usize>,
     pub(crate) limit: Option<usize>,
 }
 
-pub(crate) struct PageRequest<'q> {
-    pub(crate) size: usize,
-    pub(crate) cursors: Cursors,
-    pub(crate) flags: u8,
-    pub(crate) start: Place<'q>,
-}
-
 /// The parent of each row, through one foreign key.
+#[derive(Clone)]
 pub(crate) struct EagerLoad<'t> {
     pub(crate) foreign_key: ForeignKey,
     pub(crate) parent: &'t Table,
@@ -68,20 +59,23 @@ pub(crate) struct EagerLoad<'t> {
     pub(crate) position: usize,
 }
 
-/// The rows of another select whose `related_column` has one of the values at `position` in the outer one's rows.
-pub(crate) struct Include<'q, 't> {
-    pub(crate) position: usize,
-    pub(crate) related_column: ColumnRef,
-    pub(crate) kind: Kind,
-    pub(crate) select: Box<Select<'q, 't>>,
-}
-
 impl Window {
+    pub(crate) fn first(rows: usize) -> Self {
+        Self {
+            offset: None,
+            limit: Some(rows),
+        }
+    }
+
     pub(super) fn of(query: &Query) -> Self {
         Self {
             offset: query.offset,
             limit: query.limit,
         }
+    }
+
+    pub(crate) fn is_whole(self) -> bool {
+        self.offset.is_none() && self.limit.is_none()
     }
 
     /// Those that are skipped too.
@@ -90,162 +84,242 @@ impl Window {
     }
 }
 
-impl<'q> PageRequest<'q> {
-    fn bind(table: &str, query: &Query, at: &'q PageAt) -> Result<Box<Self>> {
-        let has_offset = query.offset.is_some_and(|rows| rows > 0);
-        if has_offset || !query.distinct_by.is_empty() || query.limit == Some(0) {
-            refuse!("a page takes no offset, no DISTINCT and no limit of 0");
-        }
-        let seed = digest(&(table, &query.filter, &query.order_by, &query.joins));
-        let cursors = Cursors { seed };
-        let (flags, start) = cursors.read(at)?;
-        let size = query.limit.unwrap_or(DEFAULT_PAGE_ROWS);
-        Ok(Box::new(Self {
-            size,
-            cursors,
-            flags,
-            start,
-        }))
-    }
-
-    pub(crate) fn is_backward(&self) -> bool {
-        self.flags & BACKWARD != 0
-    }
-}
-
-impl<'t> Selected<'t> {
+impl<'t> Select<'t> {
+    /// Of all the rows that pass a filter, in any order.
     #[inline]
-    fn column(scope: &Scope<'_, 't>, column: ColumnRef) -> Self {
-        Self {
-            value: Expr::Column(column),
-            definition: scope.column(column),
-        }
+    pub(crate) fn of(
+        scope: Scope<'t>,
+        filter: Option<Condition<'t>>,
+        columns: Vec<Typed<'t>>,
+    ) -> Box<Self> {
+        Box::new(Self {
+            scope,
+            filter,
+            columns,
+            distinct: Vec::new(),
+            order: Order::ANY,
+            window: Window::default(),
+            page: None,
+            eager_loads: Vec::new(),
+            includes: Vec::new(),
+            shape: Shape::Plain,
+            is_read_as_types: true,
+        })
     }
-}
 
-impl Select<'_, '_> {
     /// A column's place among the selected ones.
     pub(crate) fn position_of(&self, column: ColumnRef) -> Option<usize> {
         position_in(&self.columns, column)
     }
+
+    /// Whether a further condition only takes rows from its answer, and lets no others in.
+    pub(crate) fn can_be_narrowed(&self) -> bool {
+        self.window.is_whole() && self.distinct.is_empty()
+    }
+
+    pub(super) fn turn_to(&mut self, page: Box<PageRequest>) {
+        self.order.is_reversed = page.is_backward();
+        self.page = Some(page);
+    }
+
+    /// For a reader who takes no more than this many rows, whichever they are.
+    pub(super) fn stop_after(&mut self, rows: usize) {
+        if self.window.is_whole() {
+            self.order = Order::ANY;
+        }
+        self.window.limit = Some(self.window.limit.map_or(rows, |limit| limit.min(rows)));
+    }
 }
 
-fn position_in(columns: &[Selected<'_>], column: ColumnRef) -> Option<usize> {
+fn position_in(columns: &[Typed<'_>], column: ColumnRef) -> Option<usize> {
     columns
         .iter()
         .position(|selected| selected.value.as_column() == Some(column))
 }
 
-fn selected_columns<'t>(scope: &Scope<'_, 't>, query: &Query) -> Result<Vec<Selected<'t>>> {
-    if let cannery_types::Select::Columns(names) = &query.columns {
-        check_clause_length(names.len())?;
-        let mut columns = Vec::with_capacity(names.len());
-        for name in names {
-            columns.push(Selected::column(scope, scope.column_named(name)?));
-        }
-        return Ok(columns);
-    }
+pub(super) fn all_columns<'t>(scope: &Scope<'t>) -> Vec<Typed<'t>> {
     let mut columns = Vec::with_capacity(scope.table.kinds.len());
     for source in 0..scope.source_count() {
         let definitions = scope.table_of(source).columns().iter().enumerate();
-        columns.extend(definitions.map(|(column, definition)| Selected {
+        columns.extend(definitions.map(|(column, definition)| Typed {
             value: Expr::Column(ColumnRef { source, column }),
             definition,
         }));
     }
-    Ok(columns)
+    columns
 }
 
 /// A record has its columns once each and in the table's order, with its key and those that lead to its parents.
 fn record_columns<'t>(
-    scope: &Scope<'_, 't>,
-    asked: &[Selected<'_>],
+    scope: &Scope<'t>,
+    asked: &[Typed<'_>],
     loads: &[EagerLoad<'_>],
-) -> Vec<Selected<'t>> {
+) -> Result<Vec<Typed<'t>>> {
+    if asked
+        .iter()
+        .any(|selected| selected.value.as_column().is_none())
+    {
+        refuse!("a record has only its table's columns; use a batch for computed ones");
+    }
     let mut columns = Vec::new();
     for (position, definition) in scope.table.columns().iter().enumerate() {
         let column = ColumnRef::in_first(position);
         let leads_to_parent = loads.iter().any(|load| load.foreign_key.column == position);
         if definition.primary_key || leads_to_parent || position_in(asked, column).is_some() {
-            columns.push(Selected::column(scope, column));
+            columns.push(scope.typed_column(column));
         }
     }
-    columns
+    Ok(columns)
 }
 
 impl<'t> Binder<'_, 't> {
-    /// With `at`, one page of it. It is boxed, since each move of it would cost an instruction a byte.
-    pub(crate) fn select<'q>(
-        &mut self,
-        table: &str,
-        query: &'q Query,
-        at: Option<&'q PageAt>,
-        shape: Shape,
-    ) -> Result<Box<Select<'q, 't>>> {
-        if shape == Shape::Records && query.has_joins() {
-            return Err(QueryError::JoinInsideTypedSelect.into());
+    /// Any step of a batch that gives rows and writes none.
+    pub(crate) fn read(&mut self, operation: &Operation) -> Result<Box<Select<'t>>> {
+        match operation {
+            Operation::Select {
+                table,
+                query,
+                include,
+            } => self.select_with_includes(table, query, None, include, 0),
+            Operation::Page {
+                table,
+                query,
+                include,
+                at,
+            } => self.select_with_includes(table, query, Some(at), include, 0),
+            Operation::Aggregate {
+                table,
+                query,
+                aggregates,
+            } => self.aggregate(table, query, aggregates),
+            Operation::Groups {
+                table,
+                query,
+                aggregates,
+                at,
+            } => self.groups(table, query, aggregates, at.as_ref()),
+            _ => refuse!("this engine does not know that operation"),
         }
-        self.select_as(table, query, at, shape)
     }
 
-    /// For a plan to show, which may have joins and eager loads at once.
-    pub(crate) fn select_to_explain<'q>(
+    /// With `at`, one page of it.
+    pub(crate) fn select(
         &mut self,
         table: &str,
-        query: &'q Query,
-    ) -> Result<Box<Select<'q, 't>>> {
-        if query.eager_relations.is_empty() {
-            return self.select_as(table, query, None, Shape::Plain);
-        }
-        self.select_as(table, query, None, Shape::Records)
-    }
-
-    fn select_as<'q>(
-        &mut self,
-        table: &str,
-        query: &'q Query,
-        at: Option<&'q PageAt>,
+        query: &Query,
+        at: Option<&PageAt>,
         shape: Shape,
-    ) -> Result<Box<Select<'q, 't>>> {
-        let scope = Scope::open(self.gate, table, &query.joins)?;
+    ) -> Result<Box<Select<'t>>> {
+        self.go_by_time_of(at);
+        let scope = self.scope(table, &query.joins)?;
         if !query.group_by.is_empty() || query.having.is_some() {
             return Err(QueryError::AggregateClauseInSelect.into());
         }
-        let mut columns = selected_columns(&scope, query)?;
-        let mut eager_loads = Vec::new();
+        let columns = match &query.columns {
+            cannery_types::Select::Columns(names) => self.all_named(&scope, query, names)?,
+            cannery_types::Select::All => all_columns(&scope),
+        };
+        let mut select = Select::of(scope, None, columns);
+        select.shape = shape;
+        select.is_read_as_types = self.is_read_as_types || shape == Shape::Records;
+        if shape == Shape::Records {
+            self.complete_records(&mut select, query)?;
+        } else if !query.eager_relations.is_empty() {
+            refuse!("eager relations need a typed select; use a join or an include here");
+        }
+        select.order = self.order(&select.scope, query)?;
+        select.distinct = self.distinct(&select.scope, query)?;
+        select.window = Window::of(query);
+        select.filter = self.filter(&select.scope, query.filter.as_ref())?;
+        if let Some(at) = at {
+            select.turn_to(self.page(table, query, self.digest_of_views(), at)?);
+        } else if select.columns.is_empty() {
+            // Only the number of its rows can be seen.
+            select.order = Order::ANY;
+        }
+        move_inner_conditions(&mut select.scope, &mut select.filter);
+        Ok(select)
+    }
+
+    pub(super) fn digest_of_views(&self) -> Option<u64> {
+        (!self.views.is_empty()).then(|| digest(&self.views))
+    }
+
+    /// What a query means by a name in its columns, groups, aggregates or order.
+    #[inline]
+    pub(super) fn named(
+        &mut self,
+        names: &dyn Names<'t>,
+        query: &Query,
+        name: &str,
+    ) -> Result<Typed<'t>> {
+        match &query.computed {
+            None => names.typed(name),
+            Some(computed) => self.perhaps_computed(names, computed, name),
+        }
+    }
+
+    #[inline(never)]
+    fn perhaps_computed(
+        &mut self,
+        names: &dyn Names<'t>,
+        computed: &[(String, cannery_types::__private::Expr)],
+        name: &str,
+    ) -> Result<Typed<'t>> {
+        self.work.spend(COMPUTED_NAME_COST * computed.len())?;
+        let Some((_, expr)) = computed.iter().find(|(own, _)| own == name) else {
+            return names.typed(name);
+        };
+        // A group has the value of a computed key, and no longer the columns that it came from.
+        if names.are_groups()
+            && let Ok(key) = names.typed(name)
+        {
+            return Ok(key);
+        }
+        let Typed { value, definition } = self.value(names, expr)?;
+        let definition = self.keep_column(renamed(definition, name))?;
+        Ok(Typed { value, definition })
+    }
+
+    pub(super) fn all_named(
+        &mut self,
+        names: &dyn Names<'t>,
+        query: &Query,
+        list: &[String],
+    ) -> Result<Vec<Typed<'t>>> {
+        check_clause_length(list.len())?;
+        let mut values = Vec::with_capacity(list.len());
+        for name in list {
+            values.push(self.named(names, query, name)?);
+        }
+        Ok(values)
+    }
+
+    pub(super) fn distinct(
+        &mut self,
+        names: &dyn Names<'t>,
+        query: &Query,
+    ) -> Result<Vec<Expr<'t>>> {
+        if query.distinct_by.is_empty() {
+            return Ok(Vec::new());
+        }
+        let values = self.all_named(names, query, &query.distinct_by)?;
+        Ok(values.into_iter().map(|typed| typed.value).collect())
+    }
+
+    /// Only a plan is asked for with joins too.
+    fn complete_records(&mut self, select: &mut Select<'t>, query: &Query) -> Result<()> {
         for parent in &query.eager_relations {
-            if shape != Shape::Records {
-                refuse!("eager relations need a typed select; use a join or an include here");
-            }
-            self.add_eager_loads(scope.table, parent, &mut eager_loads)?;
+            self.add_eager_loads(select.scope.table, parent, &mut select.eager_loads)?;
         }
-        let has_chosen_columns = query.columns != cannery_types::Select::All;
-        if shape == Shape::Records && has_chosen_columns && scope.joined.is_empty() {
-            columns = record_columns(&scope, &columns, &eager_loads);
+        if query.columns != cannery_types::Select::All && select.scope.joined.is_empty() {
+            select.columns = record_columns(&select.scope, &select.columns, &select.eager_loads)?;
         }
-        for load in &mut eager_loads {
+        for load in &mut select.eager_loads {
             let column = ColumnRef::in_first(load.foreign_key.column);
-            load.position = position_in(&columns, column).unwrap_or(0);
+            load.position = position_in(&select.columns, column).unwrap_or(0);
         }
-        let mut order = Order::bind(&scope, &query.order_by)?;
-        let distinct = scope.values_named(&query.distinct_by)?;
-        let page = at
-            .map(|at| PageRequest::bind(table, query, at))
-            .transpose()?;
-        order.is_reversed = page.as_ref().is_some_and(|page| page.is_backward());
-        Ok(Box::new(Select {
-            filter: self.filter(&scope, query.filter.as_ref())?,
-            scope,
-            columns,
-            distinct,
-            order,
-            window: Window::of(query),
-            page,
-            eager_loads,
-            includes: Vec::new(),
-            shape,
-            is_read_as_types: self.is_read_as_types || shape == Shape::Records,
-        }))
+        Ok(())
     }
 
     /// One for each of the table's foreign keys to that parent.
@@ -274,60 +348,5 @@ impl<'t> Binder<'_, 't> {
             refuse!("'{}' has no foreign key to '{name}'", table.name());
         }
         Ok(())
-    }
-
-    /// A select in a batch, with the rows to include. `depth` is how many includes it is inside.
-    pub(crate) fn select_with_includes<'q>(
-        &mut self,
-        table: &str,
-        query: &'q Query,
-        at: Option<&'q PageAt>,
-        includes: &'q [cannery_types::Include],
-        depth: usize,
-    ) -> Result<Box<Select<'q, 't>>> {
-        if depth > MAX_INCLUDE_DEPTH {
-            refuse!("includes may be nested at most {MAX_INCLUDE_DEPTH} deep");
-        }
-        self.work.spend(SELECT_COST)?;
-        let mut outer = self.select_as(table, query, at, Shape::Plain)?;
-        for include in includes {
-            let include = self.include(&outer, include, depth + 1)?;
-            outer.includes.push(include);
-        }
-        Ok(outer)
-    }
-
-    fn include<'q>(
-        &mut self,
-        outer: &Select<'_, '_>,
-        include: &'q cannery_types::Include,
-        depth: usize,
-    ) -> Result<Include<'q, 't>> {
-        let cannery_types::Include {
-            column,
-            related_column,
-            query,
-            ..
-        } = include;
-        if query.limit.is_some() || query.offset.is_some() || query.has_joins() {
-            refuse!("an include takes no limit, offset or join");
-        }
-        let select =
-            self.select_with_includes(&include.table, query, None, &include.include, depth)?;
-        let own = outer.scope.column_named(column)?;
-        let other = select.scope.column_named(related_column)?;
-        let Some(position) = outer.position_of(own) else {
-            refuse!("column '{column}' must be selected for rows to be included by it");
-        };
-        let other_type = &select.scope.column(other).data_type;
-        if !are_comparable(&outer.scope.column(own).data_type, other_type) {
-            refuse!("cannot relate '{column}' to '{related_column}', which holds another type");
-        }
-        Ok(Include {
-            position,
-            related_column: other,
-            kind: Kind::of(other_type),
-            select,
-        })
     }
 }

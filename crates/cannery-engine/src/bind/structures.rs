@@ -136,10 +136,16 @@ fn use_of(batch: &Batch, table: &str, column: &str) -> Use {
         if step.operation.table() != table {
             continue;
         }
-        most = most.max(match &step.operation {
-            Operation::Insert { columns, .. } if is_listed(columns) => Use::Insert,
+        most = most.max(match step.operation.without_views() {
+            Operation::Insert { columns, .. } | Operation::InsertFrom { columns, .. }
+                if is_listed(columns) =>
+            {
+                Use::Insert
+            }
             Operation::Upsert { columns, .. } if is_listed(columns) => Use::Overwrite,
-            Operation::Update { changes, .. } if changes.iter().any(|(name, _)| name == column) => {
+            Operation::Update { changes, .. } | Operation::UpdateSome { changes, .. }
+                if changes.iter().any(|(name, _)| name == column) =>
+            {
                 Use::Overwrite
             }
             _ => Use::Read,

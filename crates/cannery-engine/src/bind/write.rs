@@ -1,13 +1,50 @@
 //! Inserts, updates and deletes.
 
-use cannery_types::{Change, DeleteBehavior, Filter, TableError, TablePerms, Value};
+use cannery_types::__private::Type;
+use cannery_types::{
+    Change, DataTypeSnapshot, DeleteBehavior, Filter, Operation, PageAt, Query, TableError,
+    TablePerms, Value,
+};
 
 use super::Binder;
 use super::assignments::Assignments;
-use super::expression::Condition;
+use super::expression::Expr;
+use super::filter::check_list_length;
+use super::order::Order;
+use super::page::PageRequest;
 use super::scope::{Scope, check_clause_length, column_of};
+use super::select::{Select, Window};
 use crate::error::{Result, refuse};
+use crate::format::cursor::invalid_cursor;
+use crate::format::digest;
 use crate::rows::Table;
+
+/// A sweep's call finds at most this many rows unless it says otherwise, and writes those that it has time for.
+const ROWS_IN_A_CALL: usize = 50_000;
+
+/// Which rows an update or a delete is for.
+#[derive(Clone, Copy)]
+pub(crate) enum Rows<'r> {
+    /// With no filter, all of them.
+    Matching(Option<&'r Filter>),
+    Chosen(&'r Query),
+    /// One call of a sweep.
+    From(&'r Query, &'r PageAt),
+}
+
+impl<'r> Rows<'r> {
+    pub(crate) fn of(query: &'r Query, at: Option<&'r PageAt>) -> Self {
+        at.map_or(Self::Chosen(query), |at| Self::From(query, at))
+    }
+
+    /// A sweep's cursor shows a key.
+    fn needs(self) -> TablePerms {
+        match self {
+            Self::From(..) => TablePerms::READ,
+            _ => TablePerms::empty(),
+        }
+    }
+}
 
 /// What becomes of a row that has a new one's primary key.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,21 +64,23 @@ pub(crate) struct Insert<'t> {
 
 pub(crate) struct Update<'t> {
     pub(crate) table: &'t Table,
-    pub(crate) filter: Option<Condition<'t>>,
-    pub(crate) assignments: Assignments,
+    /// Its one column is the key, if it has a window or a page.
+    pub(crate) rows: Box<Select<'t>>,
+    pub(crate) assignments: Assignments<'t>,
     pub(crate) returning: Returning,
 }
 
 pub(crate) struct Delete<'t> {
     pub(crate) table: &'t Table,
-    pub(crate) filter: Option<Condition<'t>>,
+    /// As an update's.
+    pub(crate) rows: Box<Select<'t>>,
     pub(crate) cascades: bool,
 }
 
 /// The columns that a write gives back for each of its rows.
 pub(crate) struct Returning {
     pub(crate) columns: Vec<usize>,
-    /// See [`Binder::is_read_as_types`].
+    /// Whether the caller reads the answer as its own types.
     pub(crate) is_read_as_types: bool,
 }
 
@@ -52,6 +91,27 @@ fn columns_of(table: &Table, names: &[String]) -> Result<Vec<usize>> {
         columns.push(column_of(table, name)?);
     }
     Ok(columns)
+}
+
+/// A sweep would meet a row again if its key moved on, by an assignment or along a foreign key.
+fn check_keys_stay(table: &Table, assignments: &Assignments<'_>) -> Result<()> {
+    let key_has_parent = table
+        .parents
+        .iter()
+        .any(|own| table.key_columns().contains(&own.column));
+    for (position, _) in &assignments.0 {
+        let is_referred_to = table
+            .children
+            .iter()
+            .any(|child| child.parent_column == *position);
+        if table.key_columns().contains(position) || key_has_parent && is_referred_to {
+            refuse!(
+                "an update in steps cannot change '{}', which a primary key depends on",
+                table.columns()[*position].name
+            );
+        }
+    }
+    Ok(())
 }
 
 impl<'t> Binder<'_, 't> {
@@ -108,6 +168,32 @@ impl<'t> Binder<'_, 't> {
         Ok((insert, positions))
     }
 
+    /// The selects whose rows an insert takes, for the columns at `positions`.
+    pub(crate) fn inserted_reads(
+        &mut self,
+        table: &'t Table,
+        positions: &[usize],
+        reads: &[Operation],
+    ) -> Result<Vec<Select<'t>>> {
+        check_list_length(reads.len())?;
+        let mut selects = Vec::new();
+        for read in reads {
+            let mut select = self.inner_read(read)?;
+            if select.columns.len() != positions.len() {
+                refuse!(
+                    "the select has {} values for {} columns",
+                    select.columns.len(),
+                    positions.len()
+                );
+            }
+            for (value, position) in select.columns.iter_mut().zip(positions) {
+                *value = self.convert_for(value.clone(), &table.columns()[*position])?;
+            }
+            selects.push(*select);
+        }
+        Ok(selects)
+    }
+
     /// An upsert can give back what was there before it.
     pub(super) fn authorize_upsert_answer(
         &mut self,
@@ -132,14 +218,15 @@ impl<'t> Binder<'_, 't> {
         table: &str,
         cells: Vec<Option<Value>>,
         changes: &[(String, Change)],
-        filter: Option<&Filter>,
+        rows: Rows<'_>,
         returning: &[String],
     ) -> Result<Update<'t>> {
-        let mut needed = TablePerms::UPDATE;
+        let mut needed = TablePerms::UPDATE | rows.needs();
         if !returning.is_empty() {
             needed |= TablePerms::READ;
         }
         let table = self.gate.open(table, needed)?;
+        self.begin_write(table, rows, false);
         if cells.len() > table.kinds.len() {
             return Err(TableError::SchemaMismatch.into());
         }
@@ -147,18 +234,19 @@ impl<'t> Binder<'_, 't> {
         let mut assignments = Assignments::default();
         for (position, cell) in cells.into_iter().enumerate() {
             if let Some(value) = cell {
-                assignments.add(&mut self.work, table, position, Change::Set(value))?;
+                self.assign(&mut assignments, table, position, Change::Set(value))?;
             }
         }
         for (name, change) in changes {
             let position = column_of(table, name)?;
-            assignments.add(&mut self.work, table, position, change.clone())?;
+            self.assign(&mut assignments, table, position, change.clone())?;
         }
-        self.gate.has_derived_values |= assignments.derive_values();
-        let filter = self.filter(&Scope::of(table), filter)?;
+        if matches!(rows, Rows::From(..)) {
+            check_keys_stay(table, &assignments)?;
+        }
         Ok(Update {
             table,
-            filter,
+            rows: self.rows_to_write(table, rows, TablePerms::UPDATE)?,
             assignments,
             returning,
         })
@@ -168,14 +256,80 @@ impl<'t> Binder<'_, 't> {
         &mut self,
         table: &str,
         behavior: DeleteBehavior,
-        filter: Option<&Filter>,
+        rows: Rows<'_>,
     ) -> Result<Delete<'t>> {
-        let table = self.gate.open(table, TablePerms::DELETE)?;
+        let table = self.gate.open(table, TablePerms::DELETE | rows.needs())?;
+        let cascades = behavior == DeleteBehavior::Cascade;
+        self.begin_write(table, rows, cascades);
         Ok(Delete {
             table,
-            filter: self.filter(&Scope::of(table), filter)?,
-            cascades: behavior == DeleteBehavior::Cascade,
+            rows: self.rows_to_write(table, rows, TablePerms::DELETE)?,
+            cascades,
         })
+    }
+
+    #[inline]
+    fn begin_write(&mut self, table: &Table, rows: Rows<'_>, cascades: bool) {
+        if let Rows::From(_, at) = rows {
+            self.go_by_time_of(Some(at));
+            self.swept = if cascades {
+                self.gate.with_descendants(table)
+            } else {
+                vec![table.id]
+            };
+        }
+    }
+
+    /// `write` tells an update's cursors from a delete's.
+    fn rows_to_write(
+        &mut self,
+        table: &'t Table,
+        rows: Rows<'_>,
+        write: TablePerms,
+    ) -> Result<Box<Select<'t>>> {
+        let scope = Scope::of(table);
+        let query = match rows {
+            Rows::Matching(filter) => {
+                let filter = self.filter(&scope, filter)?;
+                return Ok(Select::of(scope, filter, Vec::new()));
+            }
+            Rows::Chosen(query) | Rows::From(query, _) => query,
+        };
+        let is_grouped =
+            !query.group_by.is_empty() || query.having.is_some() || !query.distinct_by.is_empty();
+        if is_grouped || query.has_joins() || !query.eager_relations.is_empty() {
+            refuse!("a write takes only a filter, an order, a limit and an offset");
+        }
+        let filter = self.filter(&scope, query.filter.as_ref())?;
+        let key = self.typed(Expr::RowKey, "", &Type::Of(DataTypeSnapshot::Blob))?;
+        let mut select = Select::of(scope, filter, vec![key]);
+        select.order = self.order(&select.scope, query)?;
+        select.window = Window::of(query);
+        if let Rows::From(_, at) = rows {
+            select.turn_to(self.call_of_sweep(table, query, at, write)?);
+        } else if select.window.is_whole() {
+            select.order = Order::ANY;
+        }
+        Ok(select)
+    }
+
+    fn call_of_sweep(
+        &mut self,
+        table: &Table,
+        query: &Query,
+        at: &PageAt,
+        write: TablePerms,
+    ) -> Result<Box<PageRequest>> {
+        if !query.order_by.is_empty() {
+            refuse!("a write in steps goes by primary key, and takes no order");
+        }
+        let rest = digest(&(self.digest_of_views(), write.bits()));
+        let mut page = self.page(table.name(), query, Some(rest), at)?;
+        if page.is_backward() {
+            return Err(invalid_cursor());
+        }
+        page.size = query.limit.unwrap_or(ROWS_IN_A_CALL);
+        Ok(page)
     }
 
     /// Gives the table whose counters are to be reset.

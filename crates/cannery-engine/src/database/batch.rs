@@ -1,14 +1,12 @@
 //! Several operations as one statement.
 
-use cannery_types::{
-    Batch, DbmsError, Include, Operation, Outcome, PageAt, Query, QueryError, Step, Value,
-};
+use cannery_types::{Batch, DbmsError, Outcome, QueryError, Step};
 
+use super::operation::views_of;
 use super::session::Session;
-use crate::bind::OnConflict;
 use crate::error::{Result, refuse};
 use crate::format::digest;
-use crate::{execute, retry};
+use crate::retry;
 
 const MAX_STEPS: usize = 10_000;
 const MAX_KEY_BYTES: usize = 256;
@@ -44,7 +42,9 @@ impl Session<'_> {
         let request = digest(&steps);
         if let Some(outcomes) = retry::recall(self.store.pager, key, request)? {
             for step in steps {
-                self.binder().authorize_replay(&step.operation)?;
+                let operation = &step.operation;
+                self.binder_with(views_of(operation))
+                    .authorize_replay(operation.without_views())?;
             }
             return Ok(outcomes);
         }
@@ -84,105 +84,5 @@ impl Session<'_> {
             return Err(QueryError::UnexpectedRowCount { expected, actual }.into());
         }
         Ok(outcome)
-    }
-
-    fn operation(&mut self, operation: &Operation) -> Result<Outcome> {
-        match operation {
-            Operation::Select {
-                table,
-                query,
-                include,
-            } => self.select_step(table, query, None, include),
-            Operation::Page {
-                table,
-                query,
-                include,
-                at,
-            } => self.select_step(table, query, Some(at), include),
-            Operation::Aggregate {
-                table,
-                query,
-                aggregates,
-            } => {
-                let mut aggregate = self.binder().aggregate(table, query, aggregates)?;
-                execute::aggregate_outcome(&mut self.store, &mut aggregate)
-            }
-            Operation::Insert {
-                table,
-                columns,
-                rows,
-                returning,
-            } => self.insert_step(table, columns, rows, OnConflict::Fail, returning),
-            Operation::Upsert {
-                table,
-                columns,
-                rows,
-                returning,
-            } => self.insert_step(table, columns, rows, OnConflict::Update, returning),
-            Operation::Update {
-                table,
-                changes,
-                filter,
-                returning,
-            } => {
-                let mut update =
-                    self.binder()
-                        .update(table, Vec::new(), changes, Some(filter), returning)?;
-                let (count, rows) = self.writer().update(&mut update)?;
-                self.writer()
-                    .outcome(update.table, &update.returning.columns, rows, count)
-            }
-            Operation::Delete {
-                table,
-                filter,
-                behavior,
-            } => {
-                let mut delete = self.binder().delete(table, *behavior, Some(filter))?;
-                let count = self.writer().delete(&mut delete)?;
-                self.writer().outcome(delete.table, &[], Vec::new(), count)
-            }
-            Operation::ResetCounters { table } => self.reset_step(table),
-            _ => refuse!("this engine does not know that operation"),
-        }
-    }
-
-    fn select_step(
-        &mut self,
-        table: &str,
-        query: &Query,
-        at: Option<&PageAt>,
-        includes: &[Include],
-    ) -> Result<Outcome> {
-        let mut select = self
-            .binder()
-            .select_with_includes(table, query, at, includes, 0)?;
-        execute::select_outcome(&mut self.store, &mut select)
-    }
-
-    fn insert_step(
-        &mut self,
-        table: &str,
-        columns: &[String],
-        rows: &[Vec<Value>],
-        on_conflict: OnConflict,
-        returning: &[String],
-    ) -> Result<Outcome> {
-        let (insert, positions) =
-            self.binder()
-                .insert_columns(table, columns, on_conflict, returning)?;
-        let returned = self.writer().insert_values(&insert, &positions, rows)?;
-        self.writer().outcome(
-            insert.table,
-            &insert.returning.columns,
-            returned,
-            rows.len() as u64,
-        )
-    }
-
-    fn reset_step(&mut self, table: &str) -> Result<Outcome> {
-        let is_in_transaction = self.is_in_transaction;
-        let table = self.binder().reset_counters(table, is_in_transaction)?;
-        self.writer().reset_counters(table)?;
-        self.writer().outcome(table, &[], Vec::new(), 0)
     }
 }

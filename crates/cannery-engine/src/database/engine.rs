@@ -8,7 +8,7 @@ use super::schemas::SchemaCache;
 use super::session::Session;
 use super::storage::Storage;
 use crate::backup::Restore;
-use crate::bind::Permissions;
+use crate::bind::{Arena, Permissions};
 use crate::error::{Result, corrupt};
 use crate::migrate::Migrations;
 use crate::retry;
@@ -112,7 +112,15 @@ impl Engine {
         match call.transaction {
             Some(id) => self.run_in_transaction(id, call, &tables, is_write, body),
             None if is_write => self.write_live(call, &tables, body),
-            None => body(&mut Session::new(&mut self.storage.pager, &tables, call)),
+            None => {
+                let arena = Arena::default();
+                body(&mut Session::new(
+                    &mut self.storage.pager,
+                    &tables,
+                    &arena,
+                    call,
+                ))
+            }
         }
     }
 
@@ -123,7 +131,8 @@ impl Engine {
         body: Body<'_>,
     ) -> Result<()> {
         let storage = &mut self.storage;
-        let mut session = Session::new(&mut storage.pager, tables, call);
+        let arena = Arena::default();
+        let mut session = Session::new(&mut storage.pager, tables, &arena, call);
         if storage.transactions.any_open() {
             session.store.footprint = Some(Footprint::default());
         }

@@ -9,6 +9,7 @@ mod context;
 mod engine;
 mod handle;
 mod migrations;
+mod operation;
 mod schemas;
 mod session;
 mod storage;

@@ -3,14 +3,15 @@
 use std::any::TypeId;
 
 use cannery_storage::Pager;
+use cannery_types::__private::View;
 use cannery_types::{
     AggregateFunction, AggregatedRow, AggregatedValue, Change, DeleteBehavior, Filter, PageAt,
-    Query, TableSchema, Value,
+    Query, QueryError, TableSchema, Value,
 };
 
 use super::engine::Call;
-use crate::bind::{Binder, Gate, OnConflict, Shape};
-use crate::error::Result;
+use crate::bind::{Arena, Binder, Gate, OnConflict, Rows, Shape};
+use crate::error::{Result, refuse};
 use crate::execute::{self, Cells, DescribedRows, Records, Writer};
 use crate::rows::{Meter, RowStore, Tables};
 
@@ -18,6 +19,7 @@ use crate::rows::{Meter, RowStore, Tables};
 pub struct Session<'s> {
     pub(super) store: RowStore<'s>,
     pub(super) gate: Gate<'s>,
+    arena: &'s Arena,
     pub(super) is_in_transaction: bool,
     /// Whether it has left a record for a retry, which will expire.
     pub(super) has_remembered: bool,
@@ -37,11 +39,17 @@ fn labelled(function: &AggregateFunction, value: Value) -> AggregatedValue {
 
 impl<'s> Session<'s> {
     #[inline]
-    pub(super) fn new(pager: &'s mut Pager, tables: &'s Tables, call: &Call<'s>) -> Self {
+    pub(super) fn new(
+        pager: &'s mut Pager,
+        tables: &'s Tables,
+        arena: &'s Arena,
+        call: &Call<'s>,
+    ) -> Self {
         let meter = Meter::new(call.budget, pager);
         Self {
             store: RowStore::new(pager, tables, meter),
             gate: Gate::new(tables, call.permissions()),
+            arena,
             is_in_transaction: call.transaction.is_some(),
             has_remembered: false,
             is_read_as_types: false,
@@ -50,11 +58,18 @@ impl<'s> Session<'s> {
 
     #[inline]
     pub(super) fn binder(&mut self) -> Binder<'_, 's> {
-        Binder {
-            gate: &mut self.gate,
-            work: self.store.work(),
-            is_read_as_types: self.is_read_as_types,
-        }
+        self.binder_with(&[])
+    }
+
+    #[inline]
+    pub(super) fn binder_with<'b>(&'b mut self, views: &'b [View]) -> Binder<'b, 's> {
+        Binder::new(
+            &mut self.gate,
+            self.store.work(),
+            self.arena,
+            views,
+            self.is_read_as_types,
+        )
     }
 
     #[inline]
@@ -76,13 +91,16 @@ impl<'s> Session<'s> {
         query: &Query,
         at: Option<&PageAt>,
     ) -> Result<Records> {
-        let mut select = self.binder().select(table, query, at, Shape::Records)?;
-        execute::select_records(&mut self.store, &mut select)
+        if query.has_joins() {
+            return Err(QueryError::JoinInsideTypedSelect.into());
+        }
+        let select = self.binder().select(table, query, at, Shape::Records)?;
+        execute::select_records(&mut self.store, &select)
     }
 
     pub fn select_described(&mut self, table: &str, query: &Query) -> Result<DescribedRows> {
-        let mut select = self.binder().select(table, query, None, Shape::Described)?;
-        execute::select_described(&mut self.store, &mut select)
+        let select = self.binder().select(table, query, None, Shape::Described)?;
+        execute::select_described(&mut self.store, &select)
     }
 
     pub fn aggregate(
@@ -91,9 +109,15 @@ impl<'s> Session<'s> {
         query: &Query,
         functions: &[AggregateFunction],
     ) -> Result<Vec<AggregatedRow>> {
-        let mut aggregate = self.binder().aggregate(table, query, functions)?;
+        if functions
+            .iter()
+            .any(|function| matches!(function, AggregateFunction::Of(_)))
+        {
+            refuse!("this kind of aggregate needs a batch");
+        }
+        let select = self.binder().aggregate(table, query, functions)?;
         let mut groups = Vec::new();
-        for mut group_keys in execute::aggregate_rows(&mut self.store, &mut aggregate)? {
+        for mut group_keys in execute::select_rows(&mut self.store, &select)? {
             let totals = functions
                 .iter()
                 .zip(group_keys.drain(query.group_by.len()..));
@@ -111,13 +135,20 @@ impl<'s> Session<'s> {
         query: &Query,
         functions: &[AggregateFunction],
     ) -> Result<String> {
-        let lines = if functions.is_empty() && query.group_by.is_empty() {
-            let mut select = self.binder().select_to_explain(table, query)?;
-            execute::explain_select(&mut self.store, &mut select, &query.eager_relations)?
+        let shape = if query.eager_relations.is_empty() {
+            Shape::Plain
         } else {
-            let mut aggregate = self.binder().aggregate(table, query, functions)?;
-            execute::explain_aggregate(&mut self.store, &mut aggregate)?
+            Shape::Records
         };
+        let select = if functions.is_empty() && query.group_by.is_empty() {
+            self.binder().select(table, query, None, shape)?
+        } else {
+            self.binder().aggregate(table, query, functions)?
+        };
+        let mut lines = execute::explain(&mut self.store, &select)?;
+        for parent in &query.eager_relations {
+            lines.push(format!("Load parents from {parent}"));
+        }
         let text = lines.join("\n");
         self.store.meter.reply(text.len())?;
         Ok(text)
@@ -155,9 +186,10 @@ impl<'s> Session<'s> {
         changes: &[(String, Change)],
         filter: Option<&Filter>,
     ) -> Result<u64> {
-        let mut update = self.binder().update(table, cells, changes, filter, &[])?;
-        let (count, _) = self.writer().update(&mut update)?;
-        Ok(count)
+        let update = self
+            .binder()
+            .update(table, cells, changes, Rows::Matching(filter), &[])?;
+        Ok(self.writer().update(&update)?.count)
     }
 
     /// Gives the number of rows that the filter matched.
@@ -167,7 +199,9 @@ impl<'s> Session<'s> {
         behavior: DeleteBehavior,
         filter: Option<&Filter>,
     ) -> Result<u64> {
-        let mut delete = self.binder().delete(table, behavior, filter)?;
-        self.writer().delete(&mut delete)
+        let delete = self
+            .binder()
+            .delete(table, behavior, Rows::Matching(filter))?;
+        Ok(self.writer().delete(&delete)?.count)
     }
 }

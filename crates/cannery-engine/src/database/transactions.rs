@@ -6,6 +6,7 @@ use cannery_types::TransactionId;
 
 use super::engine::{Body, Call, Engine};
 use super::session::Session;
+use crate::bind::Arena;
 use crate::error::Result;
 use crate::retry;
 use crate::rows::{Footprint, RowStore, Tables};
@@ -34,7 +35,8 @@ impl Engine {
         let position = storage.transactions.find(id, call.remote_caller())?;
         storage.transactions.resume(&mut storage.pager, position);
         let carried = storage.transactions.carried(position).clone();
-        let mut session = Session::new(&mut storage.pager, tables, call);
+        let arena = Arena::default();
+        let mut session = Session::new(&mut storage.pager, tables, &arena, call);
         session.gate.grants_used = Some(carried.grants_used);
         session.store.counters.private = Some(carried.counters);
         session.store.footprint = Some(Footprint::default());

@@ -1,16 +1,20 @@
 //! Deletes and cascades.
 
-use cannery_types::TablePerms;
+use cannery_types::{TablePerms, Value};
 
 use super::search::matching_keys;
-use super::write::Writer;
-use crate::bind::Delete;
+use super::write::{Writer, Written};
+use crate::bind::{Delete, PageRequest};
 use crate::error::Result;
+use crate::rows::Table;
 
 impl Writer<'_, '_> {
-    /// Gives the number of rows that the filter matched.
-    pub(crate) fn delete(&mut self, delete: &mut Delete<'_>) -> Result<u64> {
-        let keys = matching_keys(self.store, delete.table, &mut delete.filter)?;
+    /// It counts the rows that the filter matched.
+    pub(crate) fn delete(&mut self, delete: &Delete<'_>) -> Result<Written> {
+        if let Some(request) = &delete.rows.page {
+            return self.delete_some(delete, request);
+        }
+        let keys = matching_keys(self.store, &delete.rows)?;
         let count = keys.len() as u64;
         // A list, not recursion, so that a chain of any length is fine. A cycle ends at a row that is already gone.
         let mut waiting = vec![(delete.table, keys)];
@@ -21,10 +25,9 @@ impl Writer<'_, '_> {
                 &[]
             };
             for key in keys {
-                let Some(old) = self.store.load_row(table, &key)? else {
+                let Some(old) = self.delete_row(table, &key)? else {
                     continue;
                 };
-                self.store.replace_row(table, &key, Some(&old), None)?;
                 for foreign_key in cascades {
                     let children = self
                         .store
@@ -37,6 +40,32 @@ impl Writer<'_, '_> {
             }
         }
         self.check_constraints()?;
-        Ok(count)
+        Ok(Written::of(count, Vec::new()))
+    }
+
+    /// Gives the row, unless it was gone already.
+    pub(super) fn delete_row(&mut self, table: &Table, key: &[u8]) -> Result<Option<Vec<Value>>> {
+        let old = self.store.load_row(table, key)?;
+        if let Some(old) = &old {
+            self.store.replace_row(table, key, Some(old), None)?;
+        }
+        Ok(old)
+    }
+
+    #[inline(never)]
+    fn delete_some(&mut self, delete: &Delete<'_>, request: &PageRequest) -> Result<Written> {
+        let mut count = 0;
+        let next = self.sweep(&delete.rows, request, &mut |writer, key| {
+            if delete.cascades && !delete.table.children.is_empty() {
+                return writer.delete_children_first(delete.table, key, &mut count);
+            }
+            count += u64::from(writer.delete_row(delete.table, &key)?.is_some());
+            Ok(true)
+        })?;
+        Ok(Written {
+            count,
+            rows: Vec::new(),
+            next,
+        })
     }
 }

@@ -13,7 +13,7 @@ use crate::rows::RowStore;
 pub(super) fn run(
     store: &mut RowStore<'_>,
     plan: &Plan<'_>,
-    values: &[Expr],
+    values: &[Expr<'_>],
     sink: Sink<'_>,
 ) -> Result<()> {
     if values.is_empty() {
@@ -28,7 +28,7 @@ pub(super) fn run(
 fn in_key_order(
     store: &mut RowStore<'_>,
     plan: &Plan<'_>,
-    values: &[Expr],
+    values: &[Expr<'_>],
     sink: Sink<'_>,
 ) -> Result<()> {
     let mut seen = KeyNumbers::default();
@@ -47,7 +47,7 @@ fn in_key_order(
 fn in_any_order(
     store: &mut RowStore<'_>,
     plan: &Plan<'_>,
-    values: &[Expr],
+    values: &[Expr<'_>],
     sink: Sink<'_>,
 ) -> Result<()> {
     let mut seen = KeyNumbers::default();

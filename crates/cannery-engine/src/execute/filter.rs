@@ -1,7 +1,11 @@
 //! Tests predicates on the bytes of rows.
 
+use std::cmp::Ordering;
+
+use super::evaluate::{evaluate, truth_of};
 use super::tuple::Tuple;
 use super::{json, like};
+use crate::bind::{CompareBytes, Expr};
 use crate::error::Result;
 use crate::format::{Cell, KeySet, key};
 use crate::plan::{Predicate, RowTest};
@@ -15,7 +19,7 @@ const DECODED_BYTE_COST: usize = 20;
 #[inline(always)]
 pub(super) fn all_hold(
     store: &mut RowStore<'_>,
-    predicates: &[Predicate],
+    predicates: &[Predicate<'_>],
     tuple: &Tuple<'_>,
 ) -> Result<bool> {
     for predicate in predicates {
@@ -26,7 +30,7 @@ pub(super) fn all_hold(
     Ok(true)
 }
 
-fn holds(store: &mut RowStore<'_>, predicate: &Predicate, tuple: &Tuple<'_>) -> Result<bool> {
+fn holds(store: &mut RowStore<'_>, predicate: &Predicate<'_>, tuple: &Tuple<'_>) -> Result<bool> {
     let Some((column, (min, max))) = predicate.as_integers() else {
         return holds_in_general(store, predicate, tuple);
     };
@@ -36,11 +40,16 @@ fn holds(store: &mut RowStore<'_>, predicate: &Predicate, tuple: &Tuple<'_>) -> 
 #[inline(never)]
 fn holds_in_general(
     store: &mut RowStore<'_>,
-    predicate: &Predicate,
+    predicate: &Predicate<'_>,
     tuple: &Tuple<'_>,
 ) -> Result<bool> {
     match predicate {
-        Predicate::Test(operand, test) => passes(store, test, tuple.evaluate(operand)?),
+        Predicate::Test(Expr::Column(column), test) => passes(store, test, tuple.cell(*column)?),
+        Predicate::Test(operand, test) => computed_value_passes(store, operand, test, tuple),
+        Predicate::Computed {
+            condition,
+            expected,
+        } => Ok(truth_of(store, condition, tuple)? == Some(*expected)),
         Predicate::And(all) => {
             store.spend(PREDICATE_COST * all.len())?;
             all_hold(store, all, tuple)
@@ -55,6 +64,17 @@ fn holds_in_general(
             Ok(false)
         }
     }
+}
+
+#[inline(never)]
+fn computed_value_passes(
+    store: &mut RowStore<'_>,
+    operand: &Expr<'_>,
+    test: &RowTest,
+    tuple: &Tuple<'_>,
+) -> Result<bool> {
+    let value = evaluate(store, operand, tuple)?;
+    passes(store, test, value.cell())
 }
 
 fn passes(store: &mut RowStore<'_>, test: &RowTest, cell: Cell<'_>) -> Result<bool> {
@@ -78,27 +98,45 @@ fn passes(store: &mut RowStore<'_>, test: &RowTest, cell: Cell<'_>) -> Result<bo
                 literal,
             },
             Cell::Bytes(bytes),
-        ) => {
-            store.spend(DECODING_COST + DECODED_BYTE_COST * (bytes.len() + literal.len()))?;
-            Ok(comparison.accepts(compare(bytes, literal)))
-        }
+        ) => Ok(comparison.accepts(compare_decoded(store, *compare, bytes, literal)?)),
         _ => Ok(false),
     }
 }
 
-fn is_within(
+pub(super) fn compare_decoded(
+    store: &mut RowStore<'_>,
+    compare: CompareBytes,
+    a: &[u8],
+    b: &[u8],
+) -> Result<Ordering> {
+    store.spend(DECODING_COST + DECODED_BYTE_COST * (a.len() + b.len()))?;
+    Ok(compare(a, b))
+}
+
+pub(super) fn is_within(
     store: &mut RowStore<'_>,
     set: &KeySet,
     longest_bound: usize,
-    mut cell: Cell<'_>,
+    cell: Cell<'_>,
 ) -> Result<bool> {
+    write_start_of_key(store, cell, longest_bound)?;
+    Ok(set.contains(&store.scratch))
+}
+
+/// Leaves in the store's scratch a key that compares as the cell's own does with any of at most this length.
+#[inline(always)]
+pub(super) fn write_start_of_key(
+    store: &mut RowStore<'_>,
+    mut cell: Cell<'_>,
+    longest: usize,
+) -> Result<()> {
     let mut cost = cell.key_cost();
     if let Cell::Bytes(bytes) = &mut cell {
-        *bytes = &bytes[..bytes.len().min(longest_bound)];
+        *bytes = &bytes[..bytes.len().min(longest)];
         cost = KEYED_BYTE_COST * bytes.len();
     }
     store.spend(cost)?;
     store.scratch.clear();
     key::write(cell, &mut store.scratch);
-    Ok(set.contains(&store.scratch))
+    Ok(())
 }

@@ -2,10 +2,12 @@
 
 use cannery_types::{TableError, Value};
 
-use super::write::{Cells, Returned, Writer};
-use crate::bind::{Assignments, Insert, OnConflict};
+use super::select::for_each_row;
+use super::write::{Cells, Returned, Writer, Written};
+use crate::bind::{Assignments, Insert, OnConflict, Select};
 use crate::error::{Result, refuse};
 use crate::format::key;
+use crate::plan::Read;
 use crate::rows::{Filler, Table, apply_rules, convert_in_place, in_row};
 
 const CELL_COST: usize = 300;
@@ -69,6 +71,24 @@ impl Writer<'_, '_> {
             [only] => self.insert_one(insert, cells_of(only)?),
             _ => self.insert_many(insert, &mut rows.iter().map(cells_of)),
         }
+    }
+
+    /// All the rows are read before any is written, since they may be of the same table.
+    pub(crate) fn insert_selected(
+        &mut self,
+        insert: &Insert<'_>,
+        positions: &[usize],
+        selects: &[Select<'_>],
+    ) -> Result<Written> {
+        let mut rows = Vec::new();
+        for select in selects {
+            for_each_row(self.store, &Read::of(select), None, &mut |store, _, row| {
+                store.hold_row(rows.push_mut(row))?;
+                Ok(true)
+            })?;
+        }
+        let returned = self.insert_values(insert, positions, &rows)?;
+        Ok(Written::of(rows.len() as u64, returned))
     }
 
     fn insert_row(

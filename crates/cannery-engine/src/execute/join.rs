@@ -1,4 +1,4 @@
-//! Joins, left to right: each row so far finds its partners by a lookup or in a hash table.
+//! Joins, in their plan's order: each row so far finds its partners by a lookup or in a hash table.
 
 use cannery_storage::compare_keys;
 
@@ -7,7 +7,6 @@ use super::key_numbers::KeyNumbers;
 use super::scan::{Cutoff, Scan};
 use super::scanned_row::ROW_COST;
 use super::tuple::{Sink, Tuple};
-use crate::bind::{ColumnRef, Expr, Join};
 use crate::error::Result;
 use crate::format::{Row, sorted_positions, take_in_order};
 use crate::plan::{Plan, Source};
@@ -26,14 +25,16 @@ pub(super) fn run(
     cutoff: Option<&Cutoff>,
     sink: Sink<'_>,
 ) -> Result<()> {
-    let mut first = Scan::new(&plan.sources[0], 0, None);
+    let mut first = Scan::new(plan.first(), None);
     first.heed(cutoff);
     if plan.sources.len() == 1 {
-        first.run(store, sink)?;
+        first.run(store, None, sink)?;
         return Ok(());
     }
     let mut joins = Joins::new(plan);
-    let wants_more = first.run(store, &mut |store, tuple| joins.extend(store, tuple, sink))?;
+    let wants_more = first.run(store, None, &mut |store, tuple| {
+        joins.extend(store, tuple, sink)
+    })?;
     if wants_more {
         joins.add_unmatched(store, sink)?;
     }
@@ -46,7 +47,7 @@ struct HashedRow {
     bytes: Vec<u8>,
 }
 
-/// A table's rows by the value of their join column, in key order.
+/// A table's rows by their values in the join's keys, in key order.
 #[derive(Default)]
 struct HashTable {
     values: KeyNumbers,
@@ -54,14 +55,17 @@ struct HashTable {
 }
 
 impl HashTable {
-    fn build(store: &mut RowStore<'_>, source: &Source<'_>, column: ColumnRef) -> Result<Self> {
+    fn build(store: &mut RowStore<'_>, source: &Source<'_>) -> Result<Self> {
         let mut table = Self::default();
-        let kind = source.table.kinds[column.column];
         let mut value = Vec::new();
-        Scan::new(source, column.source, None).run(store, &mut |store, tuple| {
-            if tuple.write_matching_key(store, &Expr::Column(column), kind, &mut value)?
-                && let Some(row) = tuple.row
-            {
+        Scan::new(source, None).run(store, None, &mut |store, tuple| {
+            value.clear();
+            for key in &source.keys {
+                if !tuple.write_matching_key(store, &key.own, key.own_kind, &mut value)? {
+                    return Ok(true);
+                }
+            }
+            if let Some(row) = tuple.row {
                 table.insert(store, &value, tuple.key, row.bytes)?;
             }
             Ok(true)
@@ -104,7 +108,6 @@ impl HashTable {
 /// How one join finds partners.
 struct Partners<'p> {
     source: &'p Source<'p>,
-    on: Join,
     is_backward: bool,
     /// Built when the first row needs it.
     hashed: Option<HashTable>,
@@ -113,28 +116,22 @@ struct Partners<'p> {
 impl Partners<'_> {
     fn find(&mut self, store: &mut RowStore<'_>, left: &Tuple<'_>, sink: Sink<'_>) -> Result<bool> {
         let table = self.source.table;
-        let own = ColumnRef {
-            source: left.source + 1,
-            column: self.on.column,
-        };
         let mut value = Vec::new();
-        let can_match = left.write_matching_key(
-            store,
-            &Expr::Column(self.on.left),
-            table.kinds[own.column],
-            &mut value,
-        )?;
+        let mut can_match = true;
+        for key in &self.source.keys {
+            can_match &= left.write_matching_key(store, &key.left, key.own_kind, &mut value)?;
+        }
         store.spend(PROBE_COST + PROBED_BYTE_COST * value.len())?;
         if !can_match {
             return Ok(true);
         }
         if let Some(index) = self.source.lookup {
-            let mut scan = Scan::new(self.source, own.source, Some(left));
+            let mut scan = Scan::new(self.source, Some(left));
             return scan.lookup(store, index, value, self.is_backward, sink);
         }
         let hashed = match &mut self.hashed {
             Some(hashed) => hashed,
-            unbuilt => unbuilt.insert(HashTable::build(store, self.source, own)?),
+            unbuilt => unbuilt.insert(HashTable::build(store, self.source)?),
         };
         let rows = hashed.rows_with(&value);
         for number in 0..rows.len() {
@@ -144,7 +141,10 @@ impl Partners<'_> {
                 number
             };
             let row = Row::new(&rows[place].bytes, &table.layouts)?;
-            if !sink(store, &left.joined_to(&rows[place].key, Some(row)))? {
+            if !sink(
+                store,
+                &left.joined_to(self.source.position, &rows[place].key, Some(row)),
+            )? {
                 return Ok(false);
             }
         }
@@ -163,19 +163,16 @@ pub(super) struct Joins<'p>(Vec<JoinStep<'p>>);
 impl<'p> Joins<'p> {
     pub(super) fn new(plan: &'p Plan<'p>) -> Self {
         let mut steps = Vec::with_capacity(plan.sources.len() - 1);
-        for source in &plan.sources {
-            if let Some(on) = source.join {
-                let partners = Partners {
-                    source,
-                    on,
-                    is_backward: plan.joins_backward,
-                    hashed: None,
-                };
-                steps.push(JoinStep {
-                    partners,
-                    matched_keys: KeyNumbers::default(),
-                });
-            }
+        for source in &plan.sources[1..] {
+            let partners = Partners {
+                source,
+                is_backward: plan.joins_backward,
+                hashed: None,
+            };
+            steps.push(JoinStep {
+                partners,
+                matched_keys: KeyNumbers::default(),
+            });
         }
         Self(steps)
     }
@@ -192,7 +189,6 @@ impl<'p> Joins<'p> {
 
     fn add_unmatched(&mut self, store: &mut RowStore<'_>, sink: Sink<'_>) -> Result<()> {
         let mut steps = &mut self.0[..];
-        let mut position = 1;
         while let [step, later @ ..] = steps {
             let source = step.partners.source;
             let mut if_unmatched = |store: &mut RowStore<'_>, tuple: &Tuple<'_>| match step
@@ -203,12 +199,11 @@ impl<'p> Joins<'p> {
                 None => pass_on(store, source, later, tuple, sink),
             };
             if source.keeps_right()
-                && !Scan::new(source, position, None).run(store, &mut if_unmatched)?
+                && !Scan::new(source, None).run(store, None, &mut if_unmatched)?
             {
                 break;
             }
             steps = later;
-            position += 1;
         }
         Ok(())
     }
@@ -233,6 +228,9 @@ fn extend(
     let source = partners.source;
     let mut is_matched = false;
     let wants_more = partners.find(store, left, &mut |store, tuple| {
+        if !source.on.is_empty() && !is_partner(store, source, tuple)? {
+            return Ok(true);
+        }
         is_matched = true;
         if source.keeps_right() {
             matched_keys.number(store, tuple.key)?;
@@ -240,9 +238,21 @@ fn extend(
         pass_on(store, source, later, tuple, sink)
     })?;
     if !is_matched && source.keeps_left() {
-        return pass_on(store, source, later, &left.joined_to(&[], None), sink);
+        return pass_on(
+            store,
+            source,
+            later,
+            &left.joined_to(source.position, &[], None),
+            sink,
+        );
     }
     Ok(wants_more)
+}
+
+#[inline(never)]
+fn is_partner(store: &mut RowStore<'_>, source: &Source<'_>, tuple: &Tuple<'_>) -> Result<bool> {
+    store.spend(ROW_COST + PREDICATE_COST * source.on.len())?;
+    all_hold(store, &source.on, tuple)
 }
 
 /// Tests what `source`'s join has given, and hands it to the later joins.

@@ -1,16 +1,42 @@
 //! Matches LIKE patterns on UTF-8 bytes.
 
-use crate::bind::Pattern;
+use super::evaluate::as_str;
+use crate::bind::{Pattern, fold_case};
 use crate::error::Result;
 use crate::rows::Work;
 
 const TEXT_BYTE_COST: usize = 20;
+const FOLDED_BYTE_COST: usize = 300;
 const RETRIED_BYTE_COST: usize = 30;
 
-/// On a mismatch it goes back only to the last `%`, so the work is at most the text's length times the pattern's.
-pub(super) fn matches(work: &mut Work<'_>, pattern: &Pattern, mut text: &[u8]) -> Result<bool> {
+pub(super) fn matches(work: &mut Work<'_>, pattern: &Pattern, text: &[u8]) -> Result<bool> {
     work.spend(TEXT_BYTE_COST * text.len())?;
-    let mut pattern = &pattern.0[..];
+    if pattern.ignores_case {
+        let folded = folded(work, text)?;
+        return matches_exactly(work, &pattern.tokens, &folded);
+    }
+    matches_exactly(work, &pattern.tokens, text)
+}
+
+#[inline(never)]
+fn folded(work: &mut Work<'_>, text: &[u8]) -> Result<Vec<u8>> {
+    if text.is_ascii() {
+        return Ok(text.to_ascii_lowercase());
+    }
+    let mut folded = String::with_capacity(text.len());
+    for letter in as_str(text)?.chars() {
+        work.spend(if letter.is_ascii() {
+            TEXT_BYTE_COST
+        } else {
+            FOLDED_BYTE_COST * letter.len_utf8()
+        })?;
+        folded.push(fold_case(letter));
+    }
+    Ok(folded.into_bytes())
+}
+
+/// On a mismatch it goes back only to the last `%`, so the work is at most the text's length times the pattern's.
+fn matches_exactly(work: &mut Work<'_>, mut pattern: &[u8], mut text: &[u8]) -> Result<bool> {
     // What follows the last `%`, and the text that it was last tried on.
     let mut retry = None;
     loop {

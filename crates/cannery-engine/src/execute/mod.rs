@@ -1,22 +1,31 @@
 //! Runs plans. Rows stream from the pages to a sink, and only sorts, groups and hash joins keep any.
 //!
-//! A filter's subqueries and a select's includes are operators here: each is run first, or after its parents, and the
-//! keys that it finds go into the next plan.
+//! Subqueries, views, groups and includes are operators here. Each run of one has its select planned with the values
+//! that it then has, so an index can serve them.
 
 mod aggregate;
+mod answer;
 mod assignments;
+mod cascade;
+mod concatenation;
 mod delete;
+mod derived;
 mod distinct;
 mod evaluate;
+mod explain;
 mod filter;
+mod groups;
 mod insert;
 mod join;
 mod json;
 mod key_numbers;
 mod like;
+mod membership;
 mod output;
 mod page;
 mod page_start;
+mod prepare;
+mod projection;
 mod records;
 mod scan;
 mod scanned_row;
@@ -24,12 +33,17 @@ mod search;
 mod select;
 mod sort;
 mod sort_key;
+mod subquery;
+mod sweep;
 mod total;
 mod tuple;
+mod union;
 mod update;
+mod view;
 mod write;
 
-pub(crate) use aggregate::{aggregate_outcome, aggregate_rows, explain_aggregate};
+pub(crate) use answer::{select_described, select_outcome, select_records, select_rows};
+pub(crate) use explain::explain;
+pub(crate) use output::outcome_of;
 pub use records::{DescribedRows, Parents, Records};
-pub(crate) use select::{explain_select, select_described, select_outcome, select_records};
-pub(crate) use write::{Cells, Writer};
+pub(crate) use write::{Cells, Writer, Written};

@@ -7,32 +7,26 @@ use cannery_types::{
 };
 
 use super::records::Parents;
-use super::tuple::Tuple;
-use crate::bind::{EagerLoad, Scope, Select, Selected, Shape};
+use crate::bind::{EagerLoad, Origin, Scope, Select, Shape, Typed};
 use crate::error::{Result, corrupt};
-use crate::format::{Cell, KeyRange, Kind, Layout, Row, Shortcut, key};
+use crate::format::{Cell, KeyRange, key};
 use crate::rows::{RowStore, reply_size};
 
-/// Shorter values are accounted for a row at a time.
-const LONG_VALUE_BYTES: usize = 1000;
 const USUAL_ROWS: usize = 20;
 
-const VALUE_COST: usize = 300;
-const VALUE_BYTE_COST: usize = 4;
 const DISPLAY_COST: usize = 20_000;
 const DISPLAYED_BYTE_COST: usize = 50;
 
 // What these take in a reply, besides their texts and values.
 const ROW_BYTES: usize = 2;
+/// A group has two lists, and a byte more for each of its values.
+const GROUP_BYTES: usize = 4;
 const NAME_BYTES: usize = 2;
 const OUTCOME_BYTES: usize = 24;
 const DESCRIPTION_BYTES: usize = 7;
 
 pub(super) struct Output<'s> {
-    select: &'s Select<'s, 's>,
-    /// For each column, in the rows of the source and layout that were last read.
-    shortcuts: Vec<Shortcut>,
-    shortcuts_are_for: (usize, *const Layout),
+    select: &'s Select<'s>,
     pub(super) rows: Vec<Vec<Value>>,
     /// For each of the select's eager loads.
     pub(super) parents: Vec<Parents>,
@@ -41,14 +35,17 @@ pub(super) struct Output<'s> {
     needs_display_text: bool,
     /// What a row takes in the reply besides its values.
     row_overhead: usize,
+    is_sent: bool,
 }
 
 impl<'s> Output<'s> {
     #[inline]
-    pub(super) fn new(select: &'s Select<'s, 's>) -> Self {
+    pub(super) fn new(select: &'s Select<'s>) -> Self {
         let mut row_overhead = ROW_BYTES;
         if select.shape == Shape::Described {
             row_overhead += description_bytes(select);
+        } else if let Origin::Groups(_) = select.scope.origin {
+            row_overhead = GROUP_BYTES + select.columns.len();
         }
         let mut parents = Vec::new();
         for load in &select.eager_loads {
@@ -59,77 +56,30 @@ impl<'s> Output<'s> {
                 by_key: BTreeMap::new(),
             });
         }
-        let is_custom = |column: &Selected<'_>| {
-            matches!(column.definition.data_type, DataTypeSnapshot::Custom(_))
-        };
+        let is_custom =
+            |column: &Typed<'_>| matches!(column.definition.data_type, DataTypeSnapshot::Custom(_));
         Self {
             select,
-            shortcuts: Vec::with_capacity(select.columns.len()),
-            shortcuts_are_for: (0, std::ptr::null()),
             rows: Vec::with_capacity(USUAL_ROWS),
             parents,
             next: None,
             previous: None,
             needs_display_text: !select.is_read_as_types && select.columns.iter().any(is_custom),
             row_overhead,
+            is_sent: true,
         }
     }
 
-    #[inline(never)]
-    fn find_shortcuts(&mut self, source: usize, layout: &Layout) {
-        self.shortcuts.clear();
-        for Selected { value, definition } in &self.select.columns {
-            self.shortcuts.push(match value.as_column() {
-                Some(column) if column.source == source => {
-                    layout.shortcut(column.column, Kind::of(&definition.data_type))
-                }
-                _ => Shortcut::NONE,
-            });
+    /// For rows that the statement itself goes on with.
+    pub(super) fn unsent(select: &'s Select<'s>) -> Self {
+        Self {
+            is_sent: false,
+            ..Self::new(select)
         }
-        self.shortcuts_are_for = (source, layout);
-    }
-
-    /// Appends the next value, and gives the length of its bytes.
-    #[inline(never)]
-    fn push_any(&self, tuple: &Tuple<'_>, out: &mut Vec<Value>) -> Result<usize> {
-        let Selected { value, definition } = &self.select.columns[out.len()];
-        let cell = tuple.evaluate(value)?;
-        out.push(cell.to_value(&definition.data_type)?);
-        match cell {
-            Cell::Bytes(bytes) | Cell::Json(bytes) => Ok(bytes.len()),
-            _ => Ok(0),
-        }
-    }
-
-    /// The selected values of a tuple.
-    pub(super) fn read(
-        &mut self,
-        store: &mut RowStore<'_>,
-        tuple: &Tuple<'_>,
-    ) -> Result<Vec<Value>> {
-        let row = tuple.row.unwrap_or(Row::NONE);
-        if self.shortcuts_are_for != (tuple.source, row.layout()) {
-            self.find_shortcuts(tuple.source, row.layout());
-        }
-        let mut values = Vec::with_capacity(self.shortcuts.len());
-        let mut size = 0;
-        for shortcut in &self.shortcuts {
-            let length = match row.push_by(shortcut, &mut values) {
-                Some(length) => length,
-                None => self.push_any(tuple, &mut values)?,
-            };
-            // One long column may be selected many times over.
-            size += length;
-            if length > LONG_VALUE_BYTES {
-                store.meter.check_room(size)?;
-                store.spend(VALUE_BYTE_COST * length)?;
-            }
-        }
-        store.spend(VALUE_COST * values.len() + VALUE_BYTE_COST * size)?;
-        Ok(values)
     }
 
     /// Completes a row, and gives what it will take in the reply.
+    #[inline(always)]
     pub(super) fn prepare(
         &mut self,
         store: &mut RowStore<'_>,
@@ -147,18 +97,22 @@ impl<'s> Output<'s> {
         Ok(size)
     }
 
+    #[inline(always)]
     pub(super) fn push_prepared(
         &mut self,
         store: &mut RowStore<'_>,
         values: Vec<Value>,
         size: usize,
     ) -> Result<()> {
-        store.meter.reply(size)?;
+        if self.is_sent {
+            store.meter.reply(size)?;
+        }
         store.meter.hold(size + size_of_val(&values[..]))?;
         self.rows.push(values);
         Ok(())
     }
 
+    #[inline]
     pub(super) fn push(&mut self, store: &mut RowStore<'_>, mut values: Vec<Value>) -> Result<()> {
         let size = self.prepare(store, &mut values)?;
         self.push_prepared(store, values, size)
@@ -180,7 +134,7 @@ pub(super) fn add_display_text(
 
 /// The rows have been counted against the reply already.
 #[inline]
-pub(super) fn outcome_of(
+pub(crate) fn outcome_of(
     store: &mut RowStore<'_>,
     columns: Vec<String>,
     rows: Vec<Vec<Value>>,
@@ -231,7 +185,7 @@ fn parent_key(store: &mut RowStore<'_>, load: &EagerLoad<'_>, key: Vec<u8>) -> R
 }
 
 /// The source that a column is from, in a query that has several.
-fn source_name<'s>(scope: &'s Scope<'_, '_>, selected: &Selected<'_>) -> Option<&'s str> {
+fn source_name<'s>(scope: &'s Scope<'_>, selected: &Typed<'_>) -> Option<&'s str> {
     if scope.joined.is_empty() {
         return None;
     }
@@ -240,7 +194,7 @@ fn source_name<'s>(scope: &'s Scope<'_, '_>, selected: &Selected<'_>) -> Option<
 
 /// Each cell of a described row repeats its column's description.
 #[inline(never)]
-fn description_bytes(select: &Select<'_, '_>) -> usize {
+fn description_bytes(select: &Select<'_>) -> usize {
     let mut bytes = 0;
     for selected in &select.columns {
         let ColumnDef {
@@ -263,7 +217,7 @@ fn description_bytes(select: &Select<'_, '_>) -> usize {
     bytes
 }
 
-pub(super) fn describe(scope: &Scope<'_, '_>, selected: &Selected<'_>) -> JoinColumnDef {
+pub(super) fn describe(scope: &Scope<'_>, selected: &Typed<'_>) -> JoinColumnDef {
     let definition = selected.definition;
     let foreign_key = definition
         .foreign_key

@@ -6,6 +6,8 @@ use super::filter::{PREDICATE_COST, all_hold};
 use super::join::{self, Joins};
 use super::output::Output;
 use super::page_start::{Start, index_key_at, lost_place, place_of};
+use super::prepare::prepare;
+use super::projection::Projection;
 use super::scan::{Cutoff, Scan};
 use super::sort::Sorter;
 use super::sort_key;
@@ -14,7 +16,7 @@ use crate::bind::{Order, PageRequest};
 use crate::error::Result;
 use crate::format::cursor::{BACKWARD, INCLUSIVE, invalid_cursor};
 use crate::format::key;
-use crate::plan::{Access, IndexScan, Plan};
+use crate::plan::{Plan, Read};
 use crate::rows::RowStore;
 
 /// What a cursor takes in a reply besides its bytes.
@@ -22,9 +24,10 @@ const CURSOR_BYTES: usize = 8;
 
 /// A page being filled. Its rows come in the direction of its cursor.
 struct Page<'p, 's> {
-    request: &'p PageRequest<'p>,
+    request: &'p PageRequest,
     plan: &'p Plan<'p>,
-    order: &'p Order,
+    order: &'p Order<'p>,
+    projection: Projection<'p>,
     output: &'p mut Output<'s>,
     start: Option<Start>,
     /// The sort key of its first row.
@@ -36,25 +39,53 @@ struct Page<'p, 's> {
 
 pub(super) fn run(
     store: &mut RowStore<'_>,
-    request: &PageRequest<'_>,
-    plan: &Plan<'_>,
-    order: &Order,
+    read: &Read<'_, '_>,
+    request: &PageRequest,
     output: &mut Output<'_>,
 ) -> Result<()> {
-    let start = Start::find(store, plan, order, &request.start)?;
+    let plan = prepare(store, read)?;
+    let Some(allowance) = plan.allowance else {
+        return fill(store, read, request, &plan, output);
+    };
+    let attempt = store.meter.begin_attempt(allowance);
+    let filled = fill(store, read, request, &plan, output);
+    if store.meter.end_attempt(attempt, filled)? {
+        return Ok(());
+    }
+    output.rows.clear();
+    run(
+        store,
+        &Read {
+            is_cautious: true,
+            ..*read
+        },
+        request,
+        output,
+    )
+}
+
+fn fill(
+    store: &mut RowStore<'_>,
+    read: &Read<'_, '_>,
+    request: &PageRequest,
+    plan: &Plan<'_>,
+    output: &mut Output<'_>,
+) -> Result<()> {
     let mut page = Page {
         request,
         plan,
-        order,
+        order: read.order,
+        projection: Projection::new(&read.select.columns),
         output,
-        start,
+        start: Start::find(store, plan, read.order, &request.start)?,
         first: None,
         last: None,
         has_more: false,
     };
-    match &plan.sources[0].access {
-        Access::Scan(scan) if plan.is_ordered => page.fill_in_order(store, scan)?,
-        _ => page.fill_by_sorting(store)?,
+    if plan.is_ordered {
+        page.fill_in_order(store)?;
+    } else {
+        page.fill_by_sorting(store)?;
     }
     page.finish(store)
 }
@@ -100,10 +131,13 @@ impl Page<'_, '_> {
         let mut sorter = Sorter::new(self.order, Some(self.request.size.saturating_add(1)));
         sorter.guide(self.plan, &cutoff);
         join::run(store, self.plan, Some(&cutoff), &mut |store, tuple| {
+            if self.plan.is_presorted && sorter.has_all_before(store, tuple)? {
+                return Ok(false);
+            }
             if let Some(sort_key) = sorter.consider(store, tuple)?
                 && self.is_past_start(sort_key)?
             {
-                let values = self.output.read(store, tuple)?;
+                let values = self.projection.read(store, tuple)?;
                 sorter.keep(store, values)?;
             }
             Ok(true)
@@ -117,20 +151,20 @@ impl Page<'_, '_> {
     }
 
     /// Tests the filter itself, so that it can stop with a cursor even at a row that does not pass.
-    fn fill_in_order(&mut self, store: &mut RowStore<'_>, index_scan: &IndexScan) -> Result<()> {
+    fn fill_in_order(&mut self, store: &mut RowStore<'_>) -> Result<()> {
         let from = match &self.start {
             Some(start) if start.is_whole => {
-                index_key_at(self.plan, index_scan, self.order, &start.sort_key)
+                index_key_at(self.plan.first(), self.order, &start.sort_key)
                     .map_err(|_| invalid_cursor())?
             }
             _ => None,
         };
-        let source = &self.plan.sources[0];
+        let source = self.plan.first();
         let mut joins = Joins::new(self.plan);
         let mut sort_key = Vec::new();
-        let mut scan = Scan::new(source, 0, None);
+        let mut scan = Scan::new(source, None);
         scan.leave_out_filter();
-        scan.index_scan(store, index_scan, from.as_deref(), &mut |store, row| {
+        scan.run(store, from.as_deref(), &mut |store, row| {
             let mut offer = |store: &mut RowStore<'_>, tuple: &Tuple<'_>| {
                 self.offer(store, tuple, &mut sort_key)
             };
@@ -156,7 +190,7 @@ impl Page<'_, '_> {
         if !self.is_past_start(sort_key)? {
             return Ok(true);
         }
-        let values = self.output.read(store, tuple)?;
+        let values = self.projection.read(store, tuple)?;
         self.add(store, sort_key, values)
     }
 

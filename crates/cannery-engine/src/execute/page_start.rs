@@ -9,8 +9,8 @@ use crate::bind::Order;
 use crate::error::{Error, Result};
 use crate::format::cursor::{MAX_SORT_KEY_BYTES, Place, hash_of};
 use crate::format::{KeySet, Row, key};
-use crate::plan::{IndexScan, Plan};
-use crate::rows::RowStore;
+use crate::plan::{Access, IndexScan, Plan, Source};
+use crate::rows::{PRIMARY, RowStore, Table};
 
 const HASHED_BYTE_COST: usize = 4;
 
@@ -26,24 +26,27 @@ pub(super) fn lost_place() -> Error {
     QueryError::InvalidCursor(reason.into()).into()
 }
 
-pub(super) fn place_of<'k>(
-    plan: &Plan<'_>,
-    order: &Order,
-    sort_key: &'k [u8],
-) -> Result<Place<'k>> {
+/// The table whose key starts a row's identity, if the plan can go on from a row of it.
+fn first_table<'t>(plan: &Plan<'t>) -> Option<&'t Table> {
+    let first = plan.first();
+    (first.position == 0 && !first.table.is_derived()).then_some(first.table)
+}
+
+pub(super) fn place_of(plan: &Plan<'_>, order: &Order<'_>, sort_key: &[u8]) -> Result<Place> {
     if sort_key.len() <= MAX_SORT_KEY_BYTES {
-        return Ok(Place::SortKey(sort_key));
+        return Ok(Place::SortKey(sort_key.to_vec()));
     }
     let (_, mut identity) = sort_key::split(order, sort_key)?;
-    let table = plan.table();
-    let row_key = match identity.first() {
-        Some(&key::NULL) => &[],
-        _ => table.split_keys(table.key_columns(), &mut identity)?,
+    let row_key = match first_table(plan) {
+        Some(table) if identity.first() != Some(&key::NULL) => {
+            table.split_keys(table.key_columns(), &mut identity)?
+        }
+        _ => &[],
     };
     Ok(Place::Abridged {
-        beginning: &sort_key[..MAX_SORT_KEY_BYTES],
+        beginning: sort_key[..MAX_SORT_KEY_BYTES].to_vec(),
         hash: hash_of(sort_key),
-        row_key,
+        row_key: row_key.to_vec(),
     })
 }
 
@@ -52,17 +55,17 @@ impl Start {
     pub(super) fn find(
         store: &mut RowStore<'_>,
         plan: &Plan<'_>,
-        order: &Order,
-        place: &Place<'_>,
+        order: &Order<'_>,
+        place: &Place,
     ) -> Result<Option<Self>> {
-        let (sort_key, is_whole) = match *place {
+        let (sort_key, is_whole) = match place {
             Place::End => return Ok(None),
             Place::SortKey(sort_key) => (sort_key.to_vec(), true),
             Place::Abridged {
                 beginning,
                 hash,
                 row_key,
-            } => match find_sort_key(store, plan, order, row_key, hash)? {
+            } => match find_sort_key(store, plan, order, row_key, *hash)? {
                 Some(sort_key) => (sort_key, true),
                 None if order.has_decoded_term => return Err(lost_place()),
                 None => (beginning.to_vec(), false),
@@ -75,7 +78,7 @@ impl Start {
 fn find_sort_key(
     store: &mut RowStore<'_>,
     plan: &Plan<'_>,
-    order: &Order,
+    order: &Order<'_>,
     row_key: &[u8],
     hash: u64,
 ) -> Result<Option<Vec<u8>>> {
@@ -91,11 +94,10 @@ fn find_sort_key(
             .find(|candidate| hash_of(candidate) == hash);
         Ok(found.is_none())
     };
-    if row_key.is_empty() {
+    let Some(table) = first_table(plan).filter(|_| !row_key.is_empty()) else {
         join::run(store, plan, None, &mut keep_looking)?;
         return Ok(found);
-    }
-    let table = plan.table();
+    };
     let Some(bytes) = table.tree().get(store.pager, row_key)? else {
         return Ok(None);
     };
@@ -112,12 +114,17 @@ fn find_sort_key(
 /// `None` if the scan must start at its beginning. A filter on a related table can allow other values than it did when
 /// the cursor was made, and the cursor's row then has no place in the scan.
 pub(super) fn index_key_at(
-    plan: &Plan<'_>,
-    scan: &IndexScan,
-    order: &Order,
+    source: &Source<'_>,
+    order: &Order<'_>,
     sort_key: &[u8],
 ) -> Result<Option<Vec<u8>>> {
-    let table = plan.table();
+    let table = source.table;
+    let by_key = IndexScan::all_of(PRIMARY);
+    let scan = match &source.access {
+        Access::Scan(scan) => scan,
+        Access::Union(_) => &by_key,
+        Access::Derived { .. } => return Ok(None),
+    };
     // The key of each column's value in that row, where it is known.
     let mut known: Vec<Option<&[u8]>> = vec![None; table.kinds.len()];
     let (terms, mut row_key) = sort_key::split(order, sort_key)?;
@@ -134,7 +141,7 @@ pub(super) fn index_key_at(
         .iter()
         .map(|(column, set)| (*column, set))
         .collect();
-    for (column, set) in plan.sources[0]
+    for (column, set) in source
         .filter
         .iter()
         .filter_map(|predicate| predicate.as_set())

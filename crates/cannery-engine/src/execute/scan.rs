@@ -4,12 +4,14 @@ use std::cell::{Cell, OnceCell};
 
 use cannery_storage::{Cursor, compare_keys, has_prefix};
 
+use super::derived::{self, Wanted};
 use super::scanned_row::RowReader;
 use super::tuple::{Sink, Tuple};
+use super::union::Passes;
 use crate::error::Result;
-use crate::format::{KeyRange, Prefilter, key, sort_keys};
-use crate::plan::{Access, IndexScan, Source};
-use crate::rows::{Index, KEY_COMPARISON_COST, LOOKUP_COST, RowStore, sorting_cost};
+use crate::format::{KeyRange, Prefilter, key};
+use crate::plan::{Access, IndexScan, Source, Union};
+use crate::rows::{Index, LOOKUP_COST, RowStore};
 
 const REJECTED_ROW_COST: usize = 150;
 
@@ -68,14 +70,10 @@ pub(super) struct Scan<'p> {
 
 impl<'p> Scan<'p> {
     #[inline]
-    pub(super) fn new(
-        source: &'p Source<'p>,
-        position: usize,
-        before: Option<&'p Tuple<'p>>,
-    ) -> Self {
+    pub(super) fn new(source: &'p Source<'p>, before: Option<&'p Tuple<'p>>) -> Self {
         Self {
             access: &source.access,
-            reader: RowReader::new(source, position, before),
+            reader: RowReader::new(source, before),
             cutoff: None,
         }
     }
@@ -88,14 +86,35 @@ impl<'p> Scan<'p> {
         self.cutoff = cutoff;
     }
 
-    pub(super) fn run(&mut self, store: &mut RowStore<'_>, sink: Sink<'_>) -> Result<bool> {
+    /// `from` is a key of the index that orders the rows; the entries before it in the scan's order are skipped.
+    pub(super) fn run(
+        &mut self,
+        store: &mut RowStore<'_>,
+        from: Option<&[u8]>,
+        sink: Sink<'_>,
+    ) -> Result<bool> {
         match self.access {
-            Access::Scan(scan) => self.index_scan(store, scan, None, sink),
-            Access::Union(scans) => self.union(store, scans, sink),
+            Access::Scan(scan) => self.index_scan(store, scan, from, sink),
+            Access::Union(union) => self.union(store, union, from, sink),
+            Access::Derived {
+                is_backward,
+                rows_wanted,
+            } => {
+                let wanted = Wanted {
+                    is_backward: *is_backward,
+                    rows: *rows_wanted,
+                };
+                derived::scan(
+                    store,
+                    self.reader.source,
+                    wanted,
+                    &mut |store, key, bytes| self.reader.offer(store, bytes, key, sink),
+                )
+            }
         }
     }
 
-    /// For a join: the rows for one value of an index's first column.
+    /// For a join: the rows for one value of each of an index's first columns.
     pub(super) fn lookup(
         &mut self,
         store: &mut RowStore<'_>,
@@ -114,8 +133,7 @@ impl<'p> Scan<'p> {
         )
     }
 
-    /// `from` is a key of the index; the entries before it in the scan's order are skipped.
-    pub(super) fn index_scan(
+    fn index_scan(
         &mut self,
         store: &mut RowStore<'_>,
         scan: &IndexScan,
@@ -319,27 +337,26 @@ impl<'p> Scan<'p> {
         Some(Cell::new(prefilter).into())
     }
 
+    #[inline(never)]
     fn union(
         &mut self,
         store: &mut RowStore<'_>,
-        scans: &[IndexScan],
+        union: &Union,
+        from: Option<&[u8]>,
         sink: Sink<'_>,
     ) -> Result<bool> {
-        let table = self.reader.table;
-        let mut keys = Vec::new();
-        for scan in scans {
-            for range in scan.ranges.iter().flat_map(|set| set.ranges()) {
-                store.collect_keys(table, &table.indexes[scan.index], range, &mut keys)?;
+        let mut passes = Passes::new(self.reader.table, union, from);
+        loop {
+            let keys = passes.next_keys(store)?;
+            if keys.is_empty() {
+                return Ok(true);
+            }
+            for key in &keys {
+                if !self.reader.row_by_key(store, key, sink)? {
+                    return Ok(false);
+                }
             }
         }
-        store.spend(sorting_cost(keys.len(), KEY_COMPARISON_COST))?;
-        sort_keys(&mut keys);
-        for key in &keys {
-            if !self.reader.row_by_key(store, key, sink)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
     }
 }
 

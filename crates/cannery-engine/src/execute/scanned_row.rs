@@ -18,10 +18,10 @@ const COVERED_COLUMN_COST: usize = 100;
 const COVERED_BYTE_COST: usize = 30;
 
 pub(super) struct RowReader<'p> {
-    source: &'p Source<'p>,
+    pub(super) source: &'p Source<'p>,
     pub(super) table: &'p Table,
     position: usize,
-    pub(super) filter: &'p [Predicate],
+    pub(super) filter: &'p [Predicate<'p>],
     /// The rows of the sources before this one.
     before: Option<&'p Tuple<'p>>,
     row_cost: usize,
@@ -30,15 +30,11 @@ pub(super) struct RowReader<'p> {
 }
 
 impl<'p> RowReader<'p> {
-    pub(super) fn new(
-        source: &'p Source<'p>,
-        position: usize,
-        before: Option<&'p Tuple<'p>>,
-    ) -> Self {
+    pub(super) fn new(source: &'p Source<'p>, before: Option<&'p Tuple<'p>>) -> Self {
         Self {
             source,
             table: source.table,
-            position,
+            position: source.position,
             filter: &source.filter,
             before,
             row_cost: ROW_COST + PREDICATE_COST * source.filter.len(),
@@ -147,7 +143,7 @@ impl<'p> RowReader<'p> {
     }
 
     #[inline(always)]
-    fn offer(
+    pub(super) fn offer(
         &self,
         store: &mut RowStore<'_>,
         bytes: &[u8],

@@ -9,7 +9,7 @@ use crate::bind::Order;
 use crate::error::Result;
 use crate::format::{Prefilter, key, sorted_positions, take_in_order};
 use crate::plan::{Plan, Source};
-use crate::rows::{RowStore, Table, heap_size, sorting_cost};
+use crate::rows::{RowStore, heap_size, sorting_cost};
 
 const SORT_KEY_BYTE_COST: usize = 10;
 /// About the heap that a row takes besides its key and values.
@@ -22,7 +22,7 @@ pub(super) struct SortedRow {
 }
 
 impl SortedRow {
-    fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         SORTED_ROW_BYTES + self.key.len() + heap_size(&self.values)
     }
 }
@@ -30,18 +30,20 @@ impl SortedRow {
 /// Gathers rows until it has twice the number wanted, then drops the worse half. From then on most rows are turned
 /// away by one comparison with the last one kept.
 pub(super) struct Sorter<'s> {
-    order: &'s Order,
+    order: &'s Order<'s>,
     wanted: usize,
     rows: Vec<SortedRow>,
     /// Whether the row at `wanted - 1` is the last of the best so far.
     has_threshold: bool,
     key: Vec<u8>,
     /// The table that is scanned, and where to tell its scan which rows it need not send.
-    scan: Option<(&'s Table, &'s Cutoff)>,
+    scan: Option<(&'s Source<'s>, &'s Cutoff)>,
+    /// For tuples that come in the order of the first term: its key in the last one.
+    first_term: Vec<u8>,
 }
 
 impl<'s> Sorter<'s> {
-    pub(super) fn new(order: &'s Order, wanted: Option<usize>) -> Self {
+    pub(super) fn new(order: &'s Order<'s>, wanted: Option<usize>) -> Self {
         Self {
             order,
             wanted: wanted.unwrap_or(usize::MAX).max(1),
@@ -49,15 +51,29 @@ impl<'s> Sorter<'s> {
             has_threshold: false,
             key: Vec::new(),
             scan: None,
+            first_term: Vec::new(),
         }
     }
 
     /// For a sort that gets every tuple of `plan`.
-    pub(super) fn guide(&mut self, plan: &Plan<'s>, cutoff: &'s Cutoff) {
+    pub(super) fn guide(&mut self, plan: &'s Plan<'s>, cutoff: &'s Cutoff) {
         // Without a row of the first table, its partners would seem to have none.
         if !plan.sources.iter().any(Source::keeps_right) {
-            self.scan = Some((plan.table(), cutoff));
+            self.scan = Some((plan.first(), cutoff));
         }
+    }
+
+    /// For tuples that come in the order of the first term: whether this one and all after it come too late.
+    pub(super) fn has_all_before(
+        &mut self,
+        store: &mut RowStore<'_>,
+        tuple: &Tuple<'_>,
+    ) -> Result<bool> {
+        self.key.clear();
+        tuple.write_key(store, &self.order.terms[0].value, &mut self.key)?;
+        let is_tied = self.key == self.first_term;
+        std::mem::swap(&mut self.key, &mut self.first_term);
+        Ok(!is_tied && self.rows.len() >= self.wanted)
     }
 
     /// The tuple's sort key if it may be among the wanted ones. Then [`keep`](Self::keep) it.
@@ -93,8 +109,8 @@ impl<'s> Sorter<'s> {
         }
         self.sort(store)?;
         self.has_threshold = true;
-        if let Some((table, cutoff)) = self.scan
-            && let Some(prefilter) = self.prefilter(table)
+        if let Some((source, cutoff)) = self.scan
+            && let Some(prefilter) = self.prefilter(source)
         {
             cutoff.get_or_init(|| prefilter.into()).set(prefilter);
         }
@@ -102,10 +118,11 @@ impl<'s> Sorter<'s> {
     }
 
     /// There is one if the order starts with an integer column of the table.
-    fn prefilter(&self, table: &Table) -> Option<Prefilter> {
+    fn prefilter(&self, source: &Source<'_>) -> Option<Prefilter> {
+        let table = source.table;
         let term = self.order.terms.first()?;
         let column = term.value.as_column()?;
-        if column.source != 0 || !term.kind.is_integer() {
+        if column.source != source.position || !term.kind.is_integer() {
             return None;
         }
         let definition = &table.columns()[column.column];

@@ -27,15 +27,14 @@ fn invert(key: &mut [u8]) {
 #[inline]
 pub(super) fn write_terms(
     store: &mut RowStore<'_>,
-    order: &Order,
+    order: &Order<'_>,
     tuple: &Tuple<'_>,
     out: &mut Vec<u8>,
 ) -> Result<()> {
     out.clear();
     for term in &order.terms {
         let start = out.len();
-        store.work().write_key(tuple.evaluate(&term.value)?, out)?;
-        key::check_working_size(out)?;
+        tuple.write_key(store, &term.value, out)?;
         if term.is_descending {
             invert(&mut out[start..]);
         }
@@ -46,7 +45,7 @@ pub(super) fn write_terms(
 /// Replaces `out` with all of it.
 pub(super) fn write(
     store: &mut RowStore<'_>,
-    order: &Order,
+    order: &Order<'_>,
     tuple: &Tuple<'_>,
     out: &mut Vec<u8>,
 ) -> Result<()> {
@@ -56,7 +55,10 @@ pub(super) fn write(
 }
 
 /// A sort key's terms as plain keys, and the primary keys after them.
-pub(super) fn split<'k>(order: &Order, mut sort_key: &'k [u8]) -> Result<(Vec<Vec<u8>>, &'k [u8])> {
+pub(super) fn split<'k>(
+    order: &Order<'_>,
+    mut sort_key: &'k [u8],
+) -> Result<(Vec<Vec<u8>>, &'k [u8])> {
     let mut terms = Vec::new();
     for term in &order.terms {
         let mut plain = sort_key.to_vec();
@@ -80,12 +82,12 @@ fn reversed_if(is_reversed: bool, ordering: Ordering) -> Ordering {
 
 /// Whether a tuple with these terms comes after the one with the sort key `other`, whatever its primary key.
 #[inline]
-pub(super) fn is_surely_after(order: &Order, terms: &[u8], other: &[u8]) -> bool {
+pub(super) fn is_surely_after(order: &Order<'_>, terms: &[u8], other: &[u8]) -> bool {
     let other = other.get(..terms.len()).unwrap_or(other);
     !order.has_decoded_term && reversed_if(order.is_reversed, compare_keys(terms, other)).is_gt()
 }
 
-pub(super) fn compare(order: &Order, a: &[u8], b: &[u8]) -> Ordering {
+pub(super) fn compare(order: &Order<'_>, a: &[u8], b: &[u8]) -> Ordering {
     let forward = if order.has_decoded_term {
         compare_decoded(order, a, b)
     } else {
@@ -95,7 +97,7 @@ pub(super) fn compare(order: &Order, a: &[u8], b: &[u8]) -> Ordering {
 }
 
 #[inline(never)]
-fn compare_decoded(order: &Order, a: &[u8], b: &[u8]) -> Ordering {
+fn compare_decoded(order: &Order<'_>, a: &[u8], b: &[u8]) -> Ordering {
     let (Ok((a_terms, a_rest)), Ok((b_terms, b_rest))) = (split(order, a), split(order, b)) else {
         return compare_keys(a, b);
     };
@@ -118,7 +120,7 @@ pub(super) fn compare_term(decoded: Option<CompareBytes>, a: &[u8], b: &[u8]) ->
     }
 }
 
-pub(super) fn comparison_cost(order: &Order, key_bytes: usize) -> usize {
+pub(super) fn comparison_cost(order: &Order<'_>, key_bytes: usize) -> usize {
     if order.has_decoded_term {
         return order.terms.len() * (DECODING_COST + DECODED_BYTE_COST * key_bytes);
     }

@@ -5,9 +5,11 @@ use std::cmp::Ordering;
 use cannery_types::{ColumnDef, Value};
 use rust_decimal::Decimal;
 
+use super::concatenation::Concatenation;
 use super::evaluate::{add_exactly, overflow_in};
 use super::sort_key::{DECODING_COST, compare_term};
-use crate::bind::{CompareBytes, Function};
+use super::tuple::Tuple;
+use crate::bind::{Aggregation, CompareBytes, Summation};
 use crate::error::Result;
 use crate::format::{Cell, key};
 use crate::rows::RowStore;
@@ -28,9 +30,11 @@ enum State {
     Exact {
         integers: i128,
         decimals: Decimal,
+        may_round: bool,
     },
     Float(FloatSum),
     Extreme(Extreme),
+    Concat(Concatenation),
 }
 
 /// What each addition rounds away is kept, so that the order of the rows hardly matters.
@@ -93,18 +97,26 @@ impl Extreme {
 
 impl Total {
     /// Over no rows.
-    pub(super) fn new(function: Function) -> Self {
-        let (state, is_average) = match function {
-            Function::Count => (State::Count, false),
-            Function::ExactSum { is_average } => (
+    pub(super) fn new(aggregation: &Aggregation<'_>) -> Self {
+        let (state, is_average) = match aggregation.summation {
+            Summation::Concat => (
+                State::Concat(Concatenation::new(aggregation.is_distinct)),
+                false,
+            ),
+            Summation::Count => (State::Count, false),
+            Summation::Exact {
+                is_average,
+                may_round,
+            } => (
                 State::Exact {
                     integers: 0,
                     decimals: Decimal::ZERO,
+                    may_round,
                 },
                 is_average,
             ),
-            Function::FloatSum { is_average } => (State::Float(FloatSum::default()), is_average),
-            Function::Extreme { is_max, decoded } => {
+            Summation::Float { is_average } => (State::Float(FloatSum::default()), is_average),
+            Summation::Extreme { is_max, decoded } => {
                 let wanted = if is_max {
                     Ordering::Greater
                 } else {
@@ -145,6 +157,14 @@ impl Total {
             (State::Exact { integers, .. }, Cell::Int(integer)) => {
                 *integers = integers.saturating_add(integer)
             }
+            (
+                State::Exact {
+                    decimals,
+                    may_round: true,
+                    ..
+                },
+                Cell::Decimal(decimal),
+            ) => *decimals = decimals.checked_add(decimal).ok_or_else(overflow)?,
             (State::Exact { decimals, .. }, Cell::Decimal(decimal)) => {
                 *decimals = add_exactly(*decimals, decimal).ok_or_else(overflow)?
             }
@@ -155,12 +175,42 @@ impl Total {
         store.spend(ADDITION_COST)
     }
 
+    /// For `group_concat`. A separator that is NULL is none.
+    pub(super) fn add_text(
+        &mut self,
+        store: &mut RowStore<'_>,
+        text: Cell<'_>,
+        separator: Cell<'_>,
+        tuple: &Tuple<'_>,
+    ) -> Result<()> {
+        let (State::Concat(concatenation), Cell::Bytes(text)) = (&mut self.state, text) else {
+            return Ok(());
+        };
+        self.count += 1;
+        match separator {
+            Cell::Bytes(separator) => concatenation.add(store, text, separator, tuple),
+            _ => concatenation.add(store, text, &[], tuple),
+        }
+    }
+
     /// `None` if the result is out of range.
-    pub(super) fn finish(self) -> Option<Value> {
+    pub(super) fn finish(self, store: &mut RowStore<'_>) -> Result<Option<Value>> {
         match self.state {
+            State::Concat(concatenation) if self.count > 0 => {
+                Ok(Some(concatenation.finish(store)?.into()))
+            }
+            _ => Ok(self.into_value()),
+        }
+    }
+
+    fn into_value(self) -> Option<Value> {
+        match self.state {
+            State::Concat(_) => Some(Value::Null),
             State::Count => Some(self.count.into()),
             _ if self.count == 0 => Some(Value::Null),
-            State::Exact { integers, decimals } => {
+            State::Exact {
+                integers, decimals, ..
+            } => {
                 let integers = Decimal::try_from_i128_with_scale(integers, 0).ok()?;
                 let mut result = add_exactly(integers, decimals)?;
                 if self.is_average {

@@ -1,6 +1,6 @@
 //! The rows that stream through a plan.
 
-use super::evaluate::compute;
+use super::evaluate::evaluate;
 use crate::bind::{ColumnRef, Expr};
 use crate::error::Result;
 use crate::format::{Cell, Kind, Row, key};
@@ -9,7 +9,7 @@ use crate::rows::RowStore;
 /// Takes tuples, and says whether it wants more. Whatever feeds one passes that answer on.
 pub(super) type Sink<'s> = &'s mut dyn FnMut(&mut RowStore<'_>, &Tuple<'_>) -> Result<bool>;
 
-/// A row of each source so far. A source that an outer join found no row for has none, and reads as NULL.
+/// A row of each source so far, the last one joined first. A source that an outer join found no row for has none, and reads as NULL.
 #[derive(Clone, Copy)]
 pub(super) struct Tuple<'a> {
     pub(super) source: usize,
@@ -20,6 +20,14 @@ pub(super) struct Tuple<'a> {
 }
 
 impl<'a> Tuple<'a> {
+    /// For what reads no row.
+    pub(super) const NONE: Self = Self {
+        source: 0,
+        row: None,
+        key: &[],
+        before: None,
+    };
+
     /// Of the first source alone.
     pub(super) fn first(key: &'a [u8], row: Row<'a>) -> Self {
         Self {
@@ -30,10 +38,10 @@ impl<'a> Tuple<'a> {
         }
     }
 
-    /// With a row of the next source, or with none.
-    pub(super) fn joined_to(&'a self, key: &'a [u8], row: Option<Row<'a>>) -> Self {
+    /// With a row of another source, or with none.
+    pub(super) fn joined_to(&'a self, source: usize, key: &'a [u8], row: Option<Row<'a>>) -> Self {
         Self {
-            source: self.source + 1,
+            source,
             row,
             key,
             before: Some(self),
@@ -55,50 +63,68 @@ impl<'a> Tuple<'a> {
         }
     }
 
-    /// For the loops in which a call would show. Elsewhere [`evaluate`](Self::evaluate) keeps the module small.
-    #[inline(always)]
-    pub(super) fn evaluate_inline(&self, value: &'a Expr) -> Result<Cell<'a>> {
-        match value {
-            Expr::Column(column) => self.cell(*column),
-            computed => self.compute(computed),
-        }
-    }
-
-    #[inline(never)]
-    pub(super) fn evaluate(&self, value: &'a Expr) -> Result<Cell<'a>> {
-        self.evaluate_inline(value)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn compute(&self, value: &'a Expr) -> Result<Cell<'a>> {
-        compute(value, &|column| self.cell(column))
-    }
-
-    /// Appends each source's primary key, which together tell this tuple from every other.
+    /// Appends each source's primary key, in the query's order, which together tell this tuple from every other.
+    #[inline]
     pub(super) fn write_identity(&self, out: &mut Vec<u8>) {
-        match self.before {
-            Some(before) => before.write_identity(out),
-            None => out.resize(out.len() + self.source, key::NULL),
-        }
-        match self.row {
-            Some(_) => out.extend_from_slice(self.key),
-            None => out.push(key::NULL),
+        if self.before.is_none() && self.source == 0 {
+            out.extend_from_slice(self.key);
+        } else {
+            self.write_joined_identity(out);
         }
     }
 
-    /// Replaces `out` with the key that a column of `kind` has where it equals `value`. Returns false if none can.
+    #[inline(never)]
+    fn write_joined_identity(&self, out: &mut Vec<u8>) {
+        let tuples = || std::iter::successors(Some(self), |tuple| tuple.before);
+        let last = tuples().map(|tuple| tuple.source).max().unwrap_or(0);
+        for source in 0..=last {
+            match tuples().find(|tuple| tuple.source == source) {
+                Some(Tuple {
+                    row: Some(_), key, ..
+                }) => out.extend_from_slice(key),
+                _ => out.push(key::NULL),
+            }
+        }
+    }
+
+    /// Appends the key that a column of `kind` has where it equals `value`. Returns false if none can.
     pub(super) fn write_matching_key(
         &self,
         store: &mut RowStore<'_>,
-        value: &Expr,
+        value: &Expr<'_>,
         kind: Kind,
         out: &mut Vec<u8>,
     ) -> Result<bool> {
-        let (cell, is_exact) = self.evaluate(value)?.as_kind(kind);
-        out.clear();
+        let value = evaluate(store, value, self)?;
+        let (cell, is_exact) = value.cell().as_kind(kind);
         store.work().write_key(cell, out)?;
+        key::check_working_size(out)?;
         Ok(is_exact && !cell.is_null())
+    }
+
+    #[inline(always)]
+    pub(super) fn write_key(
+        &self,
+        store: &mut RowStore<'_>,
+        value: &Expr<'_>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        match value {
+            Expr::Column(column) => store.work().write_key(self.cell(*column)?, out)?,
+            computed => self.write_computed_key(store, computed, out)?,
+        }
+        key::check_working_size(out)
+    }
+
+    #[inline(never)]
+    fn write_computed_key(
+        &self,
+        store: &mut RowStore<'_>,
+        value: &Expr<'_>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let value = evaluate(store, value, self)?;
+        store.work().write_key(value.cell(), out)
     }
 
     /// Replaces `out` with the keys of these values, end to end.
@@ -106,13 +132,12 @@ impl<'a> Tuple<'a> {
     pub(super) fn write_keys(
         &self,
         store: &mut RowStore<'_>,
-        values: &[Expr],
+        values: &[Expr<'_>],
         out: &mut Vec<u8>,
     ) -> Result<()> {
         out.clear();
         for value in values {
-            store.work().write_key(self.evaluate_inline(value)?, out)?;
-            key::check_working_size(out)?;
+            self.write_key(store, value, out)?;
         }
         Ok(())
     }

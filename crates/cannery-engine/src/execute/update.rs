@@ -6,8 +6,8 @@ use cannery_types::{TablePerms, Value};
 
 use super::assignments::touch;
 use super::search::matching_keys;
-use super::write::{Returned, Writer};
-use crate::bind::{Assignments, Update};
+use super::write::{Returned, Writer, Written};
+use crate::bind::{Assignments, PageRequest, Update};
 use crate::error::Result;
 use crate::rows::{ForeignKey, LOOKUP_COST, Table};
 
@@ -30,9 +30,12 @@ type ChangeRow<'c> =
     &'c mut dyn FnMut(&mut Writer<'_, '_>, usize, &[Value], &mut [Value]) -> Result<()>;
 
 impl Writer<'_, '_> {
-    /// Gives the number of rows that the filter matched, and the update's `returning` columns.
-    pub(crate) fn update(&mut self, update: &mut Update<'_>) -> Result<(u64, Vec<Vec<Value>>)> {
-        let keys = matching_keys(self.store, update.table, &mut update.filter)?;
+    /// It counts the rows that the filter matched.
+    pub(crate) fn update(&mut self, update: &Update<'_>) -> Result<Written> {
+        if let Some(request) = &update.rows.page {
+            return self.update_some(update, request);
+        }
+        let keys = matching_keys(self.store, &update.rows)?;
         if keys.is_empty() {
             update.assignments.check_all()?;
         }
@@ -40,21 +43,65 @@ impl Writer<'_, '_> {
         let mut returned = Returned::new(&update.returning);
         self.update_rows(update.table, keys, &update.assignments, &mut returned)?;
         self.check_constraints()?;
-        Ok((count, returned.rows))
+        Ok(Written::of(count, returned.rows))
+    }
+
+    #[inline(never)]
+    fn update_some(&mut self, update: &Update<'_>, request: &PageRequest) -> Result<Written> {
+        let mut count = 0;
+        let mut returned = Returned::new(&update.returning);
+        let next = self.sweep(&update.rows, request, &mut |writer, key| {
+            count += 1;
+            writer.update_rows(update.table, vec![key], &update.assignments, &mut returned)?;
+            Ok(true)
+        })?;
+        if count == 0 {
+            update.assignments.check_all()?;
+        }
+        Ok(Written {
+            count,
+            rows: returned.rows,
+            next,
+        })
+    }
+
+    /// A subquery must not see the rows that its own statement has changed.
+    #[inline(never)]
+    fn compute_ahead(
+        &mut self,
+        table: &Table,
+        keys: &[Vec<u8>],
+        assignments: &Assignments<'_>,
+    ) -> Result<Vec<Vec<Value>>> {
+        let mut all = Vec::new();
+        for key in keys {
+            let stored = self.store.expect_row(table, key)?;
+            let computed = all.push_mut(self.compute(table, assignments, &stored)?);
+            self.store.hold_row(computed)?;
+        }
+        Ok(all)
     }
 
     pub(super) fn update_rows(
         &mut self,
         table: &Table,
         keys: Vec<Vec<u8>>,
-        assignments: &Assignments,
+        assignments: &Assignments<'_>,
         returned: &mut Returned<'_>,
     ) -> Result<()> {
+        let mut ahead = Vec::new();
+        if assignments.have_subquery() {
+            ahead = self.compute_ahead(table, &keys, assignments)?;
+        }
         let Changed {
             mut new_keys,
             moves,
-        } = self.change_rows(table, keys, &mut |writer, _, stored, row| {
-            writer.assign(table, assignments, stored, row)
+        } = self.change_rows(table, keys, &mut |writer, number, stored, row| {
+            let computed = match ahead.get_mut(number) {
+                Some(computed) => std::mem::take(computed),
+                None => writer.compute(table, assignments, stored)?,
+            };
+            writer.assign(table, assignments, computed, stored, row)
         })?;
         if !returned.is_wanted() {
             new_keys.clear();

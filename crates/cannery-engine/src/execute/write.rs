@@ -1,12 +1,13 @@
 //! What inserts, updates and deletes share.
 
-use cannery_types::{Outcome, Value};
+use cannery_types::{Outcome, PageAt, Value};
 
 use super::output::{add_display_text, outcome_of};
-use super::search::{count_equal, search};
-use crate::bind::{ColumnRef, Expr, Gate, Returning};
+use super::search::count_equal;
+use super::select::for_each_row;
+use crate::bind::{ColumnRef, Gate, Returning, Scope, Select};
 use crate::error::Result;
-use crate::format::Cell;
+use crate::plan::Read;
 use crate::rows::{RowStore, Table, reply_size};
 
 /// A cell for each column; `None` leaves it to the database.
@@ -16,6 +17,25 @@ pub(crate) type Cells = Vec<Option<Value>>;
 pub(crate) struct Writer<'w, 's> {
     pub(crate) store: &'w mut RowStore<'s>,
     pub(crate) gate: &'w mut Gate<'s>,
+}
+
+/// What a write has done.
+pub(crate) struct Written {
+    pub(crate) count: u64,
+    /// Those that it was asked to give back.
+    pub(crate) rows: Vec<Vec<Value>>,
+    /// Where the next call of a sweep starts.
+    pub(crate) next: Option<PageAt>,
+}
+
+impl Written {
+    pub(crate) fn of(count: u64, rows: Vec<Vec<Value>>) -> Self {
+        Self {
+            count,
+            rows,
+            next: None,
+        }
+    }
 }
 
 /// The rows that a write gives back.
@@ -63,36 +83,30 @@ impl Writer<'_, '_> {
         self.store.check_constraints(&may_show, count_equal)
     }
 
-    /// For a write of `count` rows, of which `rows` has these columns.
+    /// The written rows have these columns.
     pub(crate) fn outcome(
         &mut self,
         table: &Table,
         columns: &[usize],
-        rows: Vec<Vec<Value>>,
-        count: u64,
+        written: Written,
     ) -> Result<Outcome> {
-        let mut outcome = outcome_of(self.store, table.def.names(columns), rows)?;
-        outcome.count = count;
+        let mut outcome = outcome_of(self.store, table.def.names(columns), written.rows)?;
+        outcome.count = written.count;
+        outcome.next = written.next;
         Ok(outcome)
     }
 
     /// Has each counter go on from the greatest value in its column, or from zero.
     pub(crate) fn reset_counters(&mut self, table: &Table) -> Result<()> {
         for (position, counter) in table.counters.iter().enumerate() {
-            let value = Expr::Column(ColumnRef::in_first(counter.column));
+            let scope = Scope::of(table);
+            let column = scope.typed_column(ColumnRef::in_first(counter.column));
+            let values = Select::of(scope, None, vec![column]);
             let mut greatest = 0;
-            search(
-                self.store,
-                table,
-                &mut None,
-                Some(&value),
-                &mut |_, tuple| {
-                    if let Cell::Int(number) = tuple.evaluate(&value)? {
-                        greatest = number.max(greatest);
-                    }
-                    Ok(true)
-                },
-            )?;
+            for_each_row(self.store, &Read::of(&values), None, &mut |_, _, row| {
+                greatest = row[0].as_integer().unwrap_or(0).max(greatest);
+                Ok(true)
+            })?;
             self.store.counters.set_shared(table, position, greatest);
         }
         Ok(())

@@ -104,8 +104,8 @@ impl<'a> Cell<'a> {
         }
     }
 
-    /// An integer as a decimal or the reverse, to compare with a column of `kind`. The flag is false if that dropped a
-    /// fraction, and the integer is then the one below.
+    /// An integer as a decimal, a date as a time, or the reverse, to compare with a column of `kind`. The flag is false
+    /// if that dropped a fraction, and the value is then the one below.
     #[inline]
     pub(crate) fn as_kind(self, kind: Kind) -> (Self, bool) {
         match self {
@@ -121,6 +121,8 @@ impl<'a> Cell<'a> {
                 let is_exact = decimal.mantissa() % unit == 0;
                 (Self::Int(floor), is_exact)
             }
+            Self::Date(date) if kind == Kind::Datetime => (Self::Time(date.into()), true),
+            Self::Time(time) if kind == Kind::Date => day_of(time),
             _ => (self, true),
         }
     }
@@ -181,6 +183,16 @@ impl<'a> Cell<'a> {
             Some(text) => text,
             None => Value::Custom(custom.clone()).to_text().unwrap_or_default(),
         };
+    }
+}
+
+/// In UTC. A time outside the calendar there lies just after the day before its first, or after its last.
+#[inline(never)]
+fn day_of(time: DateTime) -> (Cell<'static>, bool) {
+    match DateTime::from_timestamp_micros(time.timestamp_micros(), 0) {
+        Some(utc) => (Cell::Date(utc.date()), utc == utc.date().into()),
+        None if time.year == 0 => (Cell::Date(Date::new(0, 0, 0)), false),
+        None => (Cell::Date(time.date()), false),
     }
 }
 

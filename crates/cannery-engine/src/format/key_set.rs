@@ -89,6 +89,20 @@ impl KeySet {
         Self::point(vec![NULL])
     }
 
+    pub(crate) fn not_null() -> Self {
+        Self::between(vec![PRESENT], vec![AFTER])
+    }
+
+    /// A value, which may be NULL, and all that come after it, or before it.
+    pub(crate) fn onward_from(key: &[u8], is_backward: bool) -> Self {
+        match key {
+            [NULL] if is_backward => Self::null(),
+            [NULL] => Self::null().union(Self::not_null()),
+            _ if is_backward => Self::null().union(Self::between(vec![PRESENT], key::after(key))),
+            _ => Self::between(key.to_vec(), vec![AFTER]),
+        }
+    }
+
     /// The key of its one value, if it has just one.
     pub(crate) fn as_point(&self) -> Option<&[u8]> {
         match self.ranges() {

@@ -26,6 +26,11 @@ pub(crate) use sort::{sort_keys, sorted_positions, take_in_order};
 
 /// Tells one request from another, in this build of the program.
 pub(crate) fn digest(value: &impl Hash) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(&hashed_bytes(value))
+}
+
+/// They also say about how large a request is.
+pub(crate) fn hashed_bytes(value: &impl Hash) -> Vec<u8> {
     struct Bytes(Vec<u8>);
 
     impl Hasher for Bytes {
@@ -41,5 +46,5 @@ pub(crate) fn digest(value: &impl Hash) -> u64 {
 
     let mut bytes = Bytes(Vec::new());
     value.hash(&mut bytes);
-    bytes.finish()
+    bytes.0
 }

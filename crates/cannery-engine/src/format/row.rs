@@ -116,6 +116,27 @@ impl Layout {
         }
     }
 
+    /// For rows that are never stored. Each column may be NULL.
+    pub(crate) fn of_kinds(kinds: &[Kind]) -> Self {
+        let mut fixed = Vec::new();
+        let mut varying = Vec::new();
+        let mut fills = Vec::new();
+        for (id, kind) in (0..).zip(kinds) {
+            let stored = LayoutColumn {
+                id,
+                kind: *kind,
+                nullable: true,
+            };
+            match kind.width() {
+                Some(_) => fixed.push(stored),
+                None => varying.push(stored),
+            }
+            fills.push((id, &Value::Null));
+        }
+        fixed.extend(varying);
+        Self::new(0, &fixed, &fills)
+    }
+
     /// `values` has a value of the right type, or NULL, for each column.
     pub(crate) fn write(&self, values: &[Value], out: &mut Vec<u8>) {
         out.clear();

@@ -1,49 +1,29 @@
 //! Chooses the index to read each table through.
 //!
 //! An index helps in two ways: the filter may narrow it to ranges, and it may give the wanted order, so that reading
-//! stops at the limit. Where one is narrow and another is ordered, their trees say about how many rows each has.
+//! stops at the limit. Where one is narrow and another is ordered, their trees say about how many rows each has. They
+//! cannot say where in the order the matching rows are, so the ordered one is tried with an allowance.
 
-use super::ordering::{direct_by_order, joins_keep_order};
-use super::{Access, Goal, IndexScan, Plan, Predicate, Source};
+use super::candidate::{Candidate, estimate, find_union, narrow, narrowest};
+use super::costs::{self, INDEX_ENTRY, LOOKUP, SCANNED_ROW, cost_of_row_in};
+use super::ordering::{direct_by_order, joins_keep_order, order_of_first_term};
+use super::{Access, Goal, IndexScan, Plan, Predicate, Source, Union, derived};
+use crate::bind::Order;
 use crate::error::Result;
-use crate::format::{KeyRange, KeySet};
-use crate::rows::{PRIMARY, Statistics, Table};
+use crate::rows::{PRIMARY, Statistics};
 
-/// Lists on several columns multiply. Past this many bytes of ranges, the later columns are filtered instead.
-const MAX_RANGE_BYTES: usize = 1 << 20;
 /// A page sorts no more rows than this if it can scan them in order instead.
 const MAX_ROWS_SORTED_FOR_A_PAGE: f64 = 2000.0;
-const MAX_UNION_SCANS: usize = 64;
+/// An ordered scan may take this many times what is expected of it, or else this part of what the other way takes.
+const PATIENCE: f64 = 4.0;
+/// Picking the first keys out of an index pays if it spares reading this many rows.
+const LEAST_ROWS_SPARED: f64 = 16.0;
 
-struct Candidate {
-    scan: IndexScan,
-    is_ordered: bool,
-    /// Whether it finds at most one row for each range.
-    is_unique: bool,
-}
-
-impl Candidate {
-    fn is_narrowed(&self) -> bool {
-        self.scan.ranges.is_some()
-    }
-
-    fn finds_one_row(&self) -> bool {
-        self.is_unique
-            && self
-                .scan
-                .ranges
-                .as_ref()
-                .is_some_and(|set| set.ranges().len() <= 1)
-    }
-
-    /// Whether it has a bound on every column that `other` has one on.
-    fn is_within(&self, other: &Self) -> bool {
-        other
-            .scan
-            .bounds
-            .iter()
-            .all(|(column, _)| self.scan.is_bounded_by(*column))
-    }
+#[derive(Clone, Copy, Default)]
+pub(super) struct Choice {
+    /// Whether the rows will come in the goal's order.
+    pub(super) is_ordered: bool,
+    pub(super) allowance: Option<i64>,
 }
 
 pub(super) fn choose_access(
@@ -51,246 +31,244 @@ pub(super) fn choose_access(
     goal: &Goal<'_>,
     statistics: &mut Statistics<'_>,
 ) -> Result<()> {
-    let any_order = Goal::default();
-    let goal = if joins_keep_order(plan, goal) {
-        goal
-    } else {
-        &any_order
+    let unordered = Goal {
+        order: Order::any(),
+        rows: None,
+        ..*goal
     };
-    for source in &mut plan.sources {
-        if source.join.is_none() {
-            plan.is_ordered = choose(source, goal, statistics)?;
-        } else if source.lookup.is_none() {
+    for source in &mut plan.sources[1..] {
+        if source.lookup.is_none() {
             // The rows of a hashed table are sorted by key as it is built.
-            choose(source, &any_order, statistics)?;
+            choose(source, &unordered, statistics)?;
         }
+    }
+    if joins_keep_order(plan, goal) {
+        let choice = choose(&mut plan.sources[0], goal, statistics)?;
+        plan.is_ordered = choice.is_ordered;
+        plan.give_up_after(choice.allowance);
+    } else if let Some(order) = order_of_first_term(plan, goal) {
+        let choice = choose(
+            &mut plan.sources[0],
+            &Goal {
+                order: &order,
+                ..*goal
+            },
+            statistics,
+        )?;
+        plan.is_presorted = choice.is_ordered;
+        plan.give_up_after(choice.allowance);
+    } else {
+        choose(&mut plan.sources[0], &unordered, statistics)?;
     }
     Ok(())
 }
 
-/// Returns whether the rows will come in the goal's order.
 fn choose(
     source: &mut Source<'_>,
     goal: &Goal<'_>,
     statistics: &mut Statistics<'_>,
-) -> Result<bool> {
+) -> Result<Choice> {
     let table = source.table;
+    if table.is_derived() {
+        return derived::choose(source, goal, statistics);
+    }
+    if source.filter.iter().any(Predicate::never_holds) {
+        source.access = Access::Union(Union {
+            scans: Vec::new(),
+            is_backward: false,
+            rows_wanted: None,
+        });
+        return Ok(Choice {
+            is_ordered: true,
+            allowance: None,
+        });
+    }
     let mut candidates = Vec::new();
     for index in 0..table.indexes.len() {
         let mut candidate = narrow(table, index, &source.filter);
         if candidate.finds_one_row() {
-            candidate.is_ordered = goal.order.is_some();
+            candidate.is_ordered = true;
             return Ok(adopt(source, candidate));
         }
         candidates.push(candidate);
     }
-    if let Some(order) = goal.order {
-        for candidate in &mut candidates {
-            candidate.is_ordered =
-                direct_by_order(&mut candidate.scan, table, &source.filter, order);
-        }
-    }
-    let ordered = best_ordered(&candidates, goal, &source.filter);
-
-    if let Some(narrowest) = narrowest(&candidates, table, statistics)? {
-        let mut chosen = narrowest;
-        if let Some(ordered) = ordered
-            && !candidates[narrowest].is_ordered
+    let try_order = |candidates: &mut [Candidate], are_narrowed: bool| {
+        for candidate in candidates
+            .iter_mut()
+            .filter(|own| own.is_narrowed() == are_narrowed)
         {
-            let narrow_scan = std::slice::from_ref(&candidates[narrowest].scan);
-            if order_pays(
-                &candidates[ordered].scan,
-                narrow_scan,
-                table,
-                goal,
-                statistics,
-            )? {
-                chosen = ordered;
-            }
+            candidate.is_ordered = goal.order.is_any()
+                || direct_by_order(&mut candidate.scan, table, &source.filter, goal.order);
         }
-        return Ok(adopt(source, candidates.swap_remove(chosen)));
-    }
-    let Some(union) = find_union(table, &source.filter) else {
-        return Ok(adopt(
-            source,
-            candidates.swap_remove(ordered.unwrap_or(PRIMARY)),
-        ));
     };
-    if let Some(ordered) = ordered
-        && order_pays(&candidates[ordered].scan, &union, table, goal, statistics)?
-    {
-        return Ok(adopt(source, candidates.swap_remove(ordered)));
+    try_order(&mut candidates, true);
+    let narrowest = narrowest(&candidates, table, statistics)?;
+    let ordered = narrowest.filter(|narrowest| candidates[*narrowest].is_ordered);
+    // The range that keeps NULL out of a MIN may be nearly the whole index.
+    let is_extreme = goal.order.ignores_ties && !goal.order.is_any();
+    if let Some(best) = ordered.filter(|_| !is_extreme) {
+        return Ok(adopt(source, candidates.swap_remove(best)));
     }
-    source.access = Access::Union(union);
-    let is_by_key = goal
-        .order
-        .is_some_and(|order| order.terms.is_empty() && !order.is_reversed);
-    Ok(is_by_key && !goal.is_page)
+    try_order(&mut candidates, false);
+    let chooser = Chooser {
+        source,
+        goal,
+        statistics,
+        candidates,
+    };
+    match ordered {
+        Some(_) => chooser.ordered_or_whole(ordered),
+        None => chooser.choose(narrowest),
+    }
 }
 
 /// The conditions that the ranges stand for need no test.
-fn adopt(source: &mut Source<'_>, candidate: Candidate) -> bool {
-    source.filter.retain(|predicate| match predicate.as_set() {
-        Some((column, _)) => !candidate.scan.is_bounded_by(column.column),
-        None => true,
-    });
+fn adopt(source: &mut Source<'_>, candidate: Candidate) -> Choice {
+    source
+        .filter
+        .retain(|predicate| !candidate.scan.stands_for(predicate));
     source.access = Access::Scan(candidate.scan);
-    candidate.is_ordered
-}
-
-/// The first of those that give the order, and have the most bounds.
-fn best_ordered(candidates: &[Candidate], goal: &Goal<'_>, filter: &[Predicate]) -> Option<usize> {
-    // With no limit every row is read anyway, and a scan and a sort beat a lookup for each row that a filter drops.
-    let is_worth_scanning = |candidate: &Candidate| {
-        goal.rows.is_some()
-            || filter.is_empty()
-            || candidate.scan.index == PRIMARY
-            || candidate.is_narrowed()
-    };
-    let mut best: Option<usize> = None;
-    for (index, candidate) in candidates.iter().enumerate() {
-        let has_most_bounds = best
-            .is_none_or(|best| candidate.scan.bounds.len() > candidates[best].scan.bounds.len());
-        if candidate.is_ordered && is_worth_scanning(candidate) && has_most_bounds {
-            best = Some(index);
-        }
+    Choice {
+        is_ordered: candidate.is_ordered,
+        allowance: None,
     }
-    best
 }
 
-fn narrowest(
-    candidates: &[Candidate],
-    table: &Table,
-    statistics: &mut Statistics<'_>,
-) -> Result<Option<usize>> {
-    let mut narrowest: Option<usize> = None;
-    for (index, candidate) in candidates.iter().enumerate() {
-        if !candidate.is_narrowed() {
-            continue;
+struct Chooser<'c, 's, 't> {
+    source: &'c mut Source<'t>,
+    goal: &'c Goal<'c>,
+    statistics: &'c mut Statistics<'s>,
+    candidates: Vec<Candidate>,
+}
+
+impl Chooser<'_, '_, '_> {
+    /// For when no index is both the narrowest and ordered.
+    fn choose(mut self, narrowest: Option<usize>) -> Result<Choice> {
+        let ordered = self.best_ordered();
+        let narrow = match narrowest {
+            Some(narrowest) => Some(vec![self.candidates[narrowest].scan.clone()]),
+            None => find_union(self.source.table, &self.source.filter),
+        };
+        let Some(narrow) = narrow else {
+            return self.ordered_or_whole(ordered);
+        };
+        let mut has_rows_to_spare = false;
+        if let (Some(ordered), Some(wanted)) = (ordered, self.goal.rows)
+            && !self.goal.order.is_any()
+        {
+            let matching = estimate(&narrow, self.source.table, self.statistics)?;
+            if let Some(choice) = self.try_in_order(ordered, &narrow, matching, wanted as f64)? {
+                return Ok(choice);
+            }
+            has_rows_to_spare =
+                self.is_by_key() && matching > 2.0 * wanted as f64 + LEAST_ROWS_SPARED;
         }
         match narrowest {
-            Some(best) if !has_fewer_rows(candidate, &candidates[best], table, statistics)? => {}
-            _ => narrowest = Some(index),
+            Some(narrowest) if !has_rows_to_spare => Ok(self.adopt(narrowest, None)),
+            _ => Ok(self.unite(narrow)),
         }
     }
-    Ok(narrowest)
-}
 
-fn has_fewer_rows(
-    a: &Candidate,
-    b: &Candidate,
-    table: &Table,
-    statistics: &mut Statistics<'_>,
-) -> Result<bool> {
-    Ok(match (a.is_within(b), b.is_within(a)) {
-        (true, true) => a.is_ordered && !b.is_ordered,
-        (false, false) => {
-            estimate(&a.scan, table, statistics)? < estimate(&b.scan, table, statistics)?
+    fn adopt(&mut self, index: usize, allowance: Option<i64>) -> Choice {
+        let choice = adopt(self.source, self.candidates.swap_remove(index));
+        Choice {
+            allowance,
+            ..choice
         }
-        (a_is_within, _) => a_is_within,
-    })
-}
-
-/// Whether scanning in order until there are enough rows beats reading all that `narrow` finds, and sorting them.
-fn order_pays(
-    ordered: &IndexScan,
-    narrow: &[IndexScan],
-    table: &Table,
-    goal: &Goal<'_>,
-    statistics: &mut Statistics<'_>,
-) -> Result<bool> {
-    let Some(wanted) = goal.rows else {
-        return Ok(false);
-    };
-    let mut matching = 0.0;
-    for scan in narrow {
-        matching += estimate(scan, table, statistics)?;
     }
-    // Scanning in order meets a matching row about once in `scanned / matching`.
-    let scanned = estimate(ordered, table, statistics)?;
-    let is_sooner = matching * matching > wanted as f64 * scanned;
-    Ok(is_sooner || goal.is_page && matching > MAX_ROWS_SORTED_FOR_A_PAGE)
-}
 
-fn estimate(scan: &IndexScan, table: &Table, statistics: &mut Statistics<'_>) -> Result<f64> {
-    let index = &table.indexes[scan.index];
-    match &scan.ranges {
-        Some(set) => statistics.entries_within(index, set.ranges()),
-        None => statistics.entries(index),
+    /// Whether the order wanted is that of the primary key, in one direction or the other.
+    fn is_by_key(&self) -> bool {
+        let primary = &self.candidates[PRIMARY];
+        primary.is_ordered && primary.scan.turn_after.is_none()
     }
-}
 
-fn set_for(filter: &[Predicate], column: usize) -> Option<&KeySet> {
-    let mut sets = filter.iter().filter_map(Predicate::as_set);
-    let (_, set) = sets.find(|(own, _)| own.column == column)?;
-    Some(set)
-}
-
-/// About the bytes of [`KeySet::followed_by`].
-fn size_of_product(prefixes: &KeySet, set: &KeySet) -> usize {
-    let prefix_bytes: usize = prefixes
-        .ranges()
-        .iter()
-        .map(|prefix| prefix.high.len())
-        .sum();
-    let of_sets = prefixes.ranges().len().saturating_mul(set.size());
-    let of_prefixes = prefix_bytes.saturating_mul(2 * set.ranges().len());
-    of_sets.saturating_add(of_prefixes)
-}
-
-/// Single values for the index's leading columns, then any ranges for the next.
-fn narrow(table: &Table, position: usize, filter: &[Predicate]) -> Candidate {
-    let index = &table.indexes[position];
-    let mut scan = IndexScan::all_of(position);
-    let mut is_unique = false;
-    let mut has_null = false;
-    for column in &index.columns {
-        let Some(set) = set_for(filter, *column) else {
-            break;
-        };
-        scan.ranges = match &scan.ranges {
-            None => Some(set.clone()),
-            Some(prefixes) if size_of_product(prefixes, set) > MAX_RANGE_BYTES => break,
-            Some(prefixes) => Some(prefixes.followed_by(set)),
-        };
-        scan.bounds.push((*column, set.clone()));
-        if !set.ranges().iter().all(KeyRange::is_point) {
-            break;
+    fn unite(self, scans: Vec<IndexScan>) -> Choice {
+        let is_ordered = self.is_by_key();
+        let is_backward = is_ordered && self.candidates[PRIMARY].scan.is_backward;
+        if let [only] = &scans[..] {
+            self.source
+                .filter
+                .retain(|predicate| !only.stands_for(predicate));
         }
-        has_null |= set.has_null();
-        let has_own_columns = scan.bounds.len() >= index.own_columns().len();
-        is_unique = scan.bounds.len() == index.columns.len()
-            || index.is_unique && has_own_columns && !has_null;
+        let rows_wanted = self.goal.rows.filter(|_| is_ordered);
+        self.source.access = Access::Union(Union {
+            scans,
+            is_backward,
+            rows_wanted,
+        });
+        Choice {
+            is_ordered,
+            allowance: None,
+        }
     }
-    Candidate {
-        scan,
-        is_ordered: false,
-        is_unique,
+
+    /// The first of those that give the order, and have the most bounds.
+    fn best_ordered(&self) -> Option<usize> {
+        // With no limit every row is read anyway, and a scan and a sort beat a lookup for each row that a filter drops.
+        let any_will_do = self.goal.rows.is_some() || self.source.filter.is_empty();
+        let mut best: Option<usize> = None;
+        for (index, candidate) in self.candidates.iter().enumerate() {
+            let has_most_bounds = best.is_none_or(|best| {
+                candidate.scan.bounds.len() > self.candidates[best].scan.bounds.len()
+            });
+            let is_worth_scanning = any_will_do || index == PRIMARY || candidate.is_narrowed();
+            if candidate.is_ordered && is_worth_scanning && has_most_bounds {
+                best = Some(index);
+            }
+        }
+        best
     }
-}
 
-/// An OR each of whose sides narrows some index.
-fn find_union(table: &Table, filter: &[Predicate]) -> Option<Vec<IndexScan>> {
-    filter.iter().find_map(|predicate| match predicate {
-        Predicate::Or(sides) if sides.len() <= MAX_UNION_SCANS => sides
-            .iter()
-            .map(|side| best_scan_for(table, side))
-            .collect(),
-        _ => None,
-    })
-}
+    /// An index looks up each row that it passes, and the filter may drop nearly all.
+    fn ordered_or_whole(mut self, ordered: Option<usize>) -> Result<Choice> {
+        let index = ordered.unwrap_or(PRIMARY);
+        let scan = &self.candidates[index].scan;
+        if index == PRIMARY
+            || self
+                .source
+                .filter
+                .iter()
+                .all(|predicate| scan.stands_for(predicate))
+        {
+            return Ok(self.adopt(index, None));
+        }
+        if self.goal.is_cautious {
+            return Ok(self.adopt(PRIMARY, None));
+        }
+        let scanning = SCANNED_ROW * self.statistics.entries(self.source.table.primary())?;
+        let allowance = costs::allowance(scanning, scanning, self.goal.is_page, self.statistics);
+        Ok(self.adopt(index, allowance))
+    }
 
-fn best_scan_for(table: &Table, side: &Predicate) -> Option<IndexScan> {
-    let conditions = match side {
-        Predicate::And(all) => all,
-        one => std::slice::from_ref(one),
-    };
-    // Of equals the last is taken, and the first index is wanted.
-    let candidates = (0..table.indexes.len())
-        .rev()
-        .map(|index| narrow(table, index, conditions));
-    let best = candidates
-        .filter(Candidate::is_narrowed)
-        .max_by_key(|candidate| (candidate.is_unique, candidate.scan.bounds.len()))?;
-    Some(best.scan)
+    /// Scans in order until there are enough rows, if that should beat going through all the `matching` ones.
+    fn try_in_order(
+        &mut self,
+        ordered: usize,
+        narrow: &[IndexScan],
+        matching: f64,
+        wanted: f64,
+    ) -> Result<Option<Choice>> {
+        if self.goal.is_cautious {
+            return Ok(None);
+        }
+        let scanned = estimate(
+            std::slice::from_ref(&self.candidates[ordered].scan),
+            self.source.table,
+            self.statistics,
+        )?;
+        // It meets a matching row about once in `scanned / matching`.
+        let expected_rows = wanted * scanned / matching.max(1.0);
+        let is_too_many_to_sort = self.goal.is_page && matching > MAX_ROWS_SORTED_FOR_A_PAGE;
+        if expected_rows >= matching && !is_too_many_to_sort {
+            return Ok(None);
+        }
+        let is_all_of_filter = |predicate: &Predicate<'_>| narrow[0].stands_for(predicate);
+        let reads_only_keys = self.is_by_key() && self.source.filter.iter().all(is_all_of_filter);
+        let cautious_cost = matching * if reads_only_keys { INDEX_ENTRY } else { LOOKUP };
+        let patience = PATIENCE * expected_rows * cost_of_row_in(ordered) + wanted * LOOKUP;
+        let worth = patience.min(cautious_cost).max(cautious_cost / PATIENCE);
+        let allowance = costs::allowance(worth, cautious_cost, self.goal.is_page, self.statistics);
+        Ok(Some(self.adopt(ordered, allowance)))
+    }
 }

@@ -1,116 +1,166 @@
-//! Predicates and sets of values in words.
+//! Expressions, conditions and predicates in words.
 
-use cannery_types::{ColumnDef, Value};
+use cannery_types::ColumnDef;
 
+use super::lower::compared_set;
+use super::sets::describe_set;
+use super::words::{describe_constant, quote};
 use super::{Predicate, RowTest};
-use crate::bind::{ColumnRef, Labels};
+use crate::bind::{Call, Condition, Expr, Pattern, Scope, Subquery, Test};
 use crate::error::excerpt;
-use crate::format::key::{self, AFTER, NULL, PRESENT};
-use crate::format::{Cell, KeyRange, KeySet, Kind};
+use crate::format::KeySet;
 
-const RANGES_SHOWN: usize = 6;
+pub(crate) fn describe_values(scope: &Scope<'_>, values: &[Expr<'_>]) -> String {
+    let values: Vec<String> = values
+        .iter()
+        .map(|value| describe_value(scope, value))
+        .collect();
+    values.join(", ")
+}
+
+pub(super) fn describe_value(scope: &Scope<'_>, value: &Expr<'_>) -> String {
+    match value {
+        Expr::Column(column) => scope.label(*column),
+        Expr::RowKey => "key".into(),
+        Expr::Constant(constant) => describe_constant(constant),
+        Expr::Argument(slot) => describe_constant(&slot.borrow()),
+        Expr::Call(call) => describe_call(scope, call),
+        Expr::Truth(condition) => format!("({})", describe_condition(scope, condition)),
+        Expr::Subquery(subquery) => describe_subquery(subquery),
+    }
+}
+
+fn describe_subquery(subquery: &Subquery<'_>) -> String {
+    format!("subquery {}", excerpt(&subquery.name))
+}
+
+fn describe_call(scope: &Scope<'_>, call: &Call<'_>) -> String {
+    let name = call.function.name();
+    let arguments: Vec<String> = call
+        .arguments
+        .iter()
+        .map(|argument| describe_value(scope, &argument.value))
+        .collect();
+    if name.starts_with(char::is_alphabetic) {
+        return format!("{name}({})", arguments.join(", "));
+    }
+    format!("({})", arguments.join(&format!(" {name} ")))
+}
+
+/// That of an operand's values, if it has one at hand.
+fn definition_of<'d>(scope: &Scope<'d>, operand: &Expr<'d>) -> Option<&'d ColumnDef> {
+    match operand {
+        Expr::Column(column) => Some(scope.column(*column)),
+        Expr::Call(call) => Some(call.definition),
+        Expr::Subquery(subquery) => Some(subquery.select.columns.first()?.definition),
+        _ => None,
+    }
+}
+
+fn describe_within(scope: &Scope<'_>, operand: &Expr<'_>, set: &KeySet) -> String {
+    let label = describe_value(scope, operand);
+    match definition_of(scope, operand) {
+        Some(definition) => describe_set(&label, definition, set),
+        None => format!("a test of {label}"),
+    }
+}
+
+fn describe_like(operand: &str, pattern: &Pattern, expected: bool) -> String {
+    let not = if expected { "" } else { "NOT " };
+    let like = if pattern.ignores_case {
+        "ILIKE"
+    } else {
+        "LIKE"
+    };
+    format!("{operand} {not}{like} {}", quote(&pattern.to_string()))
+}
+
+fn describe_condition(scope: &Scope<'_>, condition: &Condition<'_>) -> String {
+    let join = |parts: &[Condition<'_>], separator: &str| {
+        let parts: Vec<String> = parts
+            .iter()
+            .map(|part| describe_condition(scope, part))
+            .collect();
+        format!("({})", parts.join(separator))
+    };
+    match condition {
+        Condition::And(parts) if parts.is_empty() => "TRUE".into(),
+        Condition::Or(parts) if parts.is_empty() => "FALSE".into(),
+        Condition::And(parts) => join(parts, " AND "),
+        Condition::Or(parts) => join(parts, " OR "),
+        Condition::Not(inner) => format!("NOT {}", describe_condition(scope, inner)),
+        Condition::Unknown => "NULL".into(),
+        Condition::Exists(subquery) => format!("EXISTS {}", describe_subquery(subquery)),
+        Condition::Test(operand, test) => describe_test(scope, operand, test),
+    }
+}
+
+#[inline(never)]
+fn describe_test(scope: &Scope<'_>, operand: &Expr<'_>, test: &Test<'_>) -> String {
+    let label = || describe_value(scope, operand);
+    match test {
+        Test::IsNull => format!("{} IS NULL", label()),
+        Test::IsTrue => label(),
+        Test::Compare(comparison, literal) => {
+            describe_within(scope, operand, &compared_set(*comparison, literal))
+        }
+        Test::In(list) => describe_within(scope, operand, &list.keys),
+        Test::InSet(set) => describe_within(scope, operand, set),
+        Test::Against(against) => format!(
+            "{} {} {}",
+            label(),
+            against.comparison.sign(),
+            describe_value(scope, &against.other)
+        ),
+        Test::Like(pattern) => describe_like(&label(), pattern, true),
+        Test::LikeComputed(pattern, _) => {
+            format!("{} LIKE {}", label(), describe_value(scope, pattern))
+        }
+        Test::InSubquery(membership) => {
+            format!("{} IN {}", label(), describe_subquery(&membership.subquery))
+        }
+        Test::Json(_) | Test::EqualsJson(_) => format!("a JSON test of {}", label()),
+        Test::CompareDecoded(..) => format!("a decoded comparison of {}", label()),
+    }
+}
 
 pub(super) fn describe_predicates(
-    labels: &dyn Labels,
-    predicates: &[Predicate],
+    scope: &Scope<'_>,
+    predicates: &[Predicate<'_>],
     separator: &str,
 ) -> String {
-    let describe = |predicate: &Predicate| describe_predicate(labels, predicate);
-    let parts: Vec<String> = predicates.iter().map(describe).collect();
+    let parts: Vec<String> = predicates
+        .iter()
+        .map(|predicate| describe_predicate(scope, predicate))
+        .collect();
     parts.join(separator)
 }
 
-fn describe_predicate(labels: &dyn Labels, predicate: &Predicate) -> String {
-    if let Some((column, set)) = predicate.as_set() {
-        return describe_set(labels, column, set);
-    }
+fn describe_predicate(scope: &Scope<'_>, predicate: &Predicate<'_>) -> String {
     let (operand, test) = match predicate {
         Predicate::And(parts) if parts.is_empty() => return "TRUE".into(),
         Predicate::Or(parts) if parts.is_empty() => return "FALSE".into(),
         Predicate::And(parts) => {
-            return format!("({})", describe_predicates(labels, parts, " AND "));
+            return format!("({})", describe_predicates(scope, parts, " AND "));
         }
-        Predicate::Or(parts) => return format!("({})", describe_predicates(labels, parts, " OR ")),
-        Predicate::Test(operand, test) => (labels.label_of(operand), test),
+        Predicate::Or(parts) => return format!("({})", describe_predicates(scope, parts, " OR ")),
+        Predicate::Computed {
+            condition,
+            expected: true,
+        } => return describe_condition(scope, condition),
+        Predicate::Computed { condition, .. } => {
+            return format!("NOT {}", describe_condition(scope, condition));
+        }
+        Predicate::Test(operand, test) => (operand, test),
     };
     match test {
+        RowTest::Within { set, .. } => describe_within(scope, operand, set),
         RowTest::Like { pattern, expected } => {
-            let like = if *expected { "LIKE" } else { "NOT LIKE" };
-            format!("{operand} {like} {}", quote(&pattern.to_string()))
+            describe_like(&describe_value(scope, operand), pattern, *expected)
         }
-        RowTest::Json { .. } => format!("a JSON test of {operand}"),
-        RowTest::Decoded { .. } | RowTest::Within { .. } => {
-            format!("a decoded comparison of {operand}")
-        }
-    }
-}
-
-pub(super) fn describe_set(labels: &dyn Labels, column: ColumnRef, set: &KeySet) -> String {
-    let label = labels.label(column);
-    let definition = labels.definition(column);
-    let ranges = match set.ranges() {
-        [] => return "FALSE".into(),
-        [only] => return describe_range(&label, definition, only),
-        several => several,
-    };
-    let is_list = !set.has_null() && ranges.iter().all(KeyRange::is_point);
-    let mut shown = Vec::new();
-    for range in ranges.iter().take(RANGES_SHOWN) {
-        if is_list {
-            shown.push(describe_bound(definition, &range.low).0);
-        } else {
-            shown.push(describe_range(&label, definition, range));
+        RowTest::Json { .. } => format!("a JSON test of {}", describe_value(scope, operand)),
+        RowTest::Decoded { .. } => {
+            format!("a decoded comparison of {}", describe_value(scope, operand))
         }
     }
-    let more = match ranges.len() - shown.len() {
-        0 => String::new(),
-        count => format!(" and {count} more"),
-    };
-    if is_list {
-        return format!("{label} IN ({}{more})", shown.join(", "));
-    }
-    format!("({}{more})", shown.join(" OR "))
-}
-
-fn describe_range(label: &str, column: &ColumnDef, range: &KeyRange) -> String {
-    let (low, is_after_low) = describe_bound(column, &range.low);
-    let (high, is_after_high) = describe_bound(column, &range.high);
-    let above = if is_after_low { ">" } else { ">=" };
-    let below = if is_after_high { "<=" } else { "<" };
-    match (&range.low[..], &range.high[..]) {
-        ([NULL], _) => format!("{label} IS NULL"),
-        ([PRESENT], [AFTER]) => format!("{label} IS NOT NULL"),
-        _ if range.is_point() => format!("{label} = {low}"),
-        ([PRESENT], _) => format!("{label} {below} {high}"),
-        (_, [AFTER]) => format!("{label} {above} {low}"),
-        _ if is_text_prefix(column, range) => format!("{label} starts with {low}"),
-        _ => format!("{label} {above} {low} AND {label} {below} {high}"),
-    }
-}
-
-fn is_text_prefix(column: &ColumnDef, range: &KeyRange) -> bool {
-    Kind::of(&column.data_type) == Kind::Text
-        && key::read_bytes(&range.high) == key::after(&key::read_bytes(&range.low))
-}
-
-/// A bound's value, and whether the bound lies just after it.
-fn describe_bound(column: &ColumnDef, mut bound: &[u8]) -> (String, bool) {
-    let kind = Kind::of(&column.data_type);
-    let mut own = key::split(kind, &mut bound).unwrap_or_default();
-    let text = match kind {
-        // A bound may lie outside its column's range, or end a prefix with a byte that no text has.
-        _ if kind.is_integer() => key::read_integer(&mut own).unwrap_or_default().to_string(),
-        Kind::Text => quote(&String::from_utf8_lossy(&key::read_bytes(own))),
-        _ => {
-            let mut value = key::read(&column.data_type, &mut own).unwrap_or(Value::Null);
-            Cell::describe(&mut value, column);
-            excerpt(&value.to_string())
-        }
-    };
-    (text, !bound.is_empty())
-}
-
-fn quote(text: &str) -> String {
-    let escaped = excerpt(text).replace('\'', "''");
-    format!("'{}'", escaped.replace(char::is_control, "\u{fffd}"))
 }

@@ -2,163 +2,125 @@
 
 use cannery_types::JoinType;
 
-use super::describe::{describe_predicates, describe_set};
-use super::{Access, AggregatePlan, IndexScan, Plan, Source};
-use crate::bind::{Aggregate, ColumnRef, Expr, Labels, Order, Scope, Select, Window};
+use super::describe::{describe_predicates, describe_value, describe_values};
+use super::sets::describe_set;
+use super::{Access, IndexScan, Plan, Predicate, Read, Source};
+use crate::bind::{ColumnRef, Order, Origin, Scope};
 use crate::rows::PRIMARY;
 
-/// `parents` are the tables that the request asked to have loaded.
-pub(crate) fn explain_select(
-    select: &Select<'_, '_>,
-    plan: &Plan<'_>,
-    parents: &[String],
-) -> Vec<String> {
-    let mut lines = Vec::new();
-    explain_sources(&mut lines, &select.scope, plan, &select.distinct);
-    explain_window(
-        &mut lines,
-        &select.scope,
-        &select.order,
-        select.window,
-        plan.can_stream(select),
-    );
-    for parent in parents {
-        lines.push(format!("Load parents from {parent}"));
+/// The lines for one source. Those that work a derived one out go before them.
+pub(crate) fn explain_source(
+    lines: &mut Vec<String>,
+    scope: &Scope<'_>,
+    source: &Source<'_>,
+    is_first: bool,
+) {
+    let are_groups = matches!(source.origin, Origin::Groups(_));
+    if !are_groups {
+        lines.push(describe_source(scope, source, is_first));
     }
-    lines
+    let mut add = |title: &str, predicates: &[Predicate<'_>]| {
+        if !predicates.is_empty() {
+            lines.push(format!(
+                "{title} {}",
+                describe_predicates(scope, predicates, " AND ")
+            ));
+        }
+    };
+    add(
+        if are_groups { "Having:" } else { "  where" },
+        &source.filter,
+    );
+    add("  matching", &source.on);
+    add("Filter:", &source.after);
 }
 
-pub(crate) fn explain_aggregate(
-    aggregate: &Aggregate<'_, '_>,
-    plan: &AggregatePlan<'_>,
-) -> Vec<String> {
-    let Aggregate {
-        scope,
-        keys,
-        outputs,
-        ..
-    } = aggregate;
-    let mut lines = Vec::new();
-    if let Some(rows) = &plan.rows {
-        explain_sources(&mut lines, scope, rows, &aggregate.distinct);
-        lines.push(match keys[..] {
-            [] => "Aggregate all rows".into(),
-            _ => format!("Group by hash: {}", list_values(scope, keys)),
-        });
-    } else {
-        lines.push(format!("Count {}: kept by its tree", scope.table.name()));
-    }
-    if !plan.having.is_empty() {
+/// The lines for what is done to the joined rows.
+pub(crate) fn explain_ending(lines: &mut Vec<String>, read: &Read<'_, '_>, plan: &Plan<'_>) {
+    let scope = &read.select.scope;
+    if !read.select.distinct.is_empty() {
         lines.push(format!(
-            "Having: {}",
-            describe_predicates(outputs, &plan.having, " AND ")
+            "Distinct: {}",
+            describe_values(scope, &read.select.distinct)
         ));
     }
-    explain_window(
-        &mut lines,
-        outputs,
-        &aggregate.order,
-        aggregate.window,
-        keys.is_empty(),
-    );
-    lines
-}
-
-fn explain_sources(
-    lines: &mut Vec<String>,
-    scope: &Scope<'_, '_>,
-    plan: &Plan<'_>,
-    distinct: &[Expr],
-) {
-    for (position, source) in plan.sources.iter().enumerate() {
-        lines.push(describe_source(scope, position, source));
-        if !source.filter.is_empty() {
-            lines.push(format!(
-                "  where {}",
-                describe_predicates(scope, &source.filter, " AND ")
-            ));
-        }
-        if !source.after.is_empty() {
-            lines.push(format!(
-                "Filter: {}",
-                describe_predicates(scope, &source.after, " AND ")
-            ));
-        }
-    }
-    if !distinct.is_empty() {
-        lines.push(format!("Distinct: {}", list_values(scope, distinct)));
-    }
-}
-
-fn explain_window(
-    lines: &mut Vec<String>,
-    labels: &dyn Labels,
-    order: &Order,
-    window: Window,
-    is_streamed: bool,
-) {
-    match (is_streamed, window.rows_needed()) {
+    let order = describe_order(scope, read.order);
+    match (plan.can_stream(read), read.rows_needed()) {
         (true, None) => {}
         (true, Some(rows)) => lines.push(format!("Stop after {rows}")),
-        (false, None) => lines.push(format!("Sort: {}", describe_order(labels, order))),
-        (false, Some(rows)) => lines.push(format!(
-            "Keep the top {rows}: {}",
-            describe_order(labels, order)
+        (false, None) => lines.push(format!("Sort: {order}")),
+        (false, Some(rows)) if plan.is_presorted => lines.push(format!(
+            "Stop after {rows} and their ties, and sort: {order}"
         )),
+        (false, Some(rows)) => lines.push(format!("Keep the top {rows}: {order}")),
     }
-    if let Some(rows) = window.offset {
+    if let Some(rows) = read.window.offset {
         lines.push(format!("Skip {rows}"));
     }
 }
 
-fn list_values(labels: &dyn Labels, values: &[Expr]) -> String {
-    let values: Vec<String> = values.iter().map(|value| labels.label_of(value)).collect();
-    values.join(", ")
-}
-
-fn describe_order(labels: &dyn Labels, order: &Order) -> String {
+fn describe_order(scope: &Scope<'_>, order: &Order<'_>) -> String {
     let mut text = String::new();
     for term in &order.terms {
-        text += &labels.label_of(&term.value);
+        text += &describe_value(scope, &term.value);
         text += if term.is_descending { " DESC, " } else { ", " };
     }
     text + "key"
 }
 
-fn describe_source(scope: &Scope<'_, '_>, position: usize, source: &Source<'_>) -> String {
+fn describe_source(scope: &Scope<'_>, source: &Source<'_>, is_first: bool) -> String {
     let mut name = source.table.name().to_owned();
-    if scope.name_of(position) != name {
-        name = format!("{name} as {}", scope.name_of(position));
+    if scope.name_of(source.position) != name {
+        name = format!("{name} as {}", scope.name_of(source.position));
     }
-    let Some(join) = source.join else {
-        return format!("Scan {name}: {}", describe_access(scope, position, source));
-    };
-    let kind = match join.kind {
+    if is_first {
+        return format!("Scan {name}: {}", describe_access(scope, source));
+    }
+    let kind = match source.kind {
         JoinType::Inner => "Inner",
         JoinType::Left => "Left",
         JoinType::Right => "Right",
         JoinType::Full => "Full",
     };
-    let left = scope.label(join.left);
-    let right = scope.label(ColumnRef {
-        source: position,
-        column: join.column,
-    });
-    let method = match source.lookup {
-        Some(index) => format!("lookup in {}", describe_index(source, index)),
-        None => format!("hash of {}", describe_access(scope, position, source)),
-    };
-    format!("{kind} join {name} on {left} = {right}: {method}")
+    let mut keys = Vec::new();
+    for key in &source.keys {
+        keys.push(format!(
+            "{} = {}",
+            describe_value(scope, &key.left),
+            describe_value(scope, &key.own)
+        ));
+    }
+    let on = keys.join(" AND ");
+    match source.lookup {
+        Some(index) => format!(
+            "{kind} join {name} on {on}: lookup in {}",
+            describe_index(source, index)
+        ),
+        None if keys.is_empty() => format!(
+            "{kind} join {name}: each of {}",
+            describe_access(scope, source)
+        ),
+        None => format!(
+            "{kind} join {name} on {on}: hash of {}",
+            describe_access(scope, source)
+        ),
+    }
 }
 
-fn describe_access(scope: &Scope<'_, '_>, position: usize, source: &Source<'_>) -> String {
-    let describe = |scan: &IndexScan| describe_scan(scope, position, source, scan);
-    match &source.access {
-        Access::Scan(scan) => describe(scan),
-        Access::Union(scans) => {
-            let scans: Vec<String> = scans.iter().map(describe).collect();
-            format!("union of {}", scans.join("; "))
-        }
+fn describe_access(scope: &Scope<'_>, source: &Source<'_>) -> String {
+    let describe = |scan: &IndexScan| describe_scan(scope, source, scan);
+    let union = match &source.access {
+        Access::Scan(scan) => return describe(scan),
+        Access::Derived { .. } => return "all rows".into(),
+        Access::Union(union) => union,
+    };
+    let scans: Vec<String> = union.scans.iter().map(describe).collect();
+    match &scans[..] {
+        [] => "no rows".into(),
+        [only] if union.is_backward => format!("the last keys in {only}"),
+        [only] => format!("the first keys in {only}"),
+        several if union.is_backward => format!("union of {}, backward", several.join("; ")),
+        several => format!("union of {}", several.join("; ")),
     }
 }
 
@@ -173,19 +135,18 @@ fn describe_index(source: &Source<'_>, index: usize) -> String {
     }
 }
 
-fn describe_scan(
-    scope: &Scope<'_, '_>,
-    position: usize,
-    source: &Source<'_>,
-    scan: &IndexScan,
-) -> String {
+fn describe_scan(scope: &Scope<'_>, source: &Source<'_>, scan: &IndexScan) -> String {
     let mut bounds = Vec::new();
     for (column, set) in &scan.bounds {
         let column = ColumnRef {
-            source: position,
+            source: source.position,
             column: *column,
         };
-        bounds.push(describe_set(scope, column, set));
+        bounds.push(describe_set(
+            &scope.label(column),
+            scope.column(column),
+            set,
+        ));
     }
     let index = describe_index(source, scan.index);
     let rows = match scan.ranges {
@@ -194,6 +155,7 @@ fn describe_scan(
         Some(_) => format!("{index} for {}", bounds.join(" AND ")),
     };
     match (scan.is_backward, scan.turn_after) {
+        _ if matches!(source.access, Access::Union(_)) => rows,
         (false, None) => rows,
         (true, None) => rows + ", backward",
         (true, Some(_)) => rows + ", backward with ties forward",

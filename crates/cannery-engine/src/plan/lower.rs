@@ -3,32 +3,53 @@
 use super::json_keys::possible_keys;
 use super::predicate::{Predicate, RowTest};
 use crate::bind::{Comparison, Condition, Expr, JsonEquality, List, Literal, Pattern, Test};
-use crate::error::{Result, corrupt};
+use crate::error::Result;
 use crate::format::key::{self, AFTER, PRESENT};
 use crate::format::{Cell, KeySet};
-use crate::rows::{KEY_COMPARISON_COST, Work, sorting_cost};
+use crate::rows::Work;
 
-/// Gives what holds where `condition` is TRUE, or where it is FALSE if not `expected`.
-pub(super) fn lower(
+/// A subquery is planned for each of its runs, so these are paid again each time.
+const CONDITION_COST: usize = 300;
+const RANGE_COST: usize = 30;
+const COPIED_BYTE_COST: usize = 4;
+
+/// The predicates that must all hold.
+#[inline]
+pub(super) fn lower_filter<'t>(
     work: &mut Work<'_>,
-    condition: Condition<'_>,
-    expected: bool,
-) -> Result<Predicate> {
-    match condition {
-        Condition::Not(inner) => lower(work, *inner, !expected),
-        Condition::And(parts) => lower_all(work, parts, expected, expected),
-        Condition::Or(parts) => lower_all(work, parts, expected, !expected),
-        Condition::Unknown => Ok(Predicate::NEVER),
-        Condition::Test(operand, test) => lower_test(work, operand, test, expected),
+    filter: Option<&Condition<'t>>,
+) -> Result<Vec<Predicate<'t>>> {
+    let Some(filter) = filter else {
+        return Ok(Vec::new());
+    };
+    match lower(work, filter, true)? {
+        Predicate::And(all) => Ok(all),
+        one => Ok(vec![one]),
     }
 }
 
-fn lower_all(
+/// Gives what holds where `condition` is TRUE, or where it is FALSE if not `expected`.
+fn lower<'t>(
     work: &mut Work<'_>,
-    conditions: Vec<Condition<'_>>,
+    condition: &Condition<'t>,
+    expected: bool,
+) -> Result<Predicate<'t>> {
+    match condition {
+        Condition::Not(inner) => lower(work, inner, !expected),
+        Condition::And(parts) => lower_all(work, parts, expected, expected),
+        Condition::Or(parts) => lower_all(work, parts, expected, !expected),
+        Condition::Unknown => Ok(Predicate::NEVER),
+        _ => lower_test(work, condition, expected),
+    }
+}
+
+fn lower_all<'t>(
+    work: &mut Work<'_>,
+    conditions: &[Condition<'t>],
     expected: bool,
     is_and: bool,
-) -> Result<Predicate> {
+) -> Result<Predicate<'t>> {
+    work.spend(CONDITION_COST * conditions.len())?;
     let mut parts = Vec::new();
     for condition in conditions {
         match (lower(work, condition, expected)?, is_and) {
@@ -47,71 +68,110 @@ fn lower_all(
 
 /// Apart from the rest, so that the frames that nest stay small.
 #[inline(never)]
-fn lower_test(
+fn lower_test<'t>(
     work: &mut Work<'_>,
-    operand: Expr,
-    test: Test<'_>,
+    condition: &Condition<'t>,
     expected: bool,
-) -> Result<Predicate> {
-    let as_expected = |comparison: Comparison| {
+) -> Result<Predicate<'t>> {
+    let computed = || {
+        Ok(Predicate::Computed {
+            condition: condition.clone(),
+            expected,
+        })
+    };
+    let Condition::Test(operand, test) = condition else {
+        return computed();
+    };
+    let as_expected = |comparison: &Comparison| {
         if expected {
-            comparison
+            *comparison
         } else {
             comparison.negated()
         }
     };
-    Ok(match test {
-        Test::Compare(comparison, literal) => {
-            Predicate::Test(operand, compare(as_expected(comparison), literal))
+    let test = match test {
+        Test::Compare(comparison, literal) => compare(work, as_expected(comparison), literal)?,
+        Test::CompareDecoded(comparison, compare, literal) => RowTest::Decoded {
+            comparison: as_expected(comparison),
+            compare: *compare,
+            literal: literal.clone(),
+        },
+        Test::Json(test) => RowTest::Json {
+            test: test.clone(),
+            expected,
+        },
+        Test::IsNull if expected => return within(work, operand, KeySet::null()),
+        Test::IsNull => return within(work, operand, KeySet::not_null()),
+        Test::InSet(set) if expected => return within(work, operand, set.clone()),
+        Test::InSet(set) => return outside(work, operand, set, true),
+        Test::In(values) => return list(work, operand, values, expected),
+        Test::Like(pattern) => return like(work, operand, pattern, expected),
+        Test::EqualsJson(equality) => return equals_json(work, operand, equality, expected),
+        Test::IsTrue | Test::Against(_) | Test::LikeComputed(..) | Test::InSubquery(_) => {
+            return computed();
         }
-        Test::CompareDecoded(comparison, compare, literal) => {
-            let comparison = as_expected(comparison);
-            Predicate::Test(
-                operand,
-                RowTest::Decoded {
-                    comparison,
-                    compare,
-                    literal,
-                },
-            )
-        }
-        Test::IsNull if expected => Predicate::within(operand, KeySet::null()),
-        Test::IsNull => Predicate::within(operand, KeySet::null().complement(false)),
-        Test::InSet(set) if expected => Predicate::within(operand, set),
-        Test::InSet(set) => Predicate::within(operand, set.complement(true)),
-        Test::In(values) => list(work, operand, values, expected)?,
-        Test::Like(pattern) => like(operand, pattern, expected),
-        Test::Json(test) => Predicate::Test(operand, RowTest::Json { test, expected }),
-        Test::EqualsJson(equality) => equals_json(work, operand, *equality, expected)?,
-        Test::InSubquery(_) => return Err(corrupt("a subquery was not run before planning")),
-    })
+    };
+    Ok(Predicate::Test(operand.clone(), test))
 }
 
-fn compare(comparison: Comparison, literal: Literal) -> RowTest {
-    // An inexact literal lies just above its key.
-    let comparison = match comparison {
+pub(super) fn within<'t>(
+    work: &mut Work<'_>,
+    operand: &Expr<'t>,
+    set: KeySet,
+) -> Result<Predicate<'t>> {
+    work.spend(RANGE_COST * set.ranges().len())?;
+    let longest_bound = set.longest_bound();
+    Ok(Predicate::Test(
+        operand.clone(),
+        RowTest::Within {
+            set,
+            longest_bound,
+            integers: None,
+        },
+    ))
+}
+
+fn outside<'t>(
+    work: &mut Work<'_>,
+    operand: &Expr<'t>,
+    set: &KeySet,
+    with_null: bool,
+) -> Result<Predicate<'t>> {
+    work.spend(COPIED_BYTE_COST * set.size())?;
+    within(work, operand, set.clone().complement(with_null))
+}
+
+/// An inexact literal lies just above its key.
+fn against_key(comparison: Comparison, literal: &Literal) -> Comparison {
+    match comparison {
         Comparison::Below if !literal.is_exact => Comparison::AtMost,
         Comparison::AtLeast if !literal.is_exact => Comparison::Above,
         other => other,
-    };
-    let integers = integer_range(comparison, &literal);
-    let Literal { key, is_exact, .. } = literal;
-    let longest_bound = key.len() + 1;
-    let set = match comparison {
-        Comparison::Equal if is_exact => KeySet::point(key),
-        Comparison::Equal => KeySet::default(),
-        Comparison::NotEqual if is_exact => KeySet::point(key).complement(false),
-        Comparison::NotEqual => KeySet::default().complement(false),
-        Comparison::Below => KeySet::between(vec![PRESENT], key),
-        Comparison::AtMost => KeySet::between(vec![PRESENT], key::after(&key)),
-        Comparison::Above => KeySet::between(key::after(&key), vec![AFTER]),
-        Comparison::AtLeast => KeySet::between(key, vec![AFTER]),
-    };
-    RowTest::Within {
-        set,
-        longest_bound,
-        integers,
     }
+}
+
+#[inline]
+pub(super) fn compared_set(comparison: Comparison, literal: &Literal) -> KeySet {
+    let Literal { key, is_exact, .. } = literal;
+    match against_key(comparison, literal) {
+        Comparison::Equal if *is_exact => KeySet::point(key.clone()),
+        Comparison::Equal => KeySet::default(),
+        Comparison::NotEqual if *is_exact => KeySet::point(key.clone()).complement(false),
+        Comparison::NotEqual => KeySet::not_null(),
+        Comparison::Below => KeySet::between(vec![PRESENT], key.clone()),
+        Comparison::AtMost => KeySet::between(vec![PRESENT], key::after(key)),
+        Comparison::Above => KeySet::between(key::after(key), vec![AFTER]),
+        Comparison::AtLeast => KeySet::between(key.clone(), vec![AFTER]),
+    }
+}
+
+fn compare(work: &mut Work<'_>, comparison: Comparison, literal: &Literal) -> Result<RowTest> {
+    work.spend(COPIED_BYTE_COST * literal.key.len())?;
+    Ok(RowTest::Within {
+        set: compared_set(comparison, literal),
+        longest_bound: literal.key.len() + 1,
+        integers: integer_range(against_key(comparison, literal), literal),
+    })
 }
 
 fn integer_range(comparison: Comparison, literal: &Literal) -> Option<(i128, i128)> {
@@ -129,17 +189,20 @@ fn integer_range(comparison: Comparison, literal: &Literal) -> Option<(i128, i12
     }
 }
 
-fn list(work: &mut Work<'_>, operand: Expr, list: List, expected: bool) -> Result<Predicate> {
-    work.spend(sorting_cost(list.keys.len(), KEY_COMPARISON_COST))?;
-    let set = KeySet::points(list.keys);
+fn list<'t>(
+    work: &mut Work<'_>,
+    operand: &Expr<'t>,
+    list: &List,
+    expected: bool,
+) -> Result<Predicate<'t>> {
     if expected {
-        return Ok(Predicate::within(operand, set));
+        return within(work, operand, list.keys.clone());
     }
     // No value is known to differ from NULL, and not even NULL is in an empty list.
     if list.has_null {
         return Ok(Predicate::NEVER);
     }
-    Ok(Predicate::within(operand, set.complement(list.is_empty)))
+    outside(work, operand, &list.keys, list.is_empty)
 }
 
 fn key_of_text(text: &[u8]) -> Vec<u8> {
@@ -153,49 +216,58 @@ fn texts_starting_with(prefix: &[u8]) -> KeySet {
     KeySet::between(key_of_text(prefix), key_of_text(&key::after(prefix)))
 }
 
-fn like(operand: Expr, pattern: Pattern, expected: bool) -> Predicate {
+fn like<'t>(
+    work: &mut Work<'_>,
+    operand: &Expr<'t>,
+    pattern: &Pattern,
+    expected: bool,
+) -> Result<Predicate<'t>> {
+    work.spend(COPIED_BYTE_COST * pattern.tokens.len())?;
+    let matching = || {
+        Predicate::Test(
+            operand.clone(),
+            RowTest::Like {
+                pattern: pattern.clone(),
+                expected,
+            },
+        )
+    };
     let (prefix, rest) = pattern.split_prefix();
     let set = match rest {
+        _ if pattern.ignores_case || operand.as_column().is_none() => return Ok(matching()),
         [] => KeySet::point(key_of_text(prefix)),
         [Pattern::ANY_TEXT] => texts_starting_with(prefix),
-        _ => {
-            let mut all = Vec::new();
-            if expected && !prefix.is_empty() {
-                all.push(Predicate::within(
-                    operand.clone(),
-                    texts_starting_with(prefix),
-                ));
-            }
-            all.push(Predicate::Test(
-                operand,
-                RowTest::Like { pattern, expected },
-            ));
-            return Predicate::And(all);
+        _ if expected && !prefix.is_empty() => {
+            let starts_alike = within(work, operand, texts_starting_with(prefix))?;
+            return Ok(Predicate::And(vec![starts_alike, matching()]));
         }
+        _ => return Ok(matching()),
     };
     if expected {
-        return Predicate::within(operand, set);
+        return within(work, operand, set);
     }
-    Predicate::within(operand, set.complement(false))
+    outside(work, operand, &set, false)
 }
 
 /// The keys that an equal value could have narrow the search, and each row found is then compared in full.
-fn equals_json(
+fn equals_json<'t>(
     work: &mut Work<'_>,
-    operand: Expr,
-    equality: JsonEquality,
+    operand: &Expr<'t>,
+    equality: &JsonEquality,
     expected: bool,
-) -> Result<Predicate> {
+) -> Result<Predicate<'t>> {
     if !expected && equality.has_null {
         return Ok(Predicate::NEVER);
     }
-    let candidates = possible_keys(work, &equality)?;
+    let candidates = possible_keys(work, equality)?;
     let mut tests = Vec::new();
-    for (_, test) in equality.documents {
-        let test = Box::new(test);
+    for (_, test) in &equality.documents {
         tests.push(Predicate::Test(
             operand.clone(),
-            RowTest::Json { test, expected },
+            RowTest::Json {
+                test: test.clone(),
+                expected,
+            },
         ));
     }
     if !expected {
@@ -205,7 +277,7 @@ fn equals_json(
         return Ok(Predicate::Or(tests));
     }
     Ok(Predicate::And(vec![
-        Predicate::within(operand, candidates),
+        within(work, operand, candidates)?,
         Predicate::Or(tests),
     ]))
 }

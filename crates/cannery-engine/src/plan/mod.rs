@@ -4,97 +4,108 @@
 //! [`REWRITES`] then improves it.
 
 mod access;
+mod candidate;
+mod costs;
+mod derived;
 mod describe;
 mod explain;
+mod extremes;
+mod join_order;
+mod joins;
 mod json_keys;
 mod lower;
 mod ordering;
 mod predicate;
+mod read;
+mod related;
 mod rewrite;
+mod sets;
 mod source;
+mod words;
 
-pub(crate) use explain::{explain_aggregate, explain_select};
+pub(crate) use derived::{narrowing_of_groups, narrowing_of_view, order_of_groups};
+pub(crate) use describe::describe_values;
+pub(crate) use explain::{explain_ending, explain_source};
+pub(crate) use extremes::extremes_in_indexes;
 pub(crate) use predicate::{Predicate, RowTest};
-pub(crate) use source::{Access, IndexScan, Source};
+pub(crate) use read::{Narrowing, Read, order_by_parent};
+pub(crate) use related::{Approach, Outer, approach_to, cost_of_collecting};
+pub(crate) use source::{Access, IndexScan, JoinKey, Source, Union};
 
-use crate::bind::{Aggregate, ColumnRef, Condition, Expr, Labels, Order, Scope, Select};
+use cannery_types::JoinType;
+
+use crate::bind::{ColumnRef, Expr, Order};
 use crate::error::Result;
-use crate::rows::{Statistics, Table};
+use crate::rows::Statistics;
 
 type Rewrite = fn(&mut Plan<'_>, &Goal<'_>, &mut Statistics<'_>) -> Result<()>;
 
-const REWRITES: [Rewrite; 5] = [
+const REWRITES: [Rewrite; 6] = [
     rewrite::merge_ranges,
+    join_order::reorder_joins,
     rewrite::push_filters,
-    rewrite::join_by_lookup,
+    joins::join_by_keys,
     access::choose_access,
     rewrite::read_from_index,
 ];
 
 /// How to get the rows of some tables that pass a filter.
 pub(crate) struct Plan<'t> {
-    /// The table that the query is from, then each joined one.
+    /// In the order that they are joined.
     pub(crate) sources: Vec<Source<'t>>,
+    /// The conditions that have no place among the sources yet.
+    filter: Vec<Predicate<'t>>,
+    is_reordered: bool,
     /// Whether rows already come in the order wanted.
     pub(crate) is_ordered: bool,
+    /// Whether they at least come in the order of its first term.
+    pub(crate) is_presorted: bool,
     /// Whether a row's partners in a join come last key first.
     pub(crate) joins_backward: bool,
-}
-
-pub(crate) struct AggregatePlan<'t> {
-    /// `None` if all that is asked is the number of rows in a table, which its tree knows.
-    pub(crate) rows: Option<Plan<'t>>,
-    pub(crate) having: Vec<Predicate>,
+    /// For a plan that counts on finding its rows early: the work after which a cautious one takes its place.
+    pub(crate) allowance: Option<i64>,
 }
 
 /// What the rows are wanted for.
-#[derive(Default)]
+#[derive(Clone, Copy)]
 struct Goal<'g> {
-    /// `None` if any order will do.
-    order: Option<&'g Order>,
+    order: &'g Order<'g>,
     /// How many rows are enough.
     rows: Option<usize>,
     /// A page must cost the same however deep it is.
     is_page: bool,
+    is_cautious: bool,
 }
 
-/// DISTINCT keeps the first row by key, which is easiest if they come in that order.
-static BY_KEY: Order = Order {
-    terms: Vec::new(),
-    is_reversed: false,
-    has_decoded_term: false,
-};
-
 impl<'t> Plan<'t> {
-    fn plainest(
-        scope: &Scope<'_, 't>,
-        filter: Option<Condition<'_>>,
-        statistics: &mut Statistics<'_>,
-    ) -> Result<Self> {
+    fn plainest(read: &Read<'_, 't>, statistics: &mut Statistics<'_>) -> Result<Self> {
+        let scope = &read.select.scope;
+        let work = &mut statistics.work();
         let mut sources = Vec::with_capacity(scope.source_count());
-        sources.push(Source::new(scope.table, None));
+        sources.push(Source::new(scope.table, &scope.origin, 0, JoinType::Inner));
         for joined in &scope.joined {
-            sources[joined.on.left.source]
-                .reads
-                .push(joined.on.left.column);
-            sources.push(Source::new(joined.table, Some(joined.on)));
+            let mut source = Source::new(joined.table, &joined.origin, sources.len(), joined.kind);
+            source.on = lower::lower_filter(work, joined.on.as_ref())?;
+            sources.push(source);
         }
-        if let (Some(filter), Some(last)) = (filter, sources.last_mut()) {
-            last.after = match lower::lower(&mut statistics.work(), filter, true)? {
-                Predicate::And(all) => all,
-                one => vec![one],
-            };
+        let mut filter = lower::lower_filter(work, read.filter)?;
+        for (column, set) in read.narrowing {
+            filter.push(lower::within(work, &Expr::Column(*column), set.clone())?);
         }
         Ok(Self {
             sources,
+            filter,
+            is_reordered: false,
             is_ordered: false,
-            joins_backward: false,
+            is_presorted: false,
+            joins_backward: read.order.is_reversed,
+            allowance: None,
         })
     }
 
-    /// Notes that a value is needed from each row.
+    /// Notes that a value is needed from each row. The sources must still be in their written order.
     #[inline]
-    fn will_read(&mut self, value: &Expr) {
+    fn will_read(&mut self, value: &Expr<'_>) {
         let mut read = |column: ColumnRef| self.sources[column.source].reads.push(column.column);
         match value.as_column() {
             Some(column) => read(column),
@@ -102,127 +113,56 @@ impl<'t> Plan<'t> {
         }
     }
 
-    fn rewrite(&mut self, goal: &Goal<'_>, statistics: &mut Statistics<'_>) -> Result<()> {
-        self.joins_backward = goal.order.is_some_and(|order| order.is_reversed);
-        for rewrite in REWRITES {
-            rewrite(self, goal, statistics)?;
-        }
-        Ok(())
+    /// Where a source comes among the joins, given where the query has it.
+    fn stage_of(&self, position: usize) -> usize {
+        let stage = self
+            .sources
+            .iter()
+            .position(|source| source.position == position);
+        stage.unwrap_or(position)
     }
 
-    pub(crate) fn table(&self) -> &'t Table {
-        self.sources[0].table
+    pub(crate) fn first(&self) -> &Source<'t> {
+        &self.sources[0]
     }
 
-    /// Whether a select's rows arrive in their final order, so that none need be kept.
-    pub(crate) fn can_stream(&self, select: &Select<'_, '_>) -> bool {
-        self.is_ordered && (select.distinct.is_empty() || select.order.terms.is_empty())
+    /// Whether the rows arrive in their final order, so that none need be kept.
+    pub(crate) fn can_stream(&self, read: &Read<'_, '_>) -> bool {
+        let has_distinct = !read.select.distinct.is_empty();
+        read.order.is_any() || self.is_ordered && (!has_distinct || read.order.terms.is_empty())
+    }
+
+    /// Of two reasons to give it up, the sooner counts.
+    pub(crate) fn give_up_after(&mut self, allowance: Option<i64>) {
+        self.allowance = self.allowance.into_iter().chain(allowance).min();
     }
 }
 
-/// `filter` is the select's own, once its subqueries have been run.
-pub(crate) fn plan_select<'t>(
-    select: &Select<'_, 't>,
-    filter: Option<Condition<'_>>,
-    statistics: &mut Statistics<'_>,
-) -> Result<Plan<'t>> {
-    let mut plan = Plan::plainest(&select.scope, filter, statistics)?;
-    for selected in &select.columns {
+pub(crate) fn plan<'t>(read: &Read<'_, 't>, statistics: &mut Statistics<'_>) -> Result<Plan<'t>> {
+    let mut plan = Plan::plainest(read, statistics)?;
+    for selected in &read.select.columns {
         plan.will_read(&selected.value);
     }
-    for value in &select.distinct {
+    for value in &read.select.distinct {
         plan.will_read(value);
     }
-    for term in &select.order.terms {
+    for term in &read.order.terms {
         plan.will_read(&term.value);
     }
+    let by_key = Order::BY_KEY;
     let mut goal = Goal {
-        order: Some(&select.order),
-        rows: select.window.rows_needed(),
-        is_page: false,
+        order: read.order,
+        rows: read.rows_needed(),
+        is_page: read.page.is_some(),
+        is_cautious: read.is_cautious,
     };
-    if let Some(page) = &select.page {
-        goal.rows = Some(page.size);
-        goal.is_page = true;
-    } else if !select.distinct.is_empty() {
-        goal.order = Some(&BY_KEY);
+    if !read.select.distinct.is_empty() {
+        // DISTINCT keeps the first row by key, which is easiest if they come in that order.
+        goal.order = &by_key;
         goal.rows = None;
     }
-    plan.rewrite(&goal, statistics)?;
+    for rewrite in REWRITES {
+        rewrite(&mut plan, &goal, statistics)?;
+    }
     Ok(plan)
-}
-
-/// For the rows of one table, in any order. Only their keys are read, and `value` if there is one.
-pub(crate) fn plan_search<'t>(
-    table: &'t Table,
-    filter: Option<Condition<'_>>,
-    value: Option<&Expr>,
-    statistics: &mut Statistics<'_>,
-) -> Result<Plan<'t>> {
-    let mut plan = Plan::plainest(&Scope::of(table), filter, statistics)?;
-    if let Some(value) = value {
-        plan.will_read(value);
-    }
-    plan.rewrite(&Goal::default(), statistics)?;
-    Ok(plan)
-}
-
-pub(crate) fn plan_aggregate<'t>(
-    aggregate: &Aggregate<'_, 't>,
-    filter: Option<Condition<'_>>,
-    having: Option<Condition<'_>>,
-    statistics: &mut Statistics<'_>,
-) -> Result<AggregatePlan<'t>> {
-    let mut plan = Plan::plainest(&aggregate.scope, filter, statistics)?;
-    let having = match having {
-        Some(having) => vec![lower::lower(&mut statistics.work(), having, true)?],
-        None => Vec::new(),
-    };
-    let arguments = aggregate
-        .aggregations
-        .iter()
-        .filter_map(|aggregation| aggregation.argument.as_ref());
-    let values = aggregate.keys.iter().chain(&aggregate.distinct);
-    let mut reads_values = false;
-    for value in values.chain(arguments.map(|argument| &argument.value)) {
-        plan.will_read(value);
-        reads_values = true;
-    }
-    if !reads_values && matches!(&plan.sources[..], [only] if only.after.is_empty()) {
-        return Ok(AggregatePlan { rows: None, having });
-    }
-    let mut goal = Goal::default();
-    if !aggregate.distinct.is_empty() {
-        goal.order = Some(&BY_KEY);
-    }
-    plan.rewrite(&goal, statistics)?;
-    Ok(AggregatePlan {
-        rows: Some(plan),
-        having,
-    })
-}
-
-/// An order that lets included rows come parent by parent, as their index has them, and so spares a sort. Each parent's
-/// are in key order either way.
-pub(crate) fn order_by_parent(select: &Select<'_, '_>, related_column: ColumnRef) -> Option<Order> {
-    if !select.is_read_as_types || !select.order.terms.is_empty() || !select.distinct.is_empty() {
-        return None;
-    }
-    select
-        .scope
-        .table
-        .index_starting_with(related_column.column)?;
-    select.position_of(related_column)?;
-    let mut order = Order::default();
-    order
-        .add(
-            related_column,
-            select.scope.definition(related_column),
-            false,
-        )
-        .ok()?;
-    if order.has_decoded_term {
-        return None;
-    }
-    Some(order)
 }

@@ -6,24 +6,43 @@ use crate::rows::{Index, PRIMARY, Table};
 
 /// Joins keep the first table's order if each gives its rows in key order and adds none at the end.
 pub(super) fn joins_keep_order(plan: &Plan<'_>, goal: &Goal<'_>) -> bool {
-    let gives_key_order = |source: &Source<'_>| match source.lookup {
-        None | Some(PRIMARY) => true,
-        Some(index) => source.table.indexes[index].own_columns().len() == 1,
-    };
-    let terms = goal.order.map_or(&[][..], |order| &order.terms);
-    let is_by_first_table = terms.iter().all(|term| {
+    if goal.order.is_any() {
+        return true;
+    }
+    let first = plan.first().position;
+    let is_by_first_table = goal.order.terms.iter().all(|term| {
         term.value
             .as_column()
-            .is_some_and(|column| column.source == 0)
+            .is_some_and(|column| column.source == first)
     });
-    is_by_first_table
-        && plan.sources[1..]
-            .iter()
-            .all(|source| !source.keeps_right() && gives_key_order(source))
+    let gives_key_order = |source: &Source<'_>| match source.lookup {
+        None | Some(PRIMARY) => true,
+        Some(index) => source.table.indexes[index].own_columns().len() == source.keys.len(),
+    };
+    let joins = &plan.sources[1..];
+    let keeps_ties =
+        goal.order.ignores_ties || !plan.is_reordered && joins.iter().all(gives_key_order);
+    is_by_first_table && keeps_ties && !joins.iter().any(Source::keeps_right)
+}
+
+/// For joins that were reordered to start from the table that orders them. The rest of the order needs a sort.
+pub(super) fn order_of_first_term<'g>(plan: &Plan<'_>, goal: &Goal<'g>) -> Option<Order<'g>> {
+    let term = goal.order.terms.first()?;
+    if !plan.is_reordered
+        || goal.rows.is_none()
+        || term.value.as_column()?.source != plan.first().position
+    {
+        return None;
+    }
+    Some(Order {
+        terms: vec![term.clone()],
+        is_reversed: goal.order.is_reversed,
+        ..Order::ANY
+    })
 }
 
 /// The columns that the filter allows only one value in.
-fn constant_columns(filter: &[Predicate]) -> Vec<usize> {
+fn constant_columns(filter: &[Predicate<'_>]) -> Vec<usize> {
     let mut columns = Vec::new();
     for (column, set) in filter.iter().filter_map(Predicate::as_set) {
         if set.as_point().is_some() {
@@ -43,8 +62,8 @@ fn identifies_row(table: &Table, index: &Index, columns: &[usize]) -> bool {
 pub(super) fn direct_by_order(
     scan: &mut IndexScan,
     table: &Table,
-    filter: &[Predicate],
-    order: &Order,
+    filter: &[Predicate<'_>],
+    order: &Order<'_>,
 ) -> bool {
     let index = &table.indexes[scan.index];
     // Those in which the rows that tie so far are all equal.
@@ -52,7 +71,12 @@ pub(super) fn direct_by_order(
     let mut next = 0;
     let mut is_backward = None;
     let mut turn_after = None;
-    for place in 0..order.terms.len() + table.key_columns().len() {
+    let ties = if order.ignores_ties {
+        0
+    } else {
+        table.key_columns().len()
+    };
+    for place in 0..order.terms.len() + ties {
         if identifies_row(table, index, &settled) {
             break;
         }

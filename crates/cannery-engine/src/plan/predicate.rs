@@ -3,17 +3,26 @@
 //! Each NOT has been pushed down to a test, and a test holds only where SQL's answer is TRUE. So there is no third truth
 //! value here.
 
-use crate::bind::{ColumnRef, CompareBytes, Comparison, Expr, JsonTest, Pattern};
+use std::rc::Rc;
+
+use crate::bind::{ColumnRef, CompareBytes, Comparison, Condition, Expr, JsonTest, Part, Pattern};
 use crate::format::KeySet;
 
-pub(crate) enum Predicate {
+#[derive(Clone)]
+pub(crate) enum Predicate<'t> {
     /// With nothing in it, it always holds.
-    And(Vec<Predicate>),
+    And(Vec<Predicate<'t>>),
     /// With nothing in it, it never holds.
-    Or(Vec<Predicate>),
-    Test(Expr, RowTest),
+    Or(Vec<Predicate<'t>>),
+    Test(Expr<'t>, RowTest),
+    /// What has no fast form.
+    Computed {
+        condition: Condition<'t>,
+        expected: bool,
+    },
 }
 
+#[derive(Clone)]
 pub(crate) enum RowTest {
     Within {
         set: KeySet,
@@ -27,7 +36,7 @@ pub(crate) enum RowTest {
         expected: bool,
     },
     Json {
-        test: Box<JsonTest>,
+        test: Rc<JsonTest>,
         expected: bool,
     },
     /// For a custom type whose bytes do not keep its order.
@@ -38,29 +47,53 @@ pub(crate) enum RowTest {
     },
 }
 
-impl Predicate {
+impl<'t> Predicate<'t> {
     pub(super) const NEVER: Self = Self::Or(Vec::new());
 
-    pub(super) fn within(operand: Expr, set: KeySet) -> Self {
-        let longest_bound = set.longest_bound();
-        Self::Test(
-            operand,
-            RowTest::Within {
-                set,
-                longest_bound,
-                integers: None,
-            },
-        )
+    /// See [`Expr::visit`].
+    pub(crate) fn visit<'p>(&'p self, visit: &mut dyn FnMut(Part<'p, 't>)) {
+        match self {
+            Self::Test(operand, _) => operand.visit(visit),
+            Self::Computed { condition, .. } => condition.visit(visit),
+            Self::And(parts) | Self::Or(parts) => {
+                for part in parts {
+                    part.visit(visit);
+                }
+            }
+        }
     }
 
     pub(crate) fn for_each_column(&self, visit: &mut dyn FnMut(ColumnRef)) {
-        match self {
-            Self::Test(operand, _) => operand.for_each_column(visit),
-            Self::And(parts) | Self::Or(parts) => {
-                for part in parts {
-                    part.for_each_column(visit);
-                }
+        self.visit(&mut |part| {
+            if let Part::Column(column) = part {
+                visit(column);
             }
+        });
+    }
+
+    /// A bit for each source that it reads.
+    pub(super) fn sources(&self) -> u64 {
+        let mut sources = 0;
+        self.for_each_column(&mut |column| sources |= 1 << column.source);
+        sources
+    }
+
+    pub(super) fn never_holds(&self) -> bool {
+        matches!(self, Self::Or(sides) if sides.is_empty())
+    }
+
+    pub(super) fn has_subquery(&self) -> bool {
+        let mut is_found = false;
+        self.visit(&mut |part| is_found |= !matches!(part, Part::Column(_)));
+        is_found
+    }
+
+    /// Whether it computes nothing, and so is quick and cannot fail.
+    pub(super) fn is_on_columns(&self) -> bool {
+        match self {
+            Self::Test(operand, _) => operand.as_column().is_some(),
+            Self::Computed { .. } => false,
+            Self::And(parts) | Self::Or(parts) => parts.iter().all(Self::is_on_columns),
         }
     }
 

@@ -13,19 +13,22 @@ pub(super) fn merge_ranges(
     _: &Goal<'_>,
     statistics: &mut Statistics<'_>,
 ) -> Result<()> {
-    for source in &mut plan.sources {
-        if !matches!(source.after[..], [] | [Predicate::Test(..)]) {
-            merge_parts(&mut statistics.work(), &mut source.after, true)?;
+    let of_joins = plan.sources[1..].iter_mut().map(|source| &mut source.on);
+    for predicates in of_joins.chain([&mut plan.filter]) {
+        if !matches!(predicates[..], [] | [Predicate::Test(..)]) {
+            merge_parts(&mut statistics.work(), predicates, true)?;
         }
     }
     Ok(())
 }
 
-fn merge_parts(work: &mut Work<'_>, parts: &mut Vec<Predicate>, is_and: bool) -> Result<()> {
+/// What is computed goes last, in its written order, so that a condition before it still guards it.
+fn merge_parts(work: &mut Work<'_>, parts: &mut Vec<Predicate<'_>>, is_and: bool) -> Result<()> {
     // The position of each column's set so far.
     let mut sets: Vec<(ColumnRef, usize)> = Vec::new();
     let mut waiting = std::mem::take(parts);
     waiting.reverse();
+    let mut computed = Vec::new();
     while let Some(mut part) = waiting.pop() {
         let is_inner_and = matches!(part, Predicate::And(_));
         if let Predicate::And(inner) | Predicate::Or(inner) = &mut part {
@@ -42,15 +45,20 @@ fn merge_parts(work: &mut Work<'_>, parts: &mut Vec<Predicate>, is_and: bool) ->
             }
             sets.push((column, parts.len()));
         }
-        parts.push(part);
+        if part.is_on_columns() {
+            parts.push(part);
+        } else {
+            computed.push(part);
+        }
     }
+    parts.extend(computed);
     Ok(())
 }
 
 fn merge_sets(
     work: &mut Work<'_>,
-    into: &mut Predicate,
-    other: Predicate,
+    into: &mut Predicate<'_>,
+    other: Predicate<'_>,
     is_and: bool,
 ) -> Result<()> {
     let Predicate::Test(
@@ -94,12 +102,11 @@ fn merge_sets(
 pub(super) fn push_filters(
     plan: &mut Plan<'_>,
     _: &Goal<'_>,
-    _: &mut Statistics<'_>,
+    statistics: &mut Statistics<'_>,
 ) -> Result<()> {
-    let last_source = plan.sources.len() - 1;
-    let predicates = std::mem::take(&mut plan.sources[last_source].after);
-    if last_source == 0 {
-        plan.sources[0].filter = predicates;
+    let predicates = std::mem::take(&mut plan.filter);
+    if let [only] = &mut plan.sources[..] {
+        only.filter = predicates;
         return Ok(());
     }
     let last_right_join = plan
@@ -111,8 +118,8 @@ pub(super) fn push_filters(
         let mut first = usize::MAX;
         let mut stage = last_right_join;
         predicate.for_each_column(&mut |column| {
-            first = first.min(column.source);
-            stage = stage.max(column.source);
+            first = first.min(plan.stage_of(column.source));
+            stage = stage.max(plan.stage_of(column.source));
         });
         let source = &mut plan.sources[stage];
         if stage == 0 || first == stage && !source.keeps_left() {
@@ -121,21 +128,25 @@ pub(super) fn push_filters(
             source.after.push(predicate);
         }
     }
+    for source in &mut plan.sources {
+        push_own_part_of_join(source, statistics)?;
+    }
     Ok(())
 }
 
-/// A join to a column that starts an index looks its rows up there, and hashes nothing.
-pub(super) fn join_by_lookup(
-    plan: &mut Plan<'_>,
-    _: &Goal<'_>,
-    _: &mut Statistics<'_>,
-) -> Result<()> {
-    for source in &mut plan.sources {
-        if let Some(join) = source.join {
-            source.lookup = source.table.index_starting_with(join.column);
+/// A row that cannot be a partner need not be read, unless the join keeps it anyway.
+fn push_own_part_of_join(source: &mut Source<'_>, statistics: &mut Statistics<'_>) -> Result<()> {
+    if source.keeps_right() || source.on.is_empty() {
+        return Ok(());
+    }
+    for predicate in std::mem::take(&mut source.on) {
+        if predicate.sources() == 1 << source.position {
+            source.filter.push(predicate);
+        } else {
+            source.on.push(predicate);
         }
     }
-    Ok(())
+    merge_parts(&mut statistics.work(), &mut source.filter, true)
 }
 
 /// An index that has every column that is read stands in for its table.
@@ -144,20 +155,25 @@ pub(super) fn read_from_index(
     _: &Goal<'_>,
     _: &mut Statistics<'_>,
 ) -> Result<()> {
-    let mut filtered = Vec::new();
+    let mut tested = Vec::new();
     for source in &plan.sources {
-        for predicate in source.filter.iter().chain(&source.after) {
-            predicate.for_each_column(&mut |column| filtered.push(column));
+        for predicate in source.predicates() {
+            predicate.for_each_column(&mut |column| tested.push(column));
+        }
+        for key in &source.keys {
+            key.left.for_each_column(&mut |column| tested.push(column));
+            key.own.for_each_column(&mut |column| tested.push(column));
         }
     }
-    for column in filtered {
-        plan.sources[column.source].reads.push(column.column);
+    for column in tested {
+        let stage = plan.stage_of(column.source);
+        plan.sources[stage].reads.push(column.column);
     }
     for source in &mut plan.sources {
         let index = match (source.lookup, &source.access) {
             (Some(index), _) => &source.table.indexes[index],
             (None, Access::Scan(scan)) => &source.table.indexes[scan.index],
-            (None, Access::Union(_)) => continue,
+            (None, _) => continue,
         };
         let is_in_key = |column: &usize| {
             index.columns.contains(column) && source.table.kinds[*column].has_exact_key()

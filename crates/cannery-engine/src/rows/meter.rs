@@ -61,10 +61,20 @@ pub(crate) struct Meter {
     /// Estimated instructions until the next check.
     countdown: i64,
     work_left: i64,
+    /// The work at which the attempt that is under way is given up.
+    attempt_ends_at: i64,
     held: usize,
     reply_left: usize,
     traffic_at_start: u64,
     is_running_low: bool,
+}
+
+/// A try at something that there is another way to do.
+pub(crate) struct Attempt {
+    ends_at: i64,
+    outer_ends_at: i64,
+    held: usize,
+    reply_left: usize,
 }
 
 #[cold]
@@ -95,6 +105,7 @@ impl Meter {
             budget,
             countdown,
             work_left: budget.work - countdown,
+            attempt_ends_at: i64::MAX,
             held: 0,
             reply_left: budget.reply_bytes,
             traffic_at_start: pager.traffic(),
@@ -112,11 +123,60 @@ impl Meter {
         Ok(())
     }
 
+    /// The estimated work so far.
+    pub(crate) fn spent(&self) -> i64 {
+        self.budget.work - self.work_left - self.countdown
+    }
+
+    pub(super) fn work_left(&self) -> i64 {
+        match self.budget.instructions_left {
+            Some(left) => left().min(self.work_left),
+            None => self.work_left,
+        }
+    }
+
+    fn restart_countdown(&mut self) {
+        let until_attempt_ends = (self.attempt_ends_at - self.spent()).max(0);
+        let countdown = self.budget.check_interval().min(until_attempt_ends);
+        self.work_left += self.countdown - countdown;
+        self.countdown = countdown;
+    }
+
+    /// From now on, [`spend`](Self::spend) fails after this much work.
+    pub(crate) fn begin_attempt(&mut self, allowance: i64) -> Attempt {
+        let attempt = Attempt {
+            ends_at: self.spent().saturating_add(allowance),
+            outer_ends_at: self.attempt_ends_at,
+            held: self.held,
+            reply_left: self.reply_left,
+        };
+        self.attempt_ends_at = attempt.ends_at.min(attempt.outer_ends_at);
+        // The next `spend` then checks the other limits too, which many short attempts would otherwise put off.
+        self.work_left += self.countdown;
+        self.countdown = 0;
+        attempt
+    }
+
+    /// Gives false if the attempt was given up. What it held is then counted no longer.
+    pub(crate) fn end_attempt(&mut self, attempt: Attempt, result: Result<()>) -> Result<bool> {
+        self.attempt_ends_at = attempt.outer_ends_at;
+        match result {
+            Err(error) if error.is_over_limit() && self.spent() > attempt.ends_at => {
+                self.held = attempt.held;
+                self.reply_left = attempt.reply_left;
+                Ok(false)
+            }
+            result => result.map(|()| true),
+        }
+    }
+
     #[inline(never)]
     fn check(&mut self, pager: &Pager) -> Result<()> {
         let overshoot = -self.countdown;
-        self.countdown = self.budget.check_interval();
-        self.work_left -= overshoot + self.countdown;
+        self.restart_countdown();
+        if self.spent() > self.attempt_ends_at {
+            return Err(over(Limit::Instructions));
+        }
         let instructions_left = match self.budget.instructions_left {
             Some(left) => left() - overshoot - cost_of_committing(pager),
             None => i64::MAX,
@@ -150,6 +210,22 @@ impl Meter {
     pub(crate) fn hold(&mut self, bytes: usize) -> Result<()> {
         self.held = self.held.saturating_add(bytes + ALLOCATION_BYTES);
         self.check_room(0)
+    }
+
+    /// Accounts for heap that stays until the statement ends, whatever is released.
+    pub(crate) fn keep(&mut self, bytes: usize) -> Result<()> {
+        self.check_room(bytes + ALLOCATION_BYTES)?;
+        self.budget.heap_bytes -= bytes + ALLOCATION_BYTES;
+        Ok(())
+    }
+
+    pub(crate) fn held(&self) -> usize {
+        self.held
+    }
+
+    /// For when all that was held since [`held`](Self::held) gave this has been dropped.
+    pub(crate) fn release_to(&mut self, held: usize) {
+        self.held = held;
     }
 
     /// Fails if the heap has no room for this much more.
@@ -195,6 +271,19 @@ impl Work<'_> {
     #[inline(always)]
     pub(crate) fn spend(&mut self, instructions: usize) -> Result<()> {
         self.meter.spend(instructions, self.pager)
+    }
+
+    pub(crate) fn spent(&self) -> i64 {
+        self.meter.spent()
+    }
+
+    /// `earlier` is what [`spent`](Self::spent) gave.
+    pub(crate) fn spent_since(&self, earlier: i64) -> usize {
+        (self.spent() - earlier).min(i32::MAX.into()) as usize
+    }
+
+    pub(crate) fn keep(&mut self, bytes: usize) -> Result<()> {
+        self.meter.keep(bytes)
     }
 
     /// Appends a value's key, having first paid for parsing it if it is a document.

@@ -24,6 +24,11 @@ impl Statistics<'_> {
         }
     }
 
+    /// The most that the statement may still do.
+    pub(crate) fn work_left(&self) -> f64 {
+        self.meter.work_left() as f64
+    }
+
     pub(crate) fn entries(&mut self, index: &Index) -> Result<f64> {
         Ok(index.tree.entries(self.pager)? as f64)
     }

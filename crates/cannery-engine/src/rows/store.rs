@@ -139,6 +139,24 @@ impl<'s> RowStore<'s> {
         Ok(keys)
     }
 
+    /// The key of the next row that refers to a value. `place` starts empty, and is moved past that row.
+    pub(crate) fn next_child(
+        &mut self,
+        foreign_key: &ForeignKey,
+        value: &[u8],
+        place: &mut Vec<u8>,
+    ) -> Result<Option<Vec<u8>>> {
+        self.spend(LOOKUP_COST)?;
+        let child = &self.tables.0[foreign_key.child];
+        let index = &child.indexes[foreign_key.child_index];
+        let cursor = Cursor::at_or_after(self.pager, index.tree, value.max(place))?;
+        let Some(entry) = cursor.entry()?.filter(|entry| has_prefix(entry.key, value)) else {
+            return Ok(None);
+        };
+        *place = key::after(entry.key);
+        Ok(Some(child.primary_key_in(index, entry.key)?.to_vec()))
+    }
+
     /// How many keys start with `prefix`, counting no further than `most`.
     fn count_prefixed(&mut self, tree: Tree, prefix: &[u8], most: usize) -> Result<usize> {
         self.spend(LOOKUP_COST)?;

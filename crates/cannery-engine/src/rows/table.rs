@@ -201,6 +201,36 @@ impl Table {
         }
     }
 
+    /// For rows that a statement works out. It has no key and no index, and is never written to.
+    pub(crate) fn derived(name: &str, columns: Vec<ColumnDef>) -> Self {
+        let kinds: Vec<Kind> = columns
+            .iter()
+            .map(|column| Kind::of(&column.data_type))
+            .collect();
+        Self {
+            def: TableDef {
+                name: name.into(),
+                columns,
+                ..TableDef::default()
+            },
+            fingerprint: 0,
+            parents: Vec::new(),
+            children: Vec::new(),
+            id: 0,
+            column_ids: Vec::new(),
+            layouts: vec![Layout::of_kinds(&kinds)],
+            kinds,
+            indexes: Vec::new(),
+            counters: Vec::new(),
+            structures: Vec::new(),
+            json_key_columns: Vec::new(),
+        }
+    }
+
+    pub(crate) fn is_derived(&self) -> bool {
+        self.indexes.is_empty()
+    }
+
     pub(crate) fn name(&self) -> &str {
         &self.def.name
     }
@@ -227,7 +257,7 @@ impl Table {
 
     /// The best index whose keys start with `column`: one that gives the rows for a value in key order, if there is one.
     pub(crate) fn index_starting_with(&self, column: usize) -> Option<usize> {
-        if self.key_columns()[0] == column {
+        if self.indexes.get(PRIMARY)?.columns[0] == column {
             return Some(PRIMARY);
         }
         let candidates =

@@ -1,12 +1,15 @@
-//! Typed columns, and the conditions, orders, assignments and aggregates made from them.
+//! Typed columns, and the conditions, assignments and aggregates made from them.
 
 use std::marker::PhantomData;
 
 use super::argument::{Arg, cells_of};
-use super::field::{Field, Numeric, Scalar, Textual, Values};
-use super::json_field::{AsJson, ListItem};
+use super::computed::{Term, summary};
+use super::field::{Field, Numeric, Scalar, Values};
+use super::json_field::AsJson;
+use super::operand::{Given, Operand, Stored, compare};
+use super::order::Order;
 use super::statement::for_each_tuple;
-use crate::request::{AggregateFunction, Change, Filter, JsonFilter, OrderDirection};
+use crate::request::{AggregateFunction, Change, Filter, JsonFilter, OrderDirection, Query};
 use crate::schema::ColumnDef;
 use crate::value::{Json, Value};
 
@@ -40,19 +43,21 @@ pub struct Column<M, T> {
 #[must_use]
 pub struct Condition<M>(pub(super) Filter, PhantomData<fn() -> M>);
 
-/// A column of table `M` and a direction.
-#[must_use]
-pub struct Order<M>(pub(super) (String, OrderDirection), PhantomData<fn() -> M>);
-
 /// A change to one field of table `M`.
 #[must_use]
 pub struct Assignment<M>(pub(super) Vec<(String, Change)>, PhantomData<fn() -> M>);
 
 /// A summary of rows of table `M`, of type `T`.
 #[must_use]
-pub struct Aggregate<M, T>(AggregateFunction, PhantomData<fn() -> (M, T)>);
+pub struct Aggregate<M, T>(pub(super) AggregateFunction, PhantomData<fn() -> (M, T)>);
 
-fn cell_of<T: Scalar>(given: impl Arg<T>) -> Value {
+impl<M, T> Aggregate<M, T> {
+    pub(super) fn new(function: AggregateFunction) -> Self {
+        Self(function, PhantomData)
+    }
+}
+
+pub(super) fn cell_of<T: Scalar>(given: impl Arg<T>) -> Value {
     given.into_field().map_or_else(|unfit| unfit, T::into_value)
 }
 
@@ -66,15 +71,14 @@ fn names_of_columns(field: &str, describe: fn(&str, &mut Vec<ColumnDef>)) -> Vec
 /// Each column has the value in its place.
 #[inline(never)]
 pub(super) fn all_equal(names: Vec<String>, values: Vec<Value>) -> Filter {
-    let mut all = None;
-    for (name, value) in names.into_iter().zip(values) {
-        let equal = Filter::Eq(name, value);
-        all = Some(match all {
-            Some(earlier) => Filter::and(earlier, equal),
-            None => equal,
-        });
+    let mut equalities = names
+        .into_iter()
+        .zip(values)
+        .map(|(name, value)| Filter::Eq(name, value));
+    match equalities.next() {
+        Some(first) => equalities.fold(first, Filter::and),
+        None => Filter::All,
     }
-    all.unwrap_or(Filter::All)
 }
 
 /// Counts rows.
@@ -148,34 +152,56 @@ impl<M, T: Field> Column<M, T> {
         names_of_columns(&self.name, T::describe)
     }
 
-    /// Equal to `value`. `None` finds NULL.
-    pub fn eq(&self, value: impl Arg<T>) -> Condition<M> {
-        Condition::new(all_equal(self.names(), cells_of(value)))
+    /// Equal to `value`, which may be another column. `None` finds NULL, but two columns that are NULL are not equal.
+    pub fn eq<Via>(&self, value: impl Operand<M, T, Via>) -> Condition<M> {
+        Condition::new(match value.given() {
+            Given::Values(values) => all_equal(self.names(), values),
+            Given::Expr(other) => compare("=", self.to_expr(), other),
+        })
     }
 
     /// Not equal to `value`. As in SQL, NULL is neither equal nor unequal to a value.
-    pub fn ne(&self, value: impl Arg<T>) -> Condition<M> {
+    pub fn ne<Via>(&self, value: impl Operand<M, T, Via>) -> Condition<M> {
         self.eq(value).not()
     }
 
-    /// Gives the field this value. `None` makes it NULL.
-    pub fn set(&self, value: impl Arg<T>) -> Assignment<M> {
-        let changes = cells_of(value).into_iter().map(Change::Set);
-        Assignment(self.names().into_iter().zip(changes).collect(), PhantomData)
+    /// Gives the field this value, or one that is computed from the row as it was. `None` makes it NULL.
+    pub fn set<Via>(&self, value: impl Operand<M, T, Via, Stored>) -> Assignment<M> {
+        let changes = match value.given() {
+            Given::Values(values) => self
+                .names()
+                .into_iter()
+                .zip(values.into_iter().map(Change::Set))
+                .collect(),
+            Given::Expr(expr) => vec![(self.name.clone(), Change::Compute(expr))],
+        };
+        Assignment(changes, PhantomData)
     }
 }
 
 macro_rules! comparisons {
     ($($method:ident $sign:literal),*) => {$(
-        #[doc = concat!("The column ", $sign, " `value`.")]
-        pub fn $method(&self, value: impl Arg<T::Bare>) -> Condition<M> {
-            Condition::new(Filter::$method(&self.name, cell_of(value)))
+        #[doc = concat!("The column ", $sign, " `value`, which may be another column.")]
+        pub fn $method<Via>(&self, value: impl Operand<M, T::Bare, Via>) -> Condition<M> {
+            Condition::new(match value.given() {
+                Given::Values(mut values) => Filter::$method(&self.name, values.pop().unwrap_or_default()),
+                Given::Expr(other) => compare($sign, self.to_expr(), other),
+            })
         }
     )*};
 }
 
 impl<M, T: Field<Bare: Scalar>> Column<M, T> {
     comparisons!(gt ">", ge ">=", lt "<", le "<=");
+
+    /// At least `low`, and at most `high`.
+    pub fn between<Low, High>(
+        &self,
+        low: impl Operand<M, T::Bare, Low>,
+        high: impl Operand<M, T::Bare, High>,
+    ) -> Condition<M> {
+        self.ge(low).and(self.le(high))
+    }
 
     /// Equal to one of `values`, of which there may be 10,000.
     pub fn in_list(&self, values: impl IntoIterator<Item = impl Arg<T::Bare>>) -> Condition<M> {
@@ -193,34 +219,6 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         Condition::new(Filter::not_null(&self.name))
     }
 
-    /// Text that begins with `prefix`, taken literally.
-    pub fn starts_with(&self, prefix: &str) -> Condition<M>
-    where
-        T::Bare: Textual,
-    {
-        Condition::new(Filter::starts_with(&self.name, prefix))
-    }
-
-    /// See [`Filter::like`].
-    pub fn like(&self, pattern: &str) -> Condition<M>
-    where
-        T::Bare: Textual,
-    {
-        Condition::new(Filter::like(&self.name, pattern))
-    }
-
-    /// A list that has this item.
-    pub fn contains<Item: ListItem>(&self, item: impl Arg<Item>) -> Condition<M>
-    where
-        T: Field<Bare = Vec<Item>>,
-    {
-        // What no list can hold becomes `null`, which no list holds.
-        let item = item.into_field().ok();
-        let pattern = serde_json::to_string(&[item]).unwrap_or_default();
-        let filter = JsonFilter::contains(Json::from_stored(pattern));
-        Condition::new(Filter::json(&self.name, filter))
-    }
-
     /// Looks inside a JSON column.
     pub fn json(&self, filter: JsonFilter) -> Condition<M>
     where
@@ -231,12 +229,12 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
 
     /// From least to greatest, with NULL first.
     pub fn asc(&self) -> Order<M> {
-        Order((self.name.clone(), OrderDirection::Ascending), PhantomData)
+        Order::new(self.to_expr(), OrderDirection::Ascending)
     }
 
     /// From greatest to least, with NULL last.
     pub fn desc(&self) -> Order<M> {
-        Order((self.name.clone(), OrderDirection::Descending), PhantomData)
+        Order::new(self.to_expr(), OrderDirection::Descending)
     }
 
     /// Adds to the stored number, whatever it is by then.
@@ -261,6 +259,11 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
     pub fn count(&self) -> Aggregate<M, u64> {
         let function = AggregateFunction::Count(Some(self.name.clone()));
         Aggregate(function, PhantomData)
+    }
+
+    /// Counts the different values that are not NULL.
+    pub fn count_distinct(&self) -> Aggregate<M, u64> {
+        summary("count distinct", self.to_expr())
     }
 
     /// The sum, as a decimal or for floats an `f64`. It is `None` over no values, and overflow is an error.
@@ -315,14 +318,14 @@ impl<M, T: Field> Path for Column<M, T> {
     }
 }
 
-/// A field of table `M`, or a tuple of them.
+/// A field of table `M` or something computed, or a tuple of them.
 #[diagnostic::on_unimplemented(message = "these are not columns of `{M}`")]
 pub trait Columns<M> {
     /// The field's type, or a tuple of the fields' types.
     type Output: 'static;
 
     #[doc(hidden)]
-    fn names(&self, names: &mut Vec<String>);
+    fn names(&self, query: &mut Query, names: &mut Vec<String>);
     #[doc(hidden)]
     fn read(values: &mut Values) -> Option<Self::Output>;
 }
@@ -330,7 +333,7 @@ pub trait Columns<M> {
 impl<P: Path<Value: 'static>> Columns<P::Table> for P {
     type Output = P::Value;
 
-    fn names(&self, names: &mut Vec<String>) {
+    fn names(&self, _: &mut Query, names: &mut Vec<String>) {
         names.extend(self.column().names());
     }
 
@@ -381,8 +384,8 @@ macro_rules! tuples {
         impl<M, $($name: Columns<M>),*> Columns<M> for ($($name,)*) {
             type Output = ($($name::Output,)*);
 
-            fn names(&self, names: &mut Vec<String>) {
-                $(self.$index.names(names);)*
+            fn names(&self, query: &mut Query, names: &mut Vec<String>) {
+                $(self.$index.names(query, names);)*
             }
 
             fn read(values: &mut Values) -> Option<Self::Output> {

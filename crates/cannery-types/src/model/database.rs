@@ -1,7 +1,7 @@
 //! The operations of a database in the same program.
 
 use super::table::TableSchema;
-use super::{Statement, support};
+use super::{Statement, Sweep, support};
 use crate::error::DbmsResult;
 use crate::request::{
     AggregateFunction, AggregatedRow, Batch, DeleteBehavior, Filter, JoinColumnDef, Outcome, Page,
@@ -106,6 +106,16 @@ pub trait Database {
     fn run<S: Statement>(&self, statement: S) -> DbmsResult<S::Output> {
         let (batch, answer) = support::prepare(statement)?;
         answer.read(self.batch(batch))
+    }
+
+    /// Runs an update or a delete in steps to its end, and gives the number of its rows. Each step is atomic, so
+    /// after an error the earlier ones stay.
+    fn run_to_end(&self, sweep: &mut Sweep) -> DbmsResult<u64> {
+        while !sweep.is_finished() {
+            let progress = self.run(sweep.step())?;
+            sweep.advance(progress);
+        }
+        Ok(sweep.count())
     }
 
     /// Applies and ends this handle's transaction. A commit that fails ends it too.

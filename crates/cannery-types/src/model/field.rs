@@ -270,14 +270,17 @@ impl Textual for Text {}
 pub trait Numeric {
     /// The type of a sum or an average.
     type Total: Scalar;
+    /// The type of arithmetic on it.
+    type Class;
 
     fn into_amount(self) -> Value;
 }
 
 macro_rules! numeric {
-    ($($total:ty: $($name:ty),*;)*) => {$($(
+    ($($class:ty, $total:ty: $($name:ty),*;)*) => {$($(
         impl Numeric for $name {
             type Total = $total;
+            type Class = $class;
 
             fn into_amount(self) -> Value {
                 self.into()
@@ -287,6 +290,8 @@ macro_rules! numeric {
 }
 
 numeric! {
-    Decimal: u8, u16, u32, u64, i8, i16, i32, i64, Uint8, Uint16, Uint32, Uint64, Int8, Int16, Int32, Int64, Decimal;
-    f64: f32, f64, Float32, Float64;
+    i64, Decimal: u8, u16, u32, i8, i16, i32, i64, Uint8, Uint16, Uint32, Int8, Int16, Int32, Int64;
+    u64, Decimal: u64, Uint64;
+    Decimal, Decimal: Decimal;
+    f64, f64: f32, f64, Float32, Float64;
 }

@@ -9,24 +9,36 @@
 #[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod argument;
 mod column;
+mod computed;
 pub(crate) mod database;
 #[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod field;
+mod groups;
 pub(crate) mod json_field;
+#[allow(missing_docs, reason = "only the bounds of public methods name it")]
+mod operand;
+mod order;
 mod outcome;
 #[allow(missing_docs, reason = "only `__private` exports it")]
 mod outline;
 mod relation;
 mod select;
 mod statement;
+mod sweep;
 pub(crate) mod table;
+mod text;
 #[allow(missing_docs, reason = "only `__private` exports it")]
 mod write;
 
-pub use column::{Aggregate, Assignment, Column, Columns, Condition, Order, Summaries, count};
+pub use column::{Aggregate, Assignment, Column, Columns, Condition, Summaries, count};
+pub use computed::Computed;
+pub use groups::{GroupCondition, GroupOrder, Groups};
+pub use order::Order;
 pub use relation::{Cardinality, ForeignKey, Many, Maybe, One, Relation};
 pub use select::{Rows, Shaped, Unshaped};
 pub use statement::{Statement, Typed};
+pub use sweep::{Progress, Sweep};
+pub use text::IgnoringCase;
 
 use crate::value::Value;
 use column::KeyArg;

@@ -6,8 +6,9 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::Model;
-use super::column::{Column, Condition, Order, Path};
+use super::column::{Column, Condition, Path};
 use super::field::{Field, Presence};
+use super::order::Order;
 use super::outcome::{Structures, expected};
 use super::select::{Rows, Shaped, by_name};
 use crate::error::DbmsResult;
@@ -159,7 +160,7 @@ impl<From, To: Model, R: 'static, Count> Relation<From, To, R, Count> {
         }
     }
 
-    /// Holds for a row that has a related row which meets `condition`.
+    /// Holds for a row that has a related row which meets `condition`. An order or a limit plays no part.
     pub fn any(self, condition: Condition<To>) -> Condition<From> {
         let query = self.rows.filter(condition).to_query();
         let filter = query.filter.unwrap_or(Filter::All);
@@ -198,6 +199,11 @@ impl<From, To: Model, R: 'static> Relation<From, To, R, Many> {
     /// Orders each row's related rows.
     pub fn order_by(self, order: Order<To>) -> Self {
         self.map(|rows| rows.order_by(order))
+    }
+
+    /// At most this many related rows for each row. That takes a query for each.
+    pub fn limit(self, rows: u64) -> Self {
+        self.map(|related| related.limit(rows))
     }
 }
 

@@ -4,17 +4,20 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::Model;
-use super::column::{Assignment, Columns, Condition, Order, Summaries, count};
+use super::column::{Assignment, Columns, Condition, Summaries, count};
+use super::groups::Groups;
+use super::order::Order;
 use super::outcome::{ReadRows, Structures, each_row, expected};
 use super::outline::Outline;
 use super::relation::{Cardinality, Relation};
 use super::statement::{Plan, Reader, Statement, Typed};
+use super::sweep::Sweep;
 use crate::request::{
-    AggregateFunction, DeleteBehavior, Filter, Include, Operation, Outcome, Page, PageAt, Query,
-    QueryBuilder, Select,
+    AggregateFunction, Change, DeleteBehavior, Filter, Include, Operation, Outcome, Page, PageAt,
+    Query, QueryBuilder, Select,
 };
 
-/// Marks [`Rows`] that have only been filtered, and so can still be counted, updated or deleted.
+/// Marks [`Rows`] that have only been filtered, and so can still be counted, grouped or swept.
 pub struct Unshaped;
 /// Marks [`Rows`] that have an order, a limit, chosen columns or relations.
 pub struct Shaped;
@@ -86,8 +89,9 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
     }
 
     /// Adds a sort key after the earlier ones.
-    pub fn order_by(self, order: Order<M>) -> Rows<M, R, Shaped> {
-        self.shaped(|query| query.order_by(&order.0.0, order.0.1))
+    pub fn order_by(mut self, order: Order<M>) -> Rows<M, R, Shaped> {
+        order.add_to(&mut self.query.0);
+        self.shaped(|query| query)
     }
 
     /// At most this many rows. For a page it is the size.
@@ -137,15 +141,7 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
             include: self.include,
             at,
         };
-        Typed::new(operation, self.structures, move |mut outcome| {
-            let next = outcome.next.take();
-            let previous = outcome.previous.take();
-            Ok(Page {
-                items: (self.read)(outcome)?,
-                next,
-                previous,
-            })
-        })
+        page_of(operation, self.structures, self.read)
     }
 
     /// The untyped query, for `explain`.
@@ -166,10 +162,22 @@ impl<M: Model, R: 'static, Shape> Rows<M, R, Shape> {
 }
 
 impl<M: Model, Shape> Rows<M, M, Shape> {
-    /// Reads only this field, or this tuple of fields.
+    /// Reads only this field or computed value, or this tuple of them.
     pub fn select<C: Columns<M>>(mut self, columns: C) -> Rows<M, C::Output, Shaped> {
-        self.query = self.query.columns(names_of(&columns));
+        self.query.0.columns = Select::Columns(names_of(&columns, &mut self.query.0));
         self.reshape(each_row::<M, _>(C::read))
+    }
+
+    /// Changes the rows, and gives their number. An order and a limit choose which.
+    pub fn update(self, assignments: impl IntoIterator<Item = Assignment<M>>) -> Typed<u64> {
+        let operation = update_of(M::NAME, self.query.0, changes_of(assignments));
+        Typed::new(operation, self.structures, |outcome| Ok(outcome.count))
+    }
+
+    /// Deletes the rows, and gives their number. An order and a limit choose which.
+    pub fn delete(self, behavior: DeleteBehavior) -> Typed<u64> {
+        let operation = delete_of(M::NAME, self.query.0, behavior);
+        Typed::new(operation, self.structures, |outcome| Ok(outcome.count))
     }
 }
 
@@ -203,60 +211,126 @@ impl<M: Model> Rows<M> {
     /// One aggregate, or a tuple of them, over all the rows.
     pub fn aggregate<S: Summaries<M>>(self, summaries: S) -> Typed<S::Output> {
         let read = each_row::<M, _>(S::read);
-        Typed::new(self.summarize(summaries), self.structures, move |outcome| {
+        let operation = Operation::Aggregate {
+            table: M::NAME.into(),
+            query: self.query.0,
+            aggregates: functions_of(summaries),
+        };
+        Typed::new(operation, self.structures, move |outcome| {
             expected(read(outcome)?.pop())
         })
     }
 
     /// The aggregates of each group, in the order of the groups' keys.
     pub fn group_by<C: Columns<M>, S: Summaries<M>>(
-        mut self,
+        self,
         keys: C,
         summaries: S,
     ) -> Typed<Vec<(C::Output, S::Output)>> {
-        let names = names_of(&keys);
-        let names: Vec<&str> = names.iter().map(String::as_str).collect();
-        self.query = self.query.group_by(&names);
+        self.groups(keys, summaries).into_typed()
+    }
+
+    /// [`group_by`](Self::group_by), for groups that are to be filtered, ordered, limited or paged.
+    pub fn groups<C: Columns<M>, S: Summaries<M>>(
+        self,
+        keys: C,
+        summaries: S,
+    ) -> Groups<M, (C::Output, S::Output)> {
+        let mut query = self.query.0;
+        query.group_by = names_of(&keys, &mut query);
         let read = each_row::<M, _>(|values| Some((C::read(values)?, S::read(values)?)));
-        Typed::new(self.summarize(summaries), self.structures, move |outcome| {
-            read(outcome)
-        })
+        Groups::new(query, functions_of(summaries), read, self.structures)
     }
 
-    fn summarize(&self, summaries: impl Summaries<M>) -> Operation {
-        let mut aggregates: Vec<AggregateFunction> = Vec::new();
-        summaries.functions(&mut aggregates);
-        Operation::Aggregate {
-            table: M::NAME.into(),
-            query: self.to_query(),
-            aggregates,
-        }
+    /// [`update`](Self::update), for more rows than one message can change. It cannot change a primary key.
+    pub fn update_in_steps(self, assignments: impl IntoIterator<Item = Assignment<M>>) -> Sweep {
+        let operation = update_of(M::NAME, self.query.0, changes_of(assignments));
+        Sweep::new(operation.at(PageAt::First), self.structures)
     }
 
-    /// Changes the rows, and gives their number.
-    pub fn update(self, assignments: impl IntoIterator<Item = Assignment<M>>) -> Typed<u64> {
-        let mut changes = Vec::new();
-        for mut assignment in assignments {
-            changes.append(&mut assignment.0);
-        }
-        let operation = Operation::Update {
-            table: M::NAME.into(),
+    /// [`delete`](Self::delete), for more rows than one message can delete, or a larger cascade.
+    ///
+    /// A cascade takes children before their parent. The filter cannot ask about the tables that the cascade reaches.
+    pub fn delete_in_steps(self, behavior: DeleteBehavior) -> Sweep {
+        let operation = delete_of(M::NAME, self.query.0, behavior);
+        Sweep::new(operation.at(PageAt::First), self.structures)
+    }
+}
+
+fn functions_of<M>(summaries: impl Summaries<M>) -> Vec<AggregateFunction> {
+    let mut functions = Vec::new();
+    summaries.functions(&mut functions);
+    functions
+}
+
+fn changes_of<M>(assignments: impl IntoIterator<Item = Assignment<M>>) -> Vec<(String, Change)> {
+    let mut changes = Vec::new();
+    for mut assignment in assignments {
+        changes.append(&mut assignment.0);
+    }
+    changes
+}
+
+/// With neither, an order changes nothing, and the write is one that every release knows.
+fn has_window(query: &Query) -> bool {
+    query.limit.is_some() || query.offset.is_some()
+}
+
+#[inline]
+fn update_of(table: &str, query: Query, changes: Vec<(String, Change)>) -> Operation {
+    let table = table.into();
+    let returning = Vec::new();
+    if has_window(&query) {
+        return Operation::UpdateSome {
+            table,
             changes,
-            filter: self.query.0.filter.unwrap_or(Filter::All),
-            returning: Vec::new(),
+            query,
+            returning,
+            at: None,
         };
-        Typed::new(operation, self.structures, |outcome| Ok(outcome.count))
     }
+    let filter = query.filter.unwrap_or(Filter::All);
+    Operation::Update {
+        table,
+        changes,
+        filter,
+        returning,
+    }
+}
 
-    /// Deletes the rows, and gives their number.
-    pub fn delete(self, behavior: DeleteBehavior) -> Typed<u64> {
-        let operation = Operation::Delete {
-            table: M::NAME.into(),
-            filter: self.query.0.filter.unwrap_or(Filter::All),
+#[inline]
+fn delete_of(table: &str, query: Query, behavior: DeleteBehavior) -> Operation {
+    let table = table.into();
+    if has_window(&query) {
+        return Operation::DeleteSome {
+            table,
+            query,
             behavior,
+            at: None,
         };
-        Typed::new(operation, self.structures, |outcome| Ok(outcome.count))
     }
+    let filter = query.filter.unwrap_or(Filter::All);
+    Operation::Delete {
+        table,
+        filter,
+        behavior,
+    }
+}
+
+pub(super) fn page_of<R: 'static>(
+    operation: Operation,
+    structures: Structures,
+    read: ReadRows<R>,
+) -> Typed<Page<R>> {
+    Typed::new(operation, structures, move |mut outcome| {
+        let next = outcome.next.take();
+        let previous = outcome.previous.take();
+        Ok(Page {
+            items: read(outcome)?,
+            next,
+            previous,
+        })
+    })
 }
 
 /// A query as it is sent. It names its columns, since the database's may be others, or in another order.
@@ -269,9 +343,9 @@ pub(super) fn by_name(query: QueryBuilder, table: &Outline) -> Query {
     query
 }
 
-fn names_of<M>(columns: &impl Columns<M>) -> Vec<String> {
+fn names_of<M>(columns: &impl Columns<M>, query: &mut Query) -> Vec<String> {
     let mut names = Vec::new();
-    columns.names(&mut names);
+    columns.names(query, &mut names);
     names
 }
 

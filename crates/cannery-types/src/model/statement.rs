@@ -1,5 +1,7 @@
 //! How typed statements become one batch, and its outcomes their results.
 
+use std::mem::take;
+
 use super::outcome::{Structures, expected};
 use crate::error::{DbmsError, DbmsResult, QueryError};
 use crate::request::{Batch, Outcome, Step};
@@ -58,6 +60,7 @@ pub struct Plan {
     miscounts: Vec<(usize, QueryError)>,
 }
 
+/// None of these drops a plan, so a frontend's module has that long code only once, in its own crate.
 impl Plan {
     #[inline(never)]
     fn of_step(step: Step, structures: Structures) -> Self {
@@ -69,7 +72,7 @@ impl Plan {
     }
 
     #[inline(never)]
-    fn into_batch(mut self) -> DbmsResult<(Batch, Meanings)> {
+    fn take_batch(&mut self) -> DbmsResult<(Batch, Meanings)> {
         self.keys.dedup();
         if self.keys.len() > 1 {
             return Err(DbmsError::invalid(
@@ -78,29 +81,30 @@ impl Plan {
         }
         let meanings = Meanings {
             steps: self.steps.len(),
-            miscounts: self.miscounts,
+            miscounts: take(&mut self.miscounts),
         };
         let batch = Batch {
-            steps: self.steps,
+            steps: take(&mut self.steps),
             idempotency_key: self.keys.pop(),
             stored_schema: None,
-            structures: Some(self.structures).filter(|structures| !structures.is_empty()),
+            structures: Some(take(&mut self.structures))
+                .filter(|structures| !structures.is_empty()),
         };
         Ok((batch, meanings))
     }
 
     #[inline(never)]
-    fn append(&mut self, mut other: Self) {
+    fn append(&mut self, other: &mut Self) {
         if self.steps.is_empty() && self.keys.is_empty() {
-            std::mem::swap(self, &mut other);
+            std::mem::swap(self, other);
             return;
         }
-        for (step, error) in other.miscounts {
+        for (step, error) in other.miscounts.drain(..) {
             self.miscounts.push((self.steps.len() + step, error));
         }
-        self.steps.extend(other.steps);
-        self.keys.extend(other.keys);
-        for structure in other.structures {
+        self.steps.append(&mut other.steps);
+        self.keys.append(&mut other.keys);
+        for structure in other.structures.drain(..) {
             if !self.structures.contains(&structure) {
                 self.structures.push(structure);
             }
@@ -147,6 +151,17 @@ impl<T> Typed<T> {
         }
     }
 
+    /// It has no step.
+    pub(super) fn ready(result: T) -> Self
+    where
+        T: Send + 'static,
+    {
+        Self {
+            plan: Plan::default(),
+            reader: Box::new(|_| Ok(result)),
+        }
+    }
+
     pub(super) fn one_row_or(mut self, error: QueryError) -> Self {
         self.plan.miscounts.push((0, error));
         self.expect_rows(1)
@@ -164,8 +179,8 @@ impl<T> Typed<T> {
 impl<T: 'static> Statement for Typed<T> {
     type Output = T;
 
-    fn plan(self, plan: &mut Plan) -> Reader<T> {
-        plan.append(self.plan);
+    fn plan(mut self, plan: &mut Plan) -> Reader<T> {
+        plan.append(&mut self.plan);
         self.reader
     }
 }
@@ -225,7 +240,7 @@ struct Meanings {
 pub fn prepare<S: Statement>(statement: S) -> DbmsResult<(Batch, Answer<S::Output>)> {
     let mut plan = Plan::default();
     let reader = statement.plan(&mut plan);
-    let (batch, meanings) = plan.into_batch()?;
+    let (batch, meanings) = plan.take_batch()?;
     Ok((batch, Answer { meanings, reader }))
 }
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Expr;
 use crate::codec::MAX_NESTING;
 use crate::value::{Json, Value};
 
@@ -69,6 +70,9 @@ pub enum Filter {
     Or(Box<Filter>, Box<Filter>),
     /// The condition is false. One that is unknown, as a comparison with a NULL cell is, stays unknown.
     Not(Box<Filter>),
+    /// The expression is true. SQL and typed statements make these.
+    #[doc(hidden)]
+    Holds(Expr),
 }
 
 /// Holds when a row of `table` passes `filter` and its `related_column` equals this row's `column`.
@@ -83,6 +87,13 @@ pub struct RelatedFilter {
     pub related_column: String,
     /// A condition on the rows of `table`.
     pub filter: Filter,
+}
+
+/// A pattern that matches just this text.
+pub(crate) fn escape_for_like(text: &str) -> String {
+    text.replace('\\', "\\\\")
+        .replace('%', "\\%")
+        .replace('_', "\\_")
 }
 
 macro_rules! comparisons {
@@ -126,11 +137,7 @@ impl Filter {
 
     /// Text that begins with `prefix`, taken literally.
     pub fn starts_with(column: &str, prefix: &str) -> Self {
-        let escaped = prefix
-            .replace('\\', "\\\\")
-            .replace('%', "\\%")
-            .replace('_', "\\_");
-        Self::Like(column.into(), escaped + "%")
+        Self::Like(column.into(), escape_for_like(prefix) + "%")
     }
 
     /// The column is NULL.

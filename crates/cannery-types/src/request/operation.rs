@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{AggregateFunction, DeleteBehavior, Filter, PageAt, Query};
+use super::{AggregateFunction, DeleteBehavior, Expr, Filter, PageAt, Query, View};
 use crate::codec::strict_option;
 use crate::value::{Blob, Value};
 
@@ -200,6 +200,49 @@ pub enum Operation {
         /// The table whose counters are reset.
         table: String,
     },
+    // SQL and typed statements make the rest, and docs/wire.md describes them.
+    /// An aggregate whose query's columns and DISTINCT are over the groups, perhaps as one page.
+    #[doc(hidden)]
+    Groups {
+        table: String,
+        query: Query,
+        aggregates: Vec<AggregateFunction>,
+        #[serde(default, deserialize_with = "strict_option")]
+        at: Option<PageAt>,
+    },
+    /// Inserts the rows that some reads give.
+    #[doc(hidden)]
+    InsertFrom {
+        table: String,
+        columns: Vec<String>,
+        reads: Vec<Operation>,
+        returning: Vec<String>,
+    },
+    /// Updates the rows that a query finds. With `at` it is one call of a sweep, and its outcome's `next` is the rest.
+    #[doc(hidden)]
+    UpdateSome {
+        table: String,
+        changes: Vec<(String, Change)>,
+        query: Query,
+        returning: Vec<String>,
+        #[serde(default, deserialize_with = "strict_option")]
+        at: Option<PageAt>,
+    },
+    /// Likewise deletes them.
+    #[doc(hidden)]
+    DeleteSome {
+        table: String,
+        query: Query,
+        behavior: DeleteBehavior,
+        #[serde(default, deserialize_with = "strict_option")]
+        at: Option<PageAt>,
+    },
+    /// An operation that can use these views, each of which can use those before it.
+    #[doc(hidden)]
+    With(Vec<View>, Box<Operation>),
+    /// Gives a read's plan, a line a row.
+    #[doc(hidden)]
+    Explain(Box<Operation>),
 }
 
 impl Operation {
@@ -211,25 +254,99 @@ impl Operation {
         }
     }
 
-    /// Whether it is a select, a page or an aggregate.
+    /// Whether it only reads.
     pub fn is_read(&self) -> bool {
         matches!(
-            self,
-            Self::Select { .. } | Self::Page { .. } | Self::Aggregate { .. }
+            self.without_views(),
+            Self::Select { .. }
+                | Self::Page { .. }
+                | Self::Aggregate { .. }
+                | Self::Groups { .. }
+                | Self::Explain(_)
         )
     }
 
-    /// The table that it names. Joins, includes and cascades may reach others.
+    /// The table that it names. Joins, includes, subqueries and cascades may reach others.
     pub fn table(&self) -> &str {
         match self {
             Self::Select { table, .. }
             | Self::Page { table, .. }
             | Self::Aggregate { table, .. }
+            | Self::Groups { table, .. }
             | Self::Insert { table, .. }
+            | Self::InsertFrom { table, .. }
             | Self::Upsert { table, .. }
             | Self::Update { table, .. }
+            | Self::UpdateSome { table, .. }
             | Self::Delete { table, .. }
+            | Self::DeleteSome { table, .. }
             | Self::ResetCounters { table } => table,
+            Self::With(_, operation) | Self::Explain(operation) => operation.table(),
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn without_views(&self) -> &Self {
+        match self {
+            Self::With(_, operation) => operation,
+            other => other,
+        }
+    }
+
+    /// An update or a delete, as the call of a sweep that starts at `start`. Anything else stays as it is.
+    #[doc(hidden)]
+    pub fn at(self, start: PageAt) -> Self {
+        let matching = |filter: Filter| Query::builder().filter(filter).build();
+        let at = Some(start.clone());
+        match self {
+            Self::With(views, operation) => Self::With(views, Box::new(operation.at(start))),
+            Self::Update {
+                table,
+                changes,
+                filter,
+                returning,
+            } => Self::UpdateSome {
+                table,
+                changes,
+                query: matching(filter),
+                returning,
+                at,
+            },
+            Self::UpdateSome {
+                table,
+                changes,
+                query,
+                returning,
+                ..
+            } => Self::UpdateSome {
+                table,
+                changes,
+                query,
+                returning,
+                at,
+            },
+            Self::Delete {
+                table,
+                filter,
+                behavior,
+            } => Self::DeleteSome {
+                table,
+                query: matching(filter),
+                behavior,
+                at,
+            },
+            Self::DeleteSome {
+                table,
+                query,
+                behavior,
+                ..
+            } => Self::DeleteSome {
+                table,
+                query,
+                behavior,
+                at,
+            },
+            other => other,
         }
     }
 }
@@ -245,6 +362,9 @@ pub enum Change {
     Increase(Value),
     /// Subtracts from the stored number. NULL stays NULL, and a result out of range is an error.
     Decrease(Value),
+    /// Gives it the expression's value for the row as it was. SQL and typed statements make these.
+    #[doc(hidden)]
+    Compute(Expr),
 }
 
 /// Also reads the rows of `table` whose `related_column` equals the `column` of a row read.
@@ -257,7 +377,8 @@ pub struct Include {
     pub table: String,
     /// A column of `table`.
     pub related_column: String,
-    /// Which of its rows and columns, and in what order. It takes no limit, offset or join.
+    /// Which of its rows and columns, and in what order. A limit and an offset count for each parent, and the
+    /// rows then come parent by parent. It takes no join.
     pub query: Query,
     /// The related rows' own related rows, at most 16 deep.
     pub include: Vec<Include>,

@@ -36,6 +36,7 @@ pub async fn run(db: &impl Client, spare: &impl Client) {
     batches(db).await;
     typed::rows(db).await;
     typed::relations(db).await;
+    typed::expressions(db).await;
     access(db).await;
     operations(db, spare).await;
 }

@@ -179,3 +179,35 @@ pub(super) async fn relations(db: &impl Client) {
         ]
     );
 }
+
+pub(super) async fn expressions(db: &impl Client) {
+    let field = User::FIELDS;
+    let own = || User::filter(field.id().between(9000, 9004));
+    ok!(db.insert_many::<User>("users", (9000..9005).map(user).collect(), None));
+    let mut renumber = own()
+        .update_in_steps([field.age().set(field.id() % 2)])
+        .rows_per_call(2);
+    assert_eq!(ok!(db.run_to_end(&mut renumber)), 5);
+
+    let commonest = own()
+        .groups(field.age() + 1, count())
+        .order_by(count().desc());
+    assert_eq!(
+        ok!(db.run(commonest.limit(1).page(PageAt::First))).items,
+        [(1, 3)]
+    );
+    assert_eq!(
+        ok!(db.run(
+            own()
+                .order_by(field.id().desc())
+                .limit(1)
+                .delete(DeleteBehavior::Restrict)
+        )),
+        1
+    );
+    assert_eq!(ok!(db.run(own().select(field.id() - 9000))), [0, 1, 2, 3]);
+    assert_eq!(
+        ok!(db.run_to_end(&mut own().delete_in_steps(DeleteBehavior::Cascade))),
+        4
+    );
+}

@@ -1,44 +1,60 @@
-//! Computes an expression's value for one row.
+//! Arithmetic that fails where it would have to round.
 
 use cannery_types::{DataTypeSnapshot, QueryError, Value};
 use rust_decimal::Decimal;
 
-use crate::bind::{ColumnRef, Expr};
-use crate::error::{Error, Result};
+use crate::error::Error;
 use crate::format::{Cell, Kind};
 
-/// `read` gives the row's columns.
-pub(super) fn compute<'r>(
-    value: &'r Expr,
-    read: &dyn Fn(ColumnRef) -> Result<Cell<'r>>,
-) -> Result<Cell<'r>> {
-    match value {
-        Expr::Column(column) => read(*column),
-        Expr::Constant(constant) => Ok(Cell::of(constant)),
-        Expr::Sum(sum) => {
-            let left = compute(&sum.left, read)?;
-            let right = compute(&sum.right, read)?;
-            add(&sum.data_type, left, right, sum.is_difference)
-                .ok_or_else(|| overflow_in(&sum.column))
-        }
-    }
-}
+/// The integers below this, and the powers of ten up to that, are floats exactly.
+const EXACT_FLOATS: u128 = 1 << 53;
+const EXACT_POWERS: u32 = 22;
 
 #[cold]
-pub(super) fn overflow_in(column: &str) -> Error {
+pub(in crate::execute) fn overflow_in(column: &str) -> Error {
     QueryError::NumericOverflow(column.into()).into()
 }
 
 /// `None` where `Decimal` would overflow, or round to make room.
-pub(super) fn add_exactly(a: Decimal, b: Decimal) -> Option<Decimal> {
+pub(in crate::execute) fn add_exactly(a: Decimal, b: Decimal) -> Option<Decimal> {
     let sum = a.checked_add(b)?;
     let keeps_scale = sum.scale() >= a.scale().max(b.scale());
     let is_exact = keeps_scale || sum.checked_sub(a) == Some(b) && sum.checked_sub(b) == Some(a);
     is_exact.then_some(sum)
 }
 
-/// `None` if the result is not a value of the type. NULL stays NULL.
-pub(super) fn add(
+/// Likewise. It drops zeros at the end only to make room.
+pub(super) fn multiply_exactly(a: Decimal, b: Decimal) -> Option<Decimal> {
+    let product = |a: Decimal, b: Decimal| {
+        Some((
+            a.mantissa().checked_mul(b.mantissa())?,
+            a.scale() + b.scale(),
+        ))
+    };
+    let (mut mantissa, mut scale) =
+        product(a, b).or_else(|| product(a.normalize(), b.normalize()))?;
+    loop {
+        if let Ok(product) = Decimal::try_from_i128_with_scale(mantissa, scale) {
+            return Some(product);
+        }
+        if mantissa % 10 != 0 {
+            return None;
+        }
+        mantissa /= 10;
+        scale = scale.checked_sub(1)?;
+    }
+}
+
+/// The nearest one.
+pub(super) fn to_float(decimal: Decimal) -> f64 {
+    if decimal.mantissa().unsigned_abs() < EXACT_FLOATS && decimal.scale() <= EXACT_POWERS {
+        return decimal.mantissa() as f64 / 10_i128.pow(decimal.scale()) as f64;
+    }
+    decimal.to_string().parse().unwrap_or_default()
+}
+
+/// For an update that increases or decreases a column. `None` if the result is not a value of its type.
+pub(in crate::execute) fn add(
     data_type: &DataTypeSnapshot,
     left: Cell<'_>,
     right: Cell<'_>,
@@ -74,7 +90,7 @@ fn in_range(kind: Kind, sum: f64, [left, right]: [f64; 2]) -> Option<Cell<'stati
     Some(Cell::Float(sum))
 }
 
-fn as_decimal(cell: Cell<'_>) -> Option<Decimal> {
+pub(super) fn as_decimal(cell: Cell<'_>) -> Option<Decimal> {
     match cell.as_kind(Kind::Decimal) {
         (Cell::Decimal(decimal), true) => Some(decimal),
         _ => None,

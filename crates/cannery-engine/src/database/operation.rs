@@ -1,0 +1,175 @@
+//! One step of a batch: it is bound, and then executed.
+
+use cannery_types::__private::{MAX_VIEWS, View};
+use cannery_types::{Change, DeleteBehavior, Operation, Outcome, Value};
+
+use super::session::Session;
+use crate::bind::{OnConflict, Rows};
+use crate::error::{Result, refuse};
+use crate::execute::{self, Written};
+use crate::rows::reply_size;
+
+pub(super) fn views_of(operation: &Operation) -> &[View] {
+    match operation {
+        Operation::With(views, _) => views,
+        _ => &[],
+    }
+}
+
+impl Session<'_> {
+    pub(super) fn operation(&mut self, operation: &Operation) -> Result<Outcome> {
+        let views = views_of(operation);
+        if views.len() > MAX_VIEWS {
+            refuse!("an operation may have at most {MAX_VIEWS} views and subqueries");
+        }
+        match operation.without_views() {
+            Operation::Insert {
+                table,
+                columns,
+                rows,
+                returning,
+            } => self.insert_step(table, columns, rows, OnConflict::Fail, returning),
+            Operation::Upsert {
+                table,
+                columns,
+                rows,
+                returning,
+            } => self.insert_step(table, columns, rows, OnConflict::Update, returning),
+            Operation::InsertFrom {
+                table,
+                columns,
+                reads,
+                returning,
+            } => self.insert_from_step(views, table, columns, reads, returning),
+            Operation::Update {
+                table,
+                changes,
+                filter,
+                returning,
+            } => self.update_step(
+                views,
+                table,
+                changes,
+                Rows::Matching(Some(filter)),
+                returning,
+            ),
+            Operation::UpdateSome {
+                table,
+                changes,
+                query,
+                returning,
+                at,
+            } => self.update_step(
+                views,
+                table,
+                changes,
+                Rows::of(query, at.as_ref()),
+                returning,
+            ),
+            Operation::Delete {
+                table,
+                filter,
+                behavior,
+            } => self.delete_step(views, table, *behavior, Rows::Matching(Some(filter))),
+            Operation::DeleteSome {
+                table,
+                query,
+                behavior,
+                at,
+            } => self.delete_step(views, table, *behavior, Rows::of(query, at.as_ref())),
+            Operation::ResetCounters { table } => self.reset_step(table),
+            Operation::Explain(read) => self.explain_step(views, read),
+            read => {
+                let select = self.binder_with(views).read(read)?;
+                execute::select_outcome(&mut self.store, &select)
+            }
+        }
+    }
+
+    fn insert_step(
+        &mut self,
+        table: &str,
+        columns: &[String],
+        rows: &[Vec<Value>],
+        on_conflict: OnConflict,
+        returning: &[String],
+    ) -> Result<Outcome> {
+        let (insert, positions) =
+            self.binder()
+                .insert_columns(table, columns, on_conflict, returning)?;
+        let returned = self.writer().insert_values(&insert, &positions, rows)?;
+        self.writer().outcome(
+            insert.table,
+            &insert.returning.columns,
+            Written::of(rows.len() as u64, returned),
+        )
+    }
+
+    #[inline(never)]
+    fn insert_from_step(
+        &mut self,
+        views: &[View],
+        table: &str,
+        columns: &[String],
+        reads: &[Operation],
+        returning: &[String],
+    ) -> Result<Outcome> {
+        let mut binder = self.binder_with(views);
+        let (insert, positions) =
+            binder.insert_columns(table, columns, OnConflict::Fail, returning)?;
+        let selects = binder.inserted_reads(insert.table, &positions, reads)?;
+        let written = self
+            .writer()
+            .insert_selected(&insert, &positions, &selects)?;
+        self.writer()
+            .outcome(insert.table, &insert.returning.columns, written)
+    }
+
+    fn update_step(
+        &mut self,
+        views: &[View],
+        table: &str,
+        changes: &[(String, Change)],
+        rows: Rows<'_>,
+        returning: &[String],
+    ) -> Result<Outcome> {
+        let update = self
+            .binder_with(views)
+            .update(table, Vec::new(), changes, rows, returning)?;
+        let written = self.writer().update(&update)?;
+        self.writer()
+            .outcome(update.table, &update.returning.columns, written)
+    }
+
+    fn delete_step(
+        &mut self,
+        views: &[View],
+        table: &str,
+        behavior: DeleteBehavior,
+        rows: Rows<'_>,
+    ) -> Result<Outcome> {
+        let delete = self.binder_with(views).delete(table, behavior, rows)?;
+        let written = self.writer().delete(&delete)?;
+        self.writer().outcome(delete.table, &[], written)
+    }
+
+    fn reset_step(&mut self, table: &str) -> Result<Outcome> {
+        let is_in_transaction = self.is_in_transaction;
+        let table = self.binder().reset_counters(table, is_in_transaction)?;
+        self.writer().reset_counters(table)?;
+        self.writer()
+            .outcome(table, &[], Written::of(0, Vec::new()))
+    }
+
+    #[inline(never)]
+    fn explain_step(&mut self, views: &[View], read: &Operation) -> Result<Outcome> {
+        let select = self.binder_with(views).read(read)?;
+        let mut rows = Vec::new();
+        for line in execute::explain(&mut self.store, &select)? {
+            let line = Value::from(line);
+            self.store.meter.reply(1 + reply_size(&line))?;
+            rows.push(vec![line]);
+        }
+        execute::outcome_of(&mut self.store, vec!["plan".into()], rows)
+    }
+}
