@@ -48,6 +48,10 @@ pub(crate) fn unsupported(at: Location, what: &str) -> SqlError {
     error(at, format!("{what} is not supported"))
 }
 
+pub(crate) fn unsupported_but(at: Location, what: &str, advice: &str) -> SqlError {
+    error(at, format!("{what} is not supported; {advice}"))
+}
+
 /// Refuses the first of these clauses that is present.
 pub(crate) fn refuse_any(at: Location, clauses: &[(bool, &str)]) -> Result<()> {
     match clauses.iter().find(|(is_present, _)| *is_present) {

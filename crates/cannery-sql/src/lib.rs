@@ -1,81 +1,33 @@
 //! SQL text as Cannery queries and writes. Depend on the `cannery` crate with its `sql` feature, which re-exports it.
 //!
-//! [`translate`] screens the text's tokens, parses them, and binds each statement to the schema. What comes out is an
-//! ordinary [`Operation`], so the same permissions and budgets hold as for any other request.
+//! What [`translate`] gives is an ordinary [`Operation`](cannery_types::Operation), so the same permissions and budgets
+//! hold as for any other request.
+//!
+//! | Stage | Job |
+//! |---|---|
+//! | `syntax/` | screens the tokens, and parses them |
+//! | `resolve/` | gives names their meaning and checks types, which makes a `tree/` |
+//! | `lower/` | turns that into an operation |
 
 #![warn(missing_docs)]
 
-mod condition;
 mod error;
 mod literal;
-mod scope;
-mod select;
-mod tokens;
-mod write;
+mod lower;
+mod resolve;
+mod statement;
+mod syntax;
+mod tree;
 
-use cannery_types::{AggregateFunction, Operation, Outcome, Query, TableSchemaSnapshot, Value};
+use cannery_types::{TableSchemaSnapshot, Value};
 pub use error::SqlError;
-use error::unsupported;
 #[doc(hidden)]
 pub use literal::number;
-use scope::Scope;
-use sqlparser::ast;
+use resolve::{Context, Repeats};
 use sqlparser::tokenizer::TokenWithSpan;
-pub use tokens::is_complete;
-
-/// The longest text that [`translate`] takes, in bytes.
-pub const MAX_TEXT_BYTES: usize = 8 << 20;
-
-/// One statement, bound to the schema.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Statement {
-    /// The line that it starts on, from 1.
-    pub line: u64,
-    /// What it asks for.
-    pub action: Action,
-}
-
-/// What a statement asks for.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Action {
-    /// Run the operation, and pass its outcome through the shape.
-    Run(Operation, Shape),
-    /// The arguments for `explain`: the table, the query and its aggregates.
-    Explain(String, Query, Vec<AggregateFunction>),
-    /// `BEGIN` or `START TRANSACTION`.
-    Begin,
-    /// `COMMIT` or `END`.
-    Commit,
-    /// `ROLLBACK`.
-    Rollback,
-}
-
-/// The columns that a statement gives, and where each is in its operation's rows.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Shape {
-    names: Vec<String>,
-    /// No position occurs twice, so shaping never makes an answer larger than the engine allowed.
-    positions: Vec<usize>,
-}
-
-impl Shape {
-    /// The names of the result's columns, in order. Empty for a write without RETURNING.
-    pub fn names(&self) -> &[String] {
-        &self.names
-    }
-
-    /// Names and orders the outcome's columns as the statement did.
-    pub fn apply(&self, mut outcome: Outcome) -> Outcome {
-        for row in &mut outcome.rows {
-            let take = |&position: &usize| row.get_mut(position).map(std::mem::take);
-            *row = self.positions.iter().filter_map(take).collect();
-        }
-        outcome.columns = self.names.clone();
-        outcome
-    }
-}
+pub use statement::{Action, Shape, Statement};
+use syntax::tokens;
+pub use syntax::tokens::{MAX_TEXT_BYTES, is_complete};
 
 /// Translates statements that are separated by semicolons. Each `?` takes the next parameter, and all must be taken.
 ///
@@ -112,44 +64,34 @@ pub fn translate(
     tables: &[TableSchemaSnapshot],
     parameters: &[Value],
 ) -> Result<Vec<Statement>, SqlError> {
-    let translate_one = |tokens: Vec<TokenWithSpan>| {
-        let start = tokens::start(&tokens);
-        Ok(Statement {
-            line: start.line,
-            action: action(tokens, Scope::new(tables, parameters, start))?,
-        })
-    };
-    let statements = tokens::split(text, parameters.len())?;
-    statements.into_iter().map(translate_one).collect()
+    let mut statements = Vec::new();
+    let repeats = Repeats::default();
+    for tokens in tokens::split(text, parameters.len())? {
+        let line = tokens::start(&tokens).line;
+        let action = action(tokens, tables, parameters, &repeats)?;
+        statements.push(Statement { line, action });
+    }
+    Ok(statements)
 }
 
-fn action(mut tokens: Vec<TokenWithSpan>, scope: Scope<'_>) -> Result<Action, SqlError> {
+fn action(
+    mut tokens: Vec<TokenWithSpan>,
+    tables: &[TableSchemaSnapshot],
+    parameters: &[Value],
+    repeats: &Repeats,
+) -> Result<Action, SqlError> {
     if let Some(action) = tokens::transaction_control(&tokens)? {
         return Ok(action);
     }
-    let start = scope.start;
+    let start = tokens::start(&tokens);
     let is_explained = tokens::strip_explain(&mut tokens);
-    let (operation, shape) = match tokens::parse(tokens)? {
-        ast::Statement::Query(query) => select::translate(scope, &query)?,
-        ast::Statement::Insert(insert) => write::insert(scope, &insert)?,
-        ast::Statement::Update(update) => write::update(scope, &update)?,
-        ast::Statement::Delete(delete) => write::delete(scope, &delete)?,
-        _ => return Err(unsupported(start, "this statement")),
-    };
-    if !is_explained {
-        return Ok(Action::Run(operation, shape));
+    let (query, tokens) = syntax::parse(tokens)?;
+    let command = resolve::command(
+        &query,
+        &Context::new(tables, parameters, &tokens, start, repeats),
+    )?;
+    if is_explained {
+        return lower::explain(command, tables, start);
     }
-    Ok(match operation {
-        Operation::Select { table, query, .. } => Action::Explain(table, query, Vec::new()),
-        Operation::Aggregate {
-            table,
-            query,
-            aggregates,
-        } => Action::Explain(table, query, aggregates),
-        // The plan of a write is how it finds its rows.
-        Operation::Update { table, filter, .. } | Operation::Delete { table, filter, .. } => {
-            Action::Explain(table, Query::builder().filter(filter).build(), Vec::new())
-        }
-        _ => return Err(unsupported(start, "EXPLAIN INSERT")),
-    })
+    lower::run(command, tables)
 }

@@ -1,12 +1,11 @@
-//! Literals and parameters, as values of the column that they meet.
+//! Literals and parameters, as values of the type that they meet.
 
-use cannery_types::{DataTypeKind, DataTypeSnapshot as Type, Value};
-use sqlparser::ast::{self, DataType, Expr, UnaryOperator};
-
-use crate::error::{Result, error};
-use crate::scope::{Scope, without_parentheses};
+use cannery_types::{
+    CustomDataTypeSnapshot, DataTypeKind, DataTypeSnapshot as Type, Value, WireSize,
+};
 
 /// A value as the statement gives it.
+#[derive(Clone, PartialEq, Hash)]
 pub(crate) enum Literal {
     /// Kept as digits, so that no type rounds it before its column is known.
     Number(String),
@@ -14,77 +13,77 @@ pub(crate) enum Literal {
     Typed(Value),
 }
 
-/// `None` if the expression is not a literal or a parameter.
-pub(crate) fn bind(scope: &Scope<'_>, expr: &Expr) -> Result<Option<Literal>> {
-    let parse = |text: &str, data_type| match Value::parse(text, &data_type) {
-        Ok(value) => Ok(Literal::Typed(value)),
-        Err(cause) => Err(error(scope.position(expr), cause.to_string())),
-    };
-    Ok(Some(match without_parentheses(expr) {
-        Expr::Value(value) => match &value.value {
-            ast::Value::Null => Literal::Typed(Value::Null),
-            ast::Value::Boolean(truth) => Literal::Typed((*truth).into()),
-            ast::Value::Number(digits, _) => Literal::Number(digits.clone()),
-            ast::Value::SingleQuotedString(text) => Literal::Text(text.clone()),
-            ast::Value::HexStringLiteral(digits) => parse(digits, Type::Blob)?,
-            ast::Value::Placeholder(name) => {
-                let index = name.trim_start_matches('?').parse::<usize>().ok();
-                match index.and_then(|index| scope.parameters.get(index)) {
-                    Some(value) => Literal::Typed(value.clone()),
-                    None => return Ok(None),
-                }
-            }
-            _ => return Ok(None),
-        },
-        Expr::TypedString(typed) => match (&typed.data_type, &typed.value.value) {
-            (DataType::Date, ast::Value::SingleQuotedString(text)) => parse(text, Type::Date)?,
-            (DataType::Timestamp(..), ast::Value::SingleQuotedString(text)) => {
-                parse(text, Type::Datetime)?
-            }
-            _ => return Ok(None),
-        },
-        Expr::UnaryOp { op, expr } => match (op, bind(scope, expr)?) {
-            (UnaryOperator::Plus, Some(number @ Literal::Number(_))) => number,
-            (UnaryOperator::Minus, Some(Literal::Number(digits))) => {
-                Literal::Number(match digits.strip_prefix('-') {
-                    Some(positive) => positive.into(),
-                    None => format!("-{digits}"),
-                })
-            }
-            _ => return Ok(None),
-        },
-        _ => return Ok(None),
-    }))
+pub(crate) fn is_numeric(data_type: &Type) -> bool {
+    is_exact(data_type) || is_float(data_type)
 }
 
-/// The value that `expr` gives to `name`, which holds `data_type`.
-pub(crate) fn value(scope: &Scope<'_>, expr: &Expr, name: &str, data_type: &Type) -> Result<Value> {
-    let Some(literal) = bind(scope, expr)? else {
-        return Err(scope.misplaced(expr, "a value or ?"));
-    };
-    literal.convert(data_type).map_err(|cause| {
-        let message = format!("'{name}' holds {data_type}: {cause}");
-        error(scope.position(expr), message)
+fn is_exact(data_type: &Type) -> bool {
+    data_type.integer_range().is_some() || *data_type == Type::Decimal
+}
+
+fn is_float(data_type: &Type) -> bool {
+    matches!(data_type, Type::Float32 | Type::Float64)
+}
+
+/// Whether their values compare with no conversion, which is all that a plain filter or join can do.
+pub(crate) fn are_alike(a: &Type, b: &Type) -> bool {
+    a == b || is_exact(a) && is_exact(b) || is_float(a) && is_float(b)
+}
+
+/// `None` for NULL.
+pub(crate) fn type_of(value: &Value) -> Option<Type> {
+    Some(match value {
+        Value::Blob(_) => Type::Blob,
+        Value::Boolean(_) => Type::Boolean,
+        Value::Custom(custom) => Type::Custom(CustomDataTypeSnapshot {
+            tag: custom.type_tag.clone(),
+            wire_size: WireSize::LengthPrefixed,
+        }),
+        Value::Date(_) => Type::Date,
+        Value::DateTime(_) => Type::Datetime,
+        Value::Decimal(_) => Type::Decimal,
+        Value::Float32(_) => Type::Float32,
+        Value::Float64(_) => Type::Float64,
+        Value::Int8(_) => Type::Int8,
+        Value::Int16(_) => Type::Int16,
+        Value::Int32(_) => Type::Int32,
+        Value::Int64(_) => Type::Int64,
+        Value::Json(_) => Type::Json,
+        Value::Text(_) => Type::Text,
+        Value::Uint8(_) => Type::Uint8,
+        Value::Uint16(_) => Type::Uint16,
+        Value::Uint32(_) => Type::Uint32,
+        Value::Uint64(_) => Type::Uint64,
+        Value::Uuid(_) => Type::Uuid,
+        _ => return None,
     })
 }
 
-/// The number after LIMIT or OFFSET.
-pub(crate) fn count(scope: &Scope<'_>, expr: &Expr, clause: &str) -> Result<usize> {
-    let Ok(Value::Uint64(count)) = value(scope, expr, clause, &Type::Uint64) else {
-        let message = format!("{clause} takes a whole number, 0 or more");
-        return Err(error(scope.position(expr), message));
+/// A number that meets no column. It is exact unless it has an exponent or too many digits.
+pub(crate) fn plain_number(digits: &str) -> Option<Value> {
+    if !digits.contains(|letter: char| letter.is_ascii_digit()) {
+        return None;
+    }
+    let types: &[Type] = match digits.contains(['e', 'E']) {
+        true => &[Type::Float64],
+        false => &[Type::Int64, Type::Decimal, Type::Float64],
     };
-    Ok(usize::try_from(count.0).unwrap_or(usize::MAX))
-}
-
-pub(crate) fn is_numeric(data_type: &Type) -> bool {
-    data_type.integer_range().is_some()
-        || matches!(data_type, Type::Decimal | Type::Float32 | Type::Float64)
+    // `5.` is no integer.
+    let fraction = if digits.ends_with('.') { "0" } else { "" };
+    let digits = format!("{digits}{fraction}");
+    types
+        .iter()
+        .find_map(|data_type| Value::parse(&digits, data_type).ok())
 }
 
 impl Literal {
-    pub(crate) fn is_null(&self) -> bool {
-        matches!(self, Self::Typed(Value::Null))
+    /// Its value where it meets no type. `None` for a number that is too large for any.
+    pub(crate) fn plain(&self) -> Option<Value> {
+        match self {
+            Self::Number(digits) => plain_number(digits),
+            Self::Text(text) => Some(text.as_str().into()),
+            Self::Typed(value) => Some(value.clone()),
+        }
     }
 
     pub(crate) fn convert(self, data_type: &Type) -> Result<Value, String> {
@@ -97,6 +96,7 @@ impl Literal {
             (Self::Number(digits), Type::Boolean) if digits == "0" || digits == "1" => {
                 Ok((digits == "1").into())
             }
+            (Self::Number(_), Type::Boolean) => Err("write TRUE, FALSE, 1 or 0".into()),
             (Self::Number(digits), _) if is_numeric(data_type) => from_text(&digits),
             (Self::Number(_), _) => Err("a number does not fit; text goes in single quotes".into()),
             (Self::Text(_), Type::Blob) => Err("write bytes as X'00ff'".into()),
@@ -136,7 +136,7 @@ pub fn number(text: &str, data_type: &Type) -> Option<Value> {
     if let Ok(value) = Value::parse(text, data_type) {
         return Some(value);
     }
-    if matches!(data_type, Type::Float32 | Type::Float64) {
+    if is_float(data_type) {
         return None;
     }
     let plain = without_exponent(text)?;

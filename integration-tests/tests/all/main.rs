@@ -7,6 +7,7 @@ mod chinook;
 mod clients;
 mod contract;
 mod decoders;
+mod expressions;
 mod format;
 mod frontend;
 mod interface;

@@ -1,48 +1,16 @@
 //! Seeded random SQL gives what SQLite gives.
 
-use cannery::{Outcome, Value};
 use rand::Rng;
-use rusqlite::types::Value as Theirs;
-use rusqlite::{Connection, params_from_iter};
+use rusqlite::Connection;
 
 use crate::Db;
 use crate::generate::Generator;
+use crate::sqlite::{answer, ask};
 
 struct Pair {
     ours: Db,
     theirs: Connection,
     generator: Generator,
-}
-
-/// The rows with numbers rounded alike, or a write's count.
-type Answer = Vec<Vec<String>>;
-
-fn convert(value: &Value) -> Theirs {
-    match (value, value.as_integer()) {
-        (Value::Null, _) => Theirs::Null,
-        (Value::Text(text), _) => Theirs::Text(text.0.clone()),
-        (_, Some(integer)) => Theirs::Integer(integer.try_into().unwrap()),
-        (number, _) => Theirs::Real(number.to_string().parse().unwrap()),
-    }
-}
-
-fn show(value: Theirs) -> String {
-    match value {
-        Theirs::Integer(integer) => format!("{integer}.000000"),
-        Theirs::Real(float) => format!("{:.6}", float + 1e-10),
-        other => format!("{other:?}"),
-    }
-}
-
-fn answer(outcome: Outcome) -> Answer {
-    match outcome.columns.is_empty() {
-        true => vec![vec![outcome.count.to_string()]],
-        false => outcome
-            .rows
-            .iter()
-            .map(|row| row.iter().map(convert).map(show).collect())
-            .collect(),
-    }
 }
 
 impl Pair {
@@ -61,21 +29,6 @@ impl Pair {
         pair
     }
 
-    fn ask_sqlite(&self, sql: &str, parameters: &[Value]) -> rusqlite::Result<Answer> {
-        let (mut statement, parameters) = (
-            self.theirs.prepare(sql)?,
-            params_from_iter(parameters.iter().map(convert)),
-        );
-        match statement.column_count() {
-            0 => Ok(vec![vec![statement.execute(parameters)?.to_string()]]),
-            width => statement
-                .query_map(parameters, |row| {
-                    (0..width).map(|place| row.get(place).map(show)).collect()
-                })?
-                .collect(),
-        }
-    }
-
     /// Gives the number of rows.
     fn agree(&mut self, make: fn(&mut Generator) -> String) -> usize {
         let (sql, parameters) = (
@@ -83,7 +36,7 @@ impl Pair {
             std::mem::take(&mut self.generator.parameters),
         );
         let ours = self.ours.run(&sql, &parameters).map(answer);
-        let theirs = self.ask_sqlite(&sql, &parameters).expect(&sql);
+        let theirs = ask(&self.theirs, &sql, &parameters).expect(&sql);
         assert_eq!(ours.as_ref(), Ok(&theirs), "{sql} with {parameters:?}");
         theirs.len()
     }
@@ -141,7 +94,7 @@ fn a_damaged_query_is_refused_or_agrees() {
         if let Ok(ours) = pair.ours.run(&sql, &parameters) {
             assert_eq!(
                 Ok(answer(ours)),
-                pair.ask_sqlite(&sql, &parameters),
+                ask(&pair.theirs, &sql, &parameters),
                 "{sql} with {parameters:?}"
             );
             accepted += 1;

@@ -1,9 +1,14 @@
 //! SQL, run on an embedded database.
 
 mod against_sqlite;
+mod expressions;
 mod generate;
+mod grouping;
+mod refusals;
+mod sqlite;
 mod statements;
 
+use cannery::__private::{Registry, Schema};
 use cannery::prelude::*;
 use cannery_sql::Action;
 
@@ -48,19 +53,23 @@ struct Event {
 #[tables(Team = "team", Player = "player", Event = "event")]
 struct League;
 
-struct Db(DbmsContext<HeapMemoryProvider>);
+struct Db(DbmsContext<HeapMemoryProvider>, Schema);
 
 impl Db {
     fn new() -> Self {
+        Self::of(League)
+    }
+
+    fn of(schema: impl DatabaseSchema) -> Self {
         let context = DbmsContext::new(HeapMemoryProvider::default());
-        League::register_tables(&context).unwrap();
-        Self(context)
+        context.register(&schema.description()).unwrap();
+        Self(context, schema.description())
     }
 
     /// The outcome of the last statement.
     fn run(&self, sql: &str, parameters: &[Value]) -> DbmsResult<Outcome> {
         let (db, mut last) = (
-            WasmDbmsDatabase::oneshot(&self.0, League),
+            WasmDbmsDatabase::oneshot(&self.0, self.1.clone()),
             Outcome::default(),
         );
         for statement in cannery_sql::translate(sql, &self.0.schema()?, parameters)? {

@@ -1,12 +1,13 @@
-//! Types, names, parameters, refusals and limits.
+//! Types, names and parameters.
 
 use cannery::{Date, Value};
 use cannery_sql::{Action, is_complete, translate};
 
 use crate::Db;
+use crate::generate::Generator;
 
 #[track_caller]
-fn rows(db: &Db, sql: &str, parameters: &[Value]) -> String {
+pub fn rows(db: &Db, sql: &str, parameters: &[Value]) -> String {
     let line = |row: &Vec<Value>| {
         row.iter()
             .map(Value::to_string)
@@ -97,132 +98,6 @@ fn a_parameter_stays_a_value() {
     assert!(db.run("SELECT id FROM team", &[1.into()]).is_err());
 }
 
-/// `^` marks the position that the error must give.
-#[test]
-fn what_is_not_supported_is_refused_by_name_and_position() {
-    let tables = Db::new().0.schema().unwrap();
-    for (marked, cause) in [
-        ("^CREATE TABLE t (a INT)", "CREATE is not"),
-        ("^WITH t AS (SELECT 1) SELECT * FROM t", "WITH is not"),
-        (
-            "SELECT id FROM team ^UNION SELECT id FROM team",
-            "UNION is not",
-        ),
-        ("SELECT id FROM team ^FOR UPDATE", "FOR is not"),
-        ("SELECT * FROM team ^NATURAL JOIN player", "NATURAL is not"),
-        ("SELECT * FROM team, ^player", "comma"),
-        ("SELECT * FROM team JOIN ^player", "without ON"),
-        (
-            "SELECT * FROM team t LEFT JOIN player p ON p.team = t.id AND ^score > 1",
-            "outer join",
-        ),
-        (
-            "SELECT ^name FROM team JOIN player ON team = team.id",
-            "ambiguous",
-        ),
-        ("SELECT ^lower(name) FROM team", "LOWER(...) is not"),
-        ("SELECT count(*) ^FILTER (WHERE id > 1) FROM team", "FILTER"),
-        ("SELECT count(*) ^OVER () FROM team", "OVER is not"),
-        ("SELECT ^sum(id ORDER BY id) FROM team", "one column"),
-        (
-            "SELECT ^count(DISTINCT id), count(*) FROM team",
-            "DISTINCT in an aggregate",
-        ),
-        ("SELECT ^name, count(*) FROM team", "GROUP BY"),
-        ("SELECT ^id + 1 FROM team", "operator +"),
-        ("SELECT name ^|| 'x' FROM team", "`||`"),
-        (
-            "SELECT id FROM team WHERE id IN (^SELECT team FROM player)",
-            "subquery",
-        ),
-        ("SELECT id FROM team WHERE ^id = rank", "two columns"),
-        ("SELECT id FROM team WHERE name = ^\"Ann\"", "single quotes"),
-        ("SELECT id FROM team WHERE name = ^5", "holds Text"),
-        ("SELECT id FROM team WHERE id = ^?", "no value"),
-        ("SELECT id FROM team WHERE id = ^$1", "$1"),
-        ("SELECT id FROM team WHERE name = ^'open", "Unterminated"),
-        ("SELECT id FROM team WHERE id =^", "the end"),
-        ("SELECT id FROM team ORDER BY ^id NULLS LAST", "NULLS LAST"),
-        ("SELECT id FROM team LIMIT ^1.5", "LIMIT takes"),
-        ("SELECT id FROM ^teams", "no table named 'teams'"),
-        ("^SELECT id INTO copy FROM team", "SELECT INTO"),
-        ("INSERT INTO team VALUES (1, 'a', ^256)", "does not fit"),
-        ("INSERT INTO team VALUES ^(1)", "1 values for 3"),
-        (
-            "INSERT INTO team (id) VALUES (1) ^ON CONFLICT DO NOTHING",
-            "ON CONFLICT",
-        ),
-        ("^INSERT OR REPLACE INTO team (id) VALUES (1)", "OR REPLACE"),
-        ("INSERT INTO event (date) VALUES (^'2023-02-29')", "date"),
-        ("UPDATE team SET rank = ^id + 1", "rank + a value"),
-        ("^UPDATE team SET rank = 1 LIMIT 1", "LIMIT in UPDATE"),
-        ("^DELETE FROM team LIMIT 1", "LIMIT in DELETE"),
-        ("^DELETE FROM team USING player", "USING"),
-        ("DELETE FROM team WERE ^id = 1", "end of the statement"),
-        ("EXPLAIN ^ANALYZE SELECT id FROM team", "ANALYZE is not"),
-        ("ROLLBACK ^TO here", "ROLLBACK TO"),
-    ] {
-        let error = translate(
-            &format!("COMMIT;\n{}", marked.replace('^', "")),
-            &tables,
-            &[],
-        )
-        .expect_err(marked);
-        let column = marked.find('^').unwrap() as u64 + 1;
-        assert!(error.message.contains(cause), "{marked}: {error}");
-        assert_eq!((error.line, error.column), (2, column), "{marked}: {error}");
-    }
-}
-
-#[test]
-fn depth_and_length_are_limited() {
-    // The stack that `translate` asks for in a build without optimization.
-    let thread = std::thread::Builder::new().stack_size(4 << 20);
-    thread.spawn(try_limits).unwrap().join().unwrap();
-}
-
-fn try_limits() {
-    let db = Db::new();
-    db.run("INSERT INTO team (id) VALUES (7)", &[]).unwrap();
-    let run = |condition: &str| db.run(&format!("SELECT id FROM team WHERE {condition}"), &[]);
-    let nested = |open: &str, depth, inner: &str| {
-        format!("{}{inner}{}", open.repeat(depth), ")".repeat(depth))
-    };
-    assert_eq!(run(&nested("(", 32, "id = 7")).unwrap().count, 1);
-    assert_eq!(
-        run(&format!("{}id = 7", "id = 0 OR ".repeat(999)))
-            .unwrap()
-            .count,
-        1
-    );
-    assert_eq!(
-        run(&format!("id IN ({}7)", "-1, ".repeat(9999)))
-            .unwrap()
-            .count,
-        1
-    );
-    for (condition, cause) in [
-        (nested("(", 50_000, "id = 7"), "nested"),
-        (nested("NOT (", 18, "id ="), "expected"),
-        (nested("count(", 32, "id ="), "expected"),
-        (format!("{}id = 7", "NOT ".repeat(1000)), "nested"),
-        (format!("id = {}7", "- ".repeat(1000)), "nested"),
-        (
-            format!("{}id = 7", "id = 0 OR ".repeat(20_000)),
-            "operators",
-        ),
-        (format!("id = 7{}", " + 1".repeat(1990)), "operator +"),
-        (
-            format!("id{}", " IS NULL".repeat(1990)),
-            "expected a column",
-        ),
-        (" ".repeat(9 << 20), "bytes"),
-    ] {
-        let error = run(&condition).unwrap_err().to_string();
-        assert!(error.contains(cause), "{error}");
-    }
-}
-
 #[test]
 fn a_text_is_split_at_semicolons_outside_quotes_and_comments() {
     let statements = translate(
@@ -247,4 +122,127 @@ fn a_text_is_split_at_semicolons_outside_quotes_and_comments() {
         ["a; -- b", "a", "a ';", "a /* ;", "a \";"].map(is_complete),
         [true, false, false, false, false]
     );
+}
+
+#[test]
+fn a_text_parameter_is_read_as_what_it_meets() {
+    let db = Db::new();
+    db.run(
+        "INSERT INTO event (date, value) VALUES ('2024-02-29', 2.5)",
+        &[],
+    )
+    .unwrap();
+    let sql = "SELECT value * ?, substr(?, ?), coalesce(at, ?), ? || ? FROM event WHERE key + 1 = ? AND date < ?";
+    let parameters = [
+        "1.5",
+        "abc",
+        "2",
+        "2020-01-01",
+        "01",
+        "2",
+        "2",
+        "2024-02-29 10:00",
+    ]
+    .map(Value::from);
+    assert_eq!(
+        rows(&db, sql, &parameters),
+        "3.75|bc|2020-01-01T00:00:00Z|012"
+    );
+}
+
+#[test]
+fn an_expressions_heading_is_its_text() {
+    let sql = "SELECT DISTINCT t.id, rank+1, 'it''s' || /* a, b */ name, (SELECT 1 FROM player), ? IS DISTINCT FROM 2, MAX(t.rank) FROM team t GROUP BY id";
+    let headings = [
+        "id",
+        "rank+1",
+        "'it''s' || name",
+        "(SELECT 1 FROM player)",
+        "? IS DISTINCT FROM 2",
+        "max(rank)",
+    ];
+    assert_eq!(Db::new().run(sql, &[1.into()]).unwrap().columns, headings);
+}
+
+#[test]
+fn words_of_case_and_cast_can_still_be_names() {
+    let view = "WITH t(end, when, cast, filter, [a b]) AS (VALUES (1, 2, 3, 4, 5))";
+    let sql = format!(
+        "{view} SELECT CASE WHEN end = 1 THEN when ELSE end END end, cast + filter then, [a b] FROM t"
+    );
+    assert_eq!(rows(&Db::new(), &sql, &[]), "2|7|5");
+}
+
+#[test]
+fn a_views_names_stay_its_own() {
+    let db = Db::new();
+    db.run("INSERT INTO team VALUES (1, 'a', 5)", &[]).unwrap();
+    for (sql, expected) in [
+        (
+            "WITH a AS (SELECT id FROM team) SELECT * FROM (WITH team AS (SELECT 7) SELECT * FROM team), a, team",
+            "7|1|1|a|5",
+        ),
+        (
+            r##"SELECT t.id, "t.id", "#0", agg0, count(*) + 1 FROM (SELECT 2 "t.id", 3 "#0", 4 agg0) "x.y", team t GROUP BY 1, 2, 3, 4"##,
+            "1|2|3|4|2",
+        ),
+        ("SELECT * FROM (SELECT id, id + 1 AS id FROM team)", "1|2"),
+        (
+            "SELECT (WITH v AS (SELECT t.rank AS r) SELECT (SELECT r + u.id FROM v) FROM team u) FROM team t",
+            "6",
+        ),
+        (
+            "SELECT rank, (SELECT sum(t.id) + count(*) FROM player) FROM team t GROUP BY rank",
+            "5|1",
+        ),
+        (
+            "SELECT rank * 2 AS twice FROM team WHERE twice IN (SELECT twice) ORDER BY -twice",
+            "10",
+        ),
+    ] {
+        assert_eq!(rows(&db, sql, &[]), expected, "{sql}");
+    }
+}
+
+/// Such a statement runs on a database of the first release too.
+#[test]
+fn what_the_first_release_could_say_takes_nothing_newer() {
+    let tables = Db::new().0.schema().unwrap();
+    let is_new = |sql: &str, parameters: &[Value]| {
+        let sent = format!("{:?}", translate(sql, &tables, parameters).expect(sql));
+        [
+            "Holds(",
+            "computed: Some",
+            "on: Some",
+            "Of(",
+            "Compute(",
+            "Groups",
+            "Some {",
+            "With(",
+            "InsertFrom",
+            "Run(Explain",
+        ]
+        .iter()
+        .any(|new| sent.contains(new))
+    };
+    assert!(is_new("SELECT id + 1 FROM team", &[]));
+    let mut generator = Generator::new(0);
+    for make in [Generator::select, Generator::select, Generator::write].repeat(500) {
+        let sql = make(&mut generator);
+        assert!(
+            !is_new(&sql, &std::mem::take(&mut generator.parameters)),
+            "{sql}"
+        );
+    }
+    for sql in [
+        "SELECT id FROM team WHERE 1 = 1 AND NOT 2.5 < 1 AND TRUE OR 0 OR NULL IS NULL",
+        "SELECT key FROM event WHERE open AND NOT open = 0 AND at > DATE '2024-01-01' AND agg0 IN (0.1, NULL)",
+        "SELECT DISTINCT name, name, count(1), count(*), count(*) FROM team GROUP BY name",
+        "SELECT count(DISTINCT rank), sum(DISTINCT rank), max(rank) FROM team",
+        "SELECT * FROM team JOIN player USING (name) ORDER BY rank NULLS FIRST",
+        "EXPLAIN SELECT count(*) FROM team",
+        "EXPLAIN DELETE FROM team WHERE id = 1",
+    ] {
+        assert!(!is_new(sql, &[]), "{sql}");
+    }
 }

@@ -75,6 +75,10 @@ fn step(needs: TablePerms, operation: Operation) -> Way {
     }
 }
 
+fn statement(needs: TablePerms, sql: &str) -> Way {
+    step(needs, database().translate(sql).unwrap().0)
+}
+
 fn has_secret() -> Filter {
     Filter::related("id", "secrets", "owner", Filter::All)
 }
@@ -157,6 +161,24 @@ fn reads() -> Vec<Way> {
         ));
     }
 
+    for sql in [
+        "SELECT DISTINCT count(*) + 1 FROM secrets GROUP BY owner",
+        "SELECT (SELECT max(id) FROM secrets)",
+        "SELECT id FROM owners WHERE id IN (SELECT owner FROM secrets)",
+        "SELECT id FROM owners WHERE FALSE AND EXISTS (SELECT 1 FROM secrets WHERE owner > owners.id)",
+        "SELECT id FROM owners ORDER BY (SELECT count(*) FROM secrets WHERE owner = owners.id)",
+        "SELECT sum((SELECT max(secrets.id) + owners.id FROM secrets)) FROM owners",
+        "SELECT id FROM owners GROUP BY id HAVING id IN (SELECT owner FROM secrets)",
+        "SELECT 1 FROM owners LEFT JOIN firms ON firms.id IN (SELECT owner FROM secrets)",
+        "WITH owners AS (SELECT id FROM secrets) SELECT * FROM owners LIMIT 0",
+        "SELECT id FROM owners UNION SELECT id FROM secrets",
+        "EXPLAIN SELECT * FROM (SELECT id FROM secrets)",
+    ] {
+        ways.push(statement(READ, sql));
+    }
+    let explain = Operation::Explain(Box::new(select("secrets", Query::default())));
+    ways.push(step(READ, explain));
+
     let eager = Query::builder().with("secrets").build();
     ways.push(way("eager", READ, move |session| {
         session.select_records("notes", &eager, None)
@@ -232,6 +254,28 @@ fn writes() -> Vec<Way> {
         step(UPDATE, set("firms", "id", 5, id(1))),
         step(READ, set("notes", "id", 5, has_secret())),
         step(READ, delete("notes", has_secret())),
+        statement(INSERT, "INSERT INTO secrets (owner) SELECT id FROM owners"),
+        statement(READ, "INSERT INTO firms SELECT id + 10 FROM secrets"),
+        statement(
+            READ,
+            "UPDATE notes SET id = (SELECT max(id) + 1 FROM secrets)",
+        ),
+        statement(
+            UPDATE,
+            "UPDATE secrets SET id = id * 2 ORDER BY owner LIMIT 1",
+        ),
+        statement(DELETE, "DELETE FROM secrets ORDER BY owner LIMIT 1"),
+        statement(
+            READ,
+            "DELETE FROM notes ORDER BY (SELECT max(id) FROM secrets) LIMIT 1",
+        ),
+        // A sweep's cursor shows a key.
+        step(
+            UPDATE | READ,
+            set("secrets", "owner", 1, id(1)).at(PageAt::First),
+        ),
+        step(DELETE | READ, delete("secrets", id(1)).at(PageAt::First)),
+        step(DELETE, cascade("firms", id(1)).at(PageAt::First)),
     ]
 }
 

@@ -1,7 +1,8 @@
 //! Runs the scripts in `tests/plans`. `CANNERY_RECORD=1` writes their results anew.
 //!
 //! A line is a comment (`#`), a table (`table`, as [`tables`] reads it), a row (`row TABLE VALUES...`) or a query
-//! (`from`), after which come its recorded plan (`>`) and rows (`|`). In a row, `1..9` repeats the line for each number.
+//! (`from`, or `sql` and its text), after which come its recorded plan (`>`) and rows (`|`). In a row,
+//! `1..9` repeats the line for each number. `write` runs SQL for what it changes.
 
 use std::fmt::Write;
 use std::iter::Peekable;
@@ -103,6 +104,20 @@ fn answer(db: &Db, words: &mut Words<'_>, out: &mut String) {
     }
 }
 
+fn answer_sql(db: &Db, sql: &str, out: &mut String) {
+    let (operation, _) = db.translate(sql).unwrap();
+    let explain = match operation {
+        Operation::With(views, read) => Operation::With(views, Box::new(Operation::Explain(read))),
+        read => Operation::Explain(Box::new(read)),
+    };
+    for row in db.apply(explain).unwrap().rows {
+        writeln!(out, "> {}", row[0]).unwrap();
+    }
+    for line in db.sql(sql).unwrap().lines() {
+        writeln!(out, "| {line}").unwrap();
+    }
+}
+
 fn rows(cells: &[&str]) -> Vec<Row> {
     let range = cells.iter().find_map(|cell| cell.split_once(".."));
     let (first, last) = range.map_or((0, 0), |(first, last)| {
@@ -138,6 +153,8 @@ fn run(script: &str) -> String {
                     .unwrap(),
             ),
             Some("from") => answer(&db, words, &mut out),
+            Some("sql") => answer_sql(&db, &line["sql ".len()..], &mut out),
+            Some("write") => drop(db.sql(&line["write ".len()..]).unwrap()),
             None | Some("#" | "table") => {}
             Some(other) => panic!("not a command: {other}"),
         }

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use cannery::__private::{Budget, IndexMember, Registry, Schema, TableDef};
 use cannery::prelude::*;
+use cannery_sql::{Action, Shape};
 use rand::prelude::*;
 
 pub type Row = Vec<Value>;
@@ -138,6 +139,26 @@ impl Db {
             work,
             ..Budget::UNLIMITED
         });
+    }
+
+    /// Of one statement.
+    pub fn translate(&self, sql: &str) -> DbmsResult<(Operation, Shape)> {
+        let mut statements = cannery_sql::translate(sql, &self.context.schema()?, &[])?;
+        match statements.remove(0).action {
+            Action::Run(operation, shape) => Ok((operation, shape)),
+            other => panic!("{other:?}"),
+        }
+    }
+
+    /// Its rows, as lines. A write gives its count.
+    pub fn sql(&self, sql: &str) -> DbmsResult<String> {
+        let (operation, shape) = self.translate(sql)?;
+        let outcome = shape.apply(self.apply(operation)?);
+        if outcome.columns.is_empty() {
+            return Ok(outcome.count.to_string());
+        }
+        let line = |row: &Row| Vec::from_iter(row.iter().map(Value::to_string)).join(" | ");
+        Ok(Vec::from_iter(outcome.rows.iter().map(line)).join("\n"))
     }
 
     pub fn image(&self) -> Vec<u8> {

@@ -233,6 +233,35 @@ async fn todays_client_runs_typed_statements_on_the_release() {
     );
 }
 
+/// It must never take one for the older request that is left when the new part is dropped.
+#[tokio::test]
+async fn the_release_refuses_expressions_and_limited_writes() {
+    let host = RefCell::new(Host::new());
+    let db = install_release(&host);
+    sign_up(&db, 1).await;
+    sign_up(&db, 2).await;
+    let before = ok!(db.run(Post::all()));
+    let field = Post::FIELDS;
+    for refusal in [
+        error!(db.run(Post::filter(field.score().lt(field.id())).delete(DeleteBehavior::Restrict))),
+        error!(db.run(Post::all().limit(1).delete(DeleteBehavior::Restrict))),
+        error!(db.run(Post::all().update([field.score().set(field.id() * 2)]))),
+        error!(db.run_to_end(&mut Post::all().delete_in_steps(DeleteBehavior::Restrict))),
+        error!(db.run(Post::all().order_by((field.id() % 2).asc()))),
+        error!(db.run(Post::all().aggregate(field.score().count_distinct()))),
+        error!(db.run(User::all().with(field.author().children().limit(1)))),
+    ] {
+        assert!(matches!(refusal.cause(), DbmsError::Query(_)), "{refusal}");
+    }
+    assert_eq!(ok!(db.run(Post::all())), before);
+
+    let groups = Post::all().groups(field.author(), field.id().max());
+    assert_eq!(
+        ok!(db.run(groups.order_by(field.id().max().desc()).limit(1))),
+        [(2, Some(2))]
+    );
+}
+
 #[tokio::test]
 async fn a_backup_of_either_restores_into_the_other() {
     let host = RefCell::new(Host::new());
