@@ -7,7 +7,7 @@ use std::io::{self, IsTerminal, Read};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, bail};
-use cannery::{DbmsError, Operation, Value};
+use cannery::{DbmsError, Operation, QueryError, Value};
 use cannery_sql::{Action, MAX_TEXT_BYTES, Shape};
 
 use crate::connect::Source;
@@ -35,6 +35,9 @@ pub(crate) struct Options {
     /// In CSV, mark text that a spreadsheet would run as a formula
     #[arg(long)]
     spreadsheet: bool,
+    /// Run each UPDATE and DELETE that has no LIMIT in as many calls as it needs, each of which is atomic by itself
+    #[arg(long)]
+    in_steps: bool,
     #[command(flatten)]
     source: Source,
 }
@@ -55,6 +58,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let mut session = Session {
         store: &*store,
         style,
+        is_in_steps: options.in_steps,
         tx: None,
     };
     let parameters: Vec<Value> = options
@@ -99,6 +103,7 @@ fn read_script(source: impl Read) -> io::Result<String> {
 struct Session<'s> {
     store: &'s dyn Store,
     style: Style,
+    is_in_steps: bool,
     tx: Tx,
 }
 
@@ -126,9 +131,7 @@ impl Session<'_> {
     fn act(&mut self, action: Action) -> Result<()> {
         let none_open = "no transaction is open";
         match action {
-            Action::Run(operation, shape) => {
-                self.operate(operation, &shape).map_err(counting_from_one)
-            }
+            Action::Run(operation, shape) => self.operate(operation, &shape),
             Action::Explain(table, query, aggregates) => {
                 let plan = self.store.explain(&table, query, aggregates, self.tx)?;
                 let rows: Vec<_> = plan.lines().map(|line| vec![line.into()]).collect();
@@ -144,39 +147,67 @@ impl Session<'_> {
 
     fn operate(&self, operation: Operation, shape: &Shape) -> Result<()> {
         if shape.names().is_empty() {
-            let verb = match operation {
-                Operation::Insert { .. } => "inserted",
-                Operation::Delete { .. } => "deleted",
-                _ => "updated",
-            };
-            let summary = format!(
-                "{} {verb}",
-                terminal::rows(self.store.run(operation, self.tx)?.count)
-            );
-            // CSV and JSON stay fit for another program to read.
-            match self.style.format {
-                Format::Table => terminal::say(summary)?,
-                _ => terminal::note(summary),
-            }
-            return Ok(());
+            return self.write(operation);
         }
         let mut printer = Printer::new(io::stdout(), self.style, shape.names());
-        paging::run(self.store, operation, self.tx, &mut |part| {
-            printer.rows(&shape.apply(part).rows)
-        })?;
+        self.send(operation, &mut |part| printer.rows(&shape.apply(part).rows))?;
         let count = printer.finish()?;
         match self.style.format {
             Format::Table => terminal::say(format!("({})", terminal::rows(count))),
             _ => Ok(()),
         }
     }
+
+    fn write(&self, operation: Operation) -> Result<()> {
+        let verb = match operation.without_views() {
+            Operation::Insert { .. } | Operation::InsertFrom { .. } => "inserted",
+            Operation::Delete { .. } | Operation::DeleteSome { .. } => "deleted",
+            _ => "updated",
+        };
+        let mut count = 0;
+        self.send(operation, &mut |part| {
+            count += part.count;
+            Ok(())
+        })?;
+        let summary = format!("{} {verb}", terminal::rows(count));
+        // CSV and JSON stay fit for another program to read.
+        match self.style.format {
+            Format::Table => terminal::say(summary)?,
+            _ => terminal::note(summary),
+        }
+        Ok(())
+    }
+
+    fn send(&self, operation: Operation, sink: paging::Sink<'_>) -> Result<()> {
+        match operation.without_views() {
+            Operation::Update { .. } | Operation::Delete { .. } if self.is_in_steps => {
+                paging::sweep(self.store, &operation, self.tx, sink)
+            }
+            Operation::Update { .. } | Operation::Delete { .. } => {
+                paging::run(self.store, operation, self.tx, sink).map_err(advising_steps)
+            }
+            Operation::Insert { .. } => paging::run(self.store, operation, self.tx, sink)
+                .map_err(|error| counting_from_one(error, "of VALUES")),
+            _ => paging::run(self.store, operation, self.tx, sink)
+                .map_err(|error| counting_from_one(error, "to insert")),
+        }
+    }
+}
+
+fn advising_steps(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref() {
+        Some(DbmsError::Query(QueryError::LimitExceeded { .. })) => {
+            anyhow!("{error}; --in-steps runs it in several calls")
+        }
+        _ => error,
+    }
 }
 
 /// The database counts an insert's rows from 0.
-fn counting_from_one(error: anyhow::Error) -> anyhow::Error {
+fn counting_from_one(error: anyhow::Error, rows: &str) -> anyhow::Error {
     match error.downcast_ref() {
         Some(DbmsError::Row { index, cause }) => {
-            anyhow!("row {} of VALUES: {cause}", index.saturating_add(1))
+            anyhow!("row {} {rows}: {cause}", index.saturating_add(1))
         }
         _ => error,
     }

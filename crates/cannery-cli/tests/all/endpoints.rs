@@ -172,15 +172,15 @@ fn no_text_traps() {
         ),
         (
             filtered(format!("id = 1{}", "+1".repeat(1990))),
-            Some("operator +"),
+            Some("nested"),
         ),
         (
             filtered(format!("id{}", " IS NULL".repeat(1990))),
-            Some("expected a column"),
+            Some("nested"),
         ),
         (
             filtered(format!("id IN ({}1)", "a,".repeat(32_000))),
-            Some("a value"),
+            Some("no column named"),
         ),
         (
             filtered(format!("id IN ({}1)", "1,".repeat(32_000))),
@@ -200,6 +200,22 @@ fn no_text_traps() {
                 "name,".repeat(1999)
             ),
             None,
+        ),
+        (filtered(format!("id IN ({}1)", "id,".repeat(20_000))), None),
+        (
+            format!(
+                "SELECT count(*) FROM users GROUP BY {}id",
+                String::from_iter((0..900).map(|number| format!("abs(abs(abs(id + {number}))),")))
+            ),
+            None,
+        ),
+        (
+            format!(
+                "SELECT id{} AS a FROM users ORDER BY {}a",
+                "+1".repeat(200),
+                "a,".repeat(1999)
+            ),
+            Some("repeats"),
         ),
         (" ".repeat(1 << 20), Some("65536 bytes")),
     ] {

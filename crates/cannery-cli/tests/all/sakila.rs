@@ -1,7 +1,7 @@
-//! The Sakila sample database, from the folder of CSV files that `SAKILA_DIR` names, under a caller that is a release behind.
+//! The Sakila sample database, from the folder of CSV files that `SAKILA_DIR` names.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use cannery::prelude::*;
 use ic_agent::Agent;
@@ -9,7 +9,8 @@ use ic_agent::export::reqwest;
 use ic_agent::identity::BasicIdentity;
 use test_sakila_schema::{Customer, Payment};
 
-use crate::support::Folder;
+use crate::questions;
+use crate::support::{Folder, sample_folder};
 
 type Row = BTreeMap<String, String>;
 
@@ -144,9 +145,7 @@ async fn touch_as_the_old_caller(db: &impl Client, data: &Path) {
 
 #[test]
 fn an_older_caller_saves_rows_and_changes_no_other_value() {
-    let data = std::env::var("SAKILA_DIR")
-        .expect("set SAKILA_DIR to the folder of Sakila's CSV files, or leave this test out with `-- --skip sakila`");
-    let data: PathBuf = std::path::absolute(data).unwrap();
+    let data = sample_folder("sakila");
     let mut db = Folder::serving("test-sakila");
     db.ok(&["import", data.to_str().unwrap()]);
 
@@ -169,4 +168,12 @@ fn an_older_caller_saves_rows_and_changes_no_other_value() {
     }
     assert_eq!(compared, ROWS);
     assert!(db.ok(&["check"]).contains(&format!("{ROWS} rows")));
+}
+
+#[test]
+fn questions_get_sqlites_answers() {
+    assert_eq!(
+        questions::ask("sakila", include_str!("../questions/sakila.sql")),
+        36
+    );
 }

@@ -116,3 +116,54 @@ fn a_result_larger_than_a_reply_is_paged() {
         assert!(db.rows(sql).lines().eq(ids.map(name)), "{sql}");
     }
 }
+
+#[test]
+fn a_write_can_be_computed_limited_or_run_in_steps() {
+    let db = Folder::serving("example");
+    db.ok(&["sql", TWO_USERS]);
+    assert_eq!(db.rows("SELECT 1 + 1"), "2");
+    let digits = "WITH d(n) AS (VALUES (0), (1), (2), (3), (4), (5), (6), (7), (8), (9))";
+    let fill = format!(
+        "{digits} INSERT INTO posts (author, title, score) SELECT 1, 'post', a.n FROM d a, d b, d c, d e"
+    );
+    for _ in 0..6 {
+        assert_eq!(db.ok(&["sql", &fill]), "10000 rows inserted\n");
+    }
+    // More than a page, of a view.
+    let ids = db
+        .rows("SELECT id FROM (SELECT id FROM posts WHERE score < 2 UNION SELECT 0) ORDER BY -id");
+    assert_eq!(ids.lines().count(), 12_001);
+    assert!(
+        ids.lines()
+            .map(|id| -id.parse::<i32>().unwrap())
+            .is_sorted_by(|a, b| a < b)
+    );
+    assert!(
+        db.ok(&["sql", "EXPLAIN SELECT (SELECT max(score) FROM posts)"])
+            .contains("Take the first")
+    );
+
+    assert_eq!(
+        db.ok(&["sql", "DELETE FROM posts ORDER BY id DESC LIMIT 3"]),
+        "3 rows deleted\n"
+    );
+    // A call of a sweep takes at most 50,000.
+    let double = "UPDATE posts SET title = title || score WHERE author IN (SELECT id FROM users)";
+    assert_eq!(
+        db.ok(&["sql", "--in-steps", double]),
+        "59997 rows updated\n"
+    );
+    assert_eq!(
+        db.rows("SELECT count(*) FROM posts WHERE title = 'post' || score"),
+        "59997"
+    );
+    let fails_late = "UPDATE posts SET score = 1 / (55000 - id)";
+    db.fails(
+        &["sql", "--in-steps", fails_late],
+        &["stopped after", "by zero"],
+    );
+    assert_eq!(
+        db.ok(&["sql", "--in-steps", "DELETE FROM posts"]),
+        "59997 rows deleted\n"
+    );
+}

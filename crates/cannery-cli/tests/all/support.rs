@@ -18,6 +18,17 @@ pub fn module(name: &str) -> PathBuf {
     path
 }
 
+/// That of a sample database's CSV files.
+pub fn sample_folder(name: &str) -> PathBuf {
+    let variable = format!("{}_DIR", name.to_uppercase());
+    let Some(folder) = env::var_os(&variable) else {
+        panic!(
+            "set {variable} to the folder of the CSV files, or leave this test out with `-- --skip {name}::`"
+        );
+    };
+    std::path::absolute(folder).unwrap()
+}
+
 pub struct Folder {
     root: tempfile::TempDir,
     server: Option<Child>,
