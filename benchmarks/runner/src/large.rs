@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use anyhow::{Context, Result, bail, ensure};
-use bench_workload::{Post, author, post, score};
+use bench_workload::{Post, author, post, score, user};
 use candid::{CandidType, Reserved, encode_args};
 use cannery_host::Config;
 use cannery_types::{
@@ -23,6 +23,9 @@ use crate::workload::checked;
 
 const ROWS: u32 = 1_000_000;
 const INDEXED_READ_LIMIT: Option<u64> = Some(5_000_000);
+const EXTREME_LIMIT: Option<u64> = Some(200_000);
+const RELATED_LIMIT: Option<u64> = Some(500_000);
+const NARROW_PLAN_LIMIT: Option<u64> = Some(2_000_000);
 const UPGRADE_LIMIT: Option<u64> = Some(20_000_000);
 const MOST_MIGRATE_CALLS: usize = 1_000;
 
@@ -42,6 +45,7 @@ pub fn report(modules: &Modules, report: &mut Report) -> Result<()> {
         report,
     };
     large.indexed_reads().context("indexed reads")?;
+    large.narrow_plans().context("narrow plans")?;
     large.scans().context("scans")?;
     large.oversized_query().context("an oversized query")?;
     large.upgrade().context("an upgrade")?;
@@ -105,6 +109,52 @@ impl Large<'_> {
         top.sort_by_key(|post| Reverse(post.author));
         let query = Query::builder().order_by_desc("author").limit(10);
         self.posts("top 10 posts by an index", INDEXED_READ_LIMIT, query, &top)
+    }
+
+    /// Each would read a whole table if it were run as it is written.
+    fn narrow_plans(&mut self) -> Result<()> {
+        self.query("MAX of a key", EXTREME_LIMIT, |api| {
+            let (ids, sample) = api.last_post_id()?;
+            same(&ids, &[ROWS - 1]).map(|()| sample)
+        })?;
+
+        // A client of ic-dbms has no such filter, so it has one encoding.
+        let has_post = Filter::related("id", "posts", "author", Filter::All);
+        let query = Query::builder().filter(Filter::eq("id", 2.into()).and(has_post));
+        let args = encode_args((query.build(), None::<u64>))?;
+        let (users, sample): (Vec<Reserved>, _) =
+            self.cannery.api.call(Kind::Query, "select_users", &args)?;
+        ensure!(users.len() == 1, "user 2 has a post");
+        self.record(
+            "user 2, if it has any post",
+            sample.instructions,
+            RELATED_LIMIT,
+        );
+
+        for authors in [10, 1_000, 100_000] {
+            let mut first = self
+                .cannery
+                .model
+                .posts(|id| author(id, ROWS) >= ROWS - authors);
+            first.truncate(1);
+            let query = Query::builder().filter(Filter::ge("author", (ROWS - authors).into()));
+            let title = format!(
+                "an indexed range of {} posts, limit 1",
+                number(authors.into())
+            );
+            self.posts(&title, NARROW_PLAN_LIMIT, query.limit(1), &first)?;
+        }
+
+        let last = post(ROWS - 1, ROWS);
+        let expected = [(user(last.author), last)];
+        self.query(
+            "a join, filtered on its second table",
+            NARROW_PLAN_LIMIT,
+            |api| {
+                let (pairs, sample) = api.join_where(Filter::eq("posts.id", (ROWS - 1).into()))?;
+                same(&pairs, &expected).map(|()| sample)
+            },
+        )
     }
 
     fn scans(&mut self) -> Result<()> {

@@ -183,11 +183,30 @@ impl Generated {
         Ok(self.call::<()>(Kind::Update, "insert_users", &args)?.1)
     }
 
+    pub fn last_post_id(&mut self) -> Result<(Vec<u32>, Sample)> {
+        let args = (
+            Query::default(),
+            vec![AggregateFunction::Max("id".into())],
+            AT_ONCE,
+        );
+        let args =
+            self.encode::<(contract::Query, Vec<AggregateFunction>, Transaction), _>(args)?;
+        let (rows, sample) = self.call(Kind::Query, "aggregate_posts", &args)?;
+        let ids = complete(rows, |row: AggregatedRow| match &row.values[..] {
+            [AggregatedValue::Max(id)] => number(id),
+            _ => None,
+        })?;
+        Ok((ids, sample))
+    }
+
     fn join(&mut self, from: u32, to: u32) -> Result<(Vec<(User, Post)>, Sample)> {
+        self.join_where(Filter::ge("users.id", from.into()).and(Filter::lt("users.id", to.into())))
+    }
+
+    pub fn join_where(&mut self, filter: Filter) -> Result<(Vec<(User, Post)>, Sample)> {
         let query = Query::builder()
             .inner_join("posts", "id", "author")
-            .and_where(Filter::ge("users.id", from.into()))
-            .and_where(Filter::lt("users.id", to.into()));
+            .filter(filter);
         let args = ("users".to_owned(), query.build(), AT_ONCE);
         let args = self.encode::<(String, contract::Query, Transaction), _>(args)?;
         let (rows, sample) = if self.is_ic_dbms() {
