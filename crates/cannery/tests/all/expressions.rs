@@ -102,6 +102,10 @@ fn a_failed_computation_changes_nothing() {
         ("price = price / (2 - id)", "by zero"),
         ("stock = 100 % stock", "by zero"),
         ("stock = stock - id", "out of range"),
+        (
+            "big = CAST((id * 5) || '000000000000000000' AS INT)",
+            "out of range",
+        ),
         ("stock = 128 * id", "out of range"),
         ("big = 9223372036854775807 * id", "out of range"),
         ("price = 79228162514264337593543950335 * id", "out of range"),

@@ -163,7 +163,8 @@ impl Generator {
                 "length(T)",
                 "instr(T, T)",
                 "CAST(R AS INTEGER)",
-                "CAST(T AS INT)",
+                // With too many digits it is an error here, and the greatest integer in SQLite.
+                "CAST(substr(T, 1, 6) AS INT)",
                 "(B + B)",
                 "(unixepoch(M) % 1000)",
                 "(strftime('%Y', D) - strftime('%m', M))",
