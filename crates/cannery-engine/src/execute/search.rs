@@ -12,7 +12,7 @@ use crate::plan::Read;
 use crate::rows::{Index, KEY_COMPARISON_COST, RowStore, Table, sorting_cost};
 
 /// The planner may make longer ranges of a set.
-const COPIES_OF_A_SET: usize = 3;
+pub(super) const COPIES_OF_A_SET: usize = 3;
 
 pub(super) fn set_of_keys(store: &mut RowStore<'_>, keys: Vec<Vec<u8>>) -> Result<KeySet> {
     store.spend(sorting_cost(keys.len(), KEY_COMPARISON_COST))?;

@@ -3,6 +3,7 @@
 use cannery_types::Value;
 
 use super::evaluate::{self, copy_of};
+use super::search::COPIES_OF_A_SET;
 use super::select::for_each_row;
 use super::tuple::Tuple;
 use crate::bind::{Answer, Subquery, Window};
@@ -78,8 +79,6 @@ fn remember(
     key: Vec<u8>,
     answer: &Answer,
 ) -> Result<()> {
-    /// The planner may make longer ranges of a set.
-    const COPIES_OF_A_SET: usize = 3;
     let own_bytes = match answer {
         Answer::Value(value) => reply_size(value),
         Answer::List(list) => COPIES_OF_A_SET * list.keys.size(),

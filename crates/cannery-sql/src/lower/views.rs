@@ -20,7 +20,7 @@ pub(super) struct Views<'t> {
 }
 
 /// One that the engine cannot take for a table's and a column's, or for a computed value's.
-pub(super) fn is_plain_name(name: &str) -> bool {
+fn is_plain_name(name: &str) -> bool {
     !name.is_empty()
         && name.len() <= MAX_NAME_BYTES
         && name

@@ -170,7 +170,7 @@ pub(super) fn summable(term: Term) -> Result<Term> {
 }
 
 pub(super) fn check_has_text(term: &Term, user: &str) -> Result<()> {
-    if *term.own_type() == Type::Of(Data::Blob) {
+    if !term.own_type().has_text() {
         return Err(error(
             term.at,
             format!("{user} needs text, not {}", term.own_type()),

@@ -100,7 +100,7 @@ impl Type {
     }
 
     /// Whether it has a text to stand for it where one is wanted.
-    fn has_text(&self) -> bool {
+    pub fn has_text(&self) -> bool {
         *self != Self::Of(Data::Blob)
     }
 
