@@ -10,11 +10,23 @@ use syn::{Data, DeriveInput, Fields, GenericArgument, Ident, Member, PathArgumen
 
 pub(crate) fn label(member: &Member) -> u32 {
     match member {
-        Member::Named(name) => name.unraw().to_string().bytes().fold(0, |hash: u32, byte| {
-            hash.wrapping_mul(223).wrapping_add(byte.into())
-        }),
+        Member::Named(name) => label_of_name(&name.unraw().to_string()),
         Member::Unnamed(position) => position.index,
     }
+}
+
+fn label_of_name(name: &str) -> u32 {
+    name.bytes().fold(0, |hash: u32, byte| {
+        hash.wrapping_mul(223).wrapping_add(byte.into())
+    })
+}
+
+/// A field of a record.
+pub(crate) struct Part {
+    pub(crate) member: Member,
+    /// In Candid. A tuple's field has none.
+    pub(crate) name: Option<String>,
+    pub(crate) shape: TokenStream,
 }
 
 /// The shape of a record with these fields, and the statements that write its fields, from variables named as in
@@ -25,13 +37,15 @@ struct Record {
     writes: TokenStream,
 }
 
-fn record(support: &TokenStream, mut fields: Vec<(Member, TokenStream)>) -> Record {
-    fields.sort_by_key(|(member, _)| label(member));
-    let (members, shapes): (Vec<_>, Vec<_>) = fields.into_iter().unzip();
-    let names = members.iter().filter_map(|member| match member {
-        Member::Named(name) => Some(name.unraw().to_string()),
-        Member::Unnamed(_) => None,
+fn record(support: &TokenStream, mut fields: Vec<Part>) -> Record {
+    fields.sort_by_key(|part| {
+        part.name
+            .as_deref()
+            .map_or(label(&part.member), label_of_name)
     });
+    let members: Vec<&Member> = fields.iter().map(|part| &part.member).collect();
+    let shapes = fields.iter().map(|part| &part.shape);
+    let names = fields.iter().flat_map(|part| &part.name);
     let shape = match &members[..] {
         [] => quote!(#support::Shape::Of(<() as #support::candid::CandidType>::ty)),
         [Member::Unnamed(_)] => quote!(#(#shapes)*),
@@ -86,7 +100,7 @@ fn implement(
 pub(crate) fn implement_struct(
     support: &TokenStream,
     ident: &Ident,
-    fields: Vec<(Member, TokenStream)>,
+    fields: Vec<Part>,
 ) -> TokenStream {
     let Record {
         shape,
@@ -124,10 +138,12 @@ fn shape_of(support: &TokenStream, ty: &Type) -> TokenStream {
 pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
     let support = &quote!(crate::codec::candid);
     let shapes = |fields: &Fields| {
-        fields
-            .members()
-            .zip(fields.iter().map(|field| shape_of(support, &field.ty)))
-            .collect()
+        let part = |(member, field): (Member, &syn::Field)| Part {
+            member,
+            name: field.ident.as_ref().map(|name| name.unraw().to_string()),
+            shape: shape_of(support, &field.ty),
+        };
+        fields.members().zip(fields).map(part).collect()
     };
     let mut variants: Vec<_> = match &input.data {
         Data::Struct(data) => {

@@ -9,6 +9,14 @@ use syn::{Data, DeriveInput, Fields};
 use crate::field::{import_probes, local};
 use crate::problems::{Problems, find_attribute, text_of};
 
+const BUILT_IN_TAGS: [&str; 5] = [
+    "cannery:u128",
+    "cannery:i128",
+    "cannery:Nat",
+    "cannery:Int",
+    "cannery:Account",
+];
+
 /// FNV-1a. It is stored, so it never changes. A hash of the name, unlike a position, survives reordering the variants.
 fn variant_tag(name: &str) -> u32 {
     name.bytes().fold(0x811c_9dc5, |hash, byte| {
@@ -158,6 +166,9 @@ pub(crate) fn expand_data_type(input: &DeriveInput) -> syn::Result<TokenStream> 
             &tag,
             "a type tag is 1 to 255 bytes, and \"principal\" is taken",
         );
+    }
+    if BUILT_IN_TAGS.contains(&tag.value().as_str()) {
+        problems.add(&tag, "a built-in type has this tag; choose another");
     }
     problems.finish()?;
     Ok(quote! {

@@ -3,16 +3,19 @@
 //! An enum is a text column with the variant's name, then the fields of every variant, NULL in the other variants' rows.
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Data, DeriveInput, Ident};
 
 use crate::field::{Field, import_probes, local, parse_fields, parse_former_names};
-use crate::problems::Problems;
+use crate::problems::{MAX_NAME_BYTES, Problems, find_attribute, text_of};
+use crate::transparent;
 
 /// A struct, or one variant of an enum.
 struct Shape<'a> {
     variant: Option<&'a Ident>,
+    /// A variant's name in its column.
+    name: String,
     /// The names that a variant had before.
     renamed_from: Vec<String>,
     members: Vec<syn::Member>,
@@ -32,12 +35,24 @@ impl<'a> Shape<'a> {
                     .extend(names.iter().map(syn::LitStr::value));
             }
         }
+        if let Some(name) =
+            find_attribute(&variant.attrs, "stored_as").and_then(|own| problems.keep(text_of(own)))
+        {
+            shape.name = name.value();
+            if !can_name_a_variant(&shape.name) {
+                let rule = "a variant's stored name is 1 to 255 bytes, has no comma or control character, and does not end in ! or ?";
+                problems.add(&name, rule);
+            }
+        }
         shape
     }
 
     fn parse(variant: Option<&'a Ident>, fields: &'a syn::Fields, problems: &mut Problems) -> Self {
         let shape = Self {
             variant,
+            name: variant
+                .map(|variant| variant.unraw().to_string())
+                .unwrap_or_default(),
             renamed_from: Vec::new(),
             members: fields.members().collect(),
             fields: parse_fields(fields, problems),
@@ -52,7 +67,7 @@ impl<'a> Shape<'a> {
         shape
     }
 
-    /// The start of the names of a variant's columns and methods.
+    /// The start of the names of a variant's methods.
     fn label(&self) -> String {
         let name = self
             .variant
@@ -63,7 +78,7 @@ impl<'a> Shape<'a> {
 
     fn name_of(&self, field: &Field<'_>) -> String {
         if self.variant.is_some() {
-            format!("{}_{}", self.label(), field.name)
+            format!("{}_{}", snake_case(&self.name), field.name)
         } else {
             field.name.clone()
         }
@@ -80,6 +95,14 @@ impl<'a> Shape<'a> {
     }
 }
 
+/// The catalog lists the variants with commas between them, and marks after them.
+fn can_name_a_variant(name: &str) -> bool {
+    let is_special = |letter: char| letter == ',' || letter.is_control();
+    (1..=MAX_NAME_BYTES).contains(&name.len())
+        && !name.contains(is_special)
+        && !name.ends_with(['!', '?'])
+}
+
 fn snake_case(name: &str) -> String {
     let mut label = String::new();
     let mut previous = '_';
@@ -87,13 +110,20 @@ fn snake_case(name: &str) -> String {
         if letter.is_uppercase() && (previous.is_lowercase() || previous.is_numeric()) {
             label.push('_');
         }
-        label.extend(letter.to_lowercase());
+        if letter.is_ascii() && !letter.is_ascii_alphanumeric() {
+            label.push('_');
+        } else {
+            label.extend(letter.to_lowercase());
+        }
         previous = letter;
     }
     label
 }
 
 pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
+    if let Some(attribute) = find_attribute(&input.attrs, "transparent") {
+        return transparent::expand(input, attribute);
+    }
     let mut problems = Problems::default();
     let shapes: Vec<Shape<'_>> = match &input.data {
         Data::Struct(data) if !data.fields.is_empty() => {
@@ -111,6 +141,17 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
             ));
         }
     };
+    for (place, shape) in shapes.iter().enumerate() {
+        if shapes[..place]
+            .iter()
+            .any(|earlier| earlier.name == shape.name)
+        {
+            problems.add(
+                shape.variant,
+                "an earlier variant is stored under this one's name; give each its own",
+            );
+        }
+    }
     problems.finish()?;
 
     let ident = &input.ident;
@@ -125,10 +166,14 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
         .map(Field::as_field)
         .collect();
     let probes = import_probes();
+    let as_integer = match &shapes[0].fields[..] {
+        [only] if !is_enum => Some(transparent::as_integer(input, only.ty)),
+        _ => None,
+    };
     let accessors = shapes.iter().map(accessors);
     let conversions = conversions(&shapes, is_enum);
     let variants = shapes.iter().filter_map(|shape| {
-        let variant = shape.variant?.unraw().to_string();
+        let variant = shape.variant.and(Some(&shape.name))?;
         let former = &shape.renamed_from;
         Some(quote!((#variant, &[#(#former),*])))
     });
@@ -142,42 +187,53 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
                 .iter()
                 .map(|old| format!("_{}_", snake_case(old)));
             let rules = quote!(.in_variant().prefix_renamed_from(#name, &[#(#former),*]));
-            (format!("_{}_", shape.label()), rules)
+            (format!("_{}_", snake_case(&shape.name)), rules)
         } else {
             ("_".into(), quote!())
         };
         let prefix = quote!(&[#name, #separator].concat());
         let columns = &columns;
         shape.fields.iter().map(move |field| {
-            let described = field.describe(columns, &prefix, &field.name);
+            let described = field.describe(columns, &prefix, &field.name.to_token_stream());
             quote!(#described #in_variant;)
         })
     });
     Ok(quote! {
         #[allow(missing_docs, dead_code, non_snake_case, clippy::all, clippy::pedantic)]
         const _: () = {
-            #visibility struct #paths<M>(::cannery::model::Column<M, #ident>);
+            #visibility struct #paths<M, Whole = #ident>(::cannery::model::Column<M, Whole>);
 
-            impl<M> #paths<M> {
+            impl<M, Whole> #paths<M, Whole> {
                 #(#accessors)*
             }
 
-            impl<M> ::core::ops::Deref for #paths<M> {
-                type Target = ::cannery::model::Column<M, #ident>;
+            impl<M, Whole> ::core::ops::Deref for #paths<M, Whole> {
+                type Target = ::cannery::model::Column<M, Whole>;
 
                 fn deref(&self) -> &Self::Target {
                     &self.0
                 }
             }
 
-            impl<M> ::cannery::__private::Path for #paths<M> {
+            impl<M, Whole: ::cannery::__private::Field> ::cannery::__private::Path for #paths<M, Whole> {
                 type Table = M;
-                type Value = #ident;
+                type Value = Whole;
 
-                fn column(&self) -> &::cannery::model::Column<M, #ident> {
+                fn column(&self) -> &::cannery::model::Column<M, Whole> {
                     &self.0
                 }
             }
+
+            impl ::cannery::__private::Optional for #ident {
+                type PathIn<M, Whole> = #paths<M, Whole>;
+                const IS_STRUCT: bool = !#is_enum;
+
+                fn path_in<M, Whole>(#name: ::std::string::String) -> #paths<M, Whole> {
+                    #paths(::cannery::model::Column::named(#name))
+                }
+            }
+
+            #as_integer
 
             impl ::cannery::__private::Field for #ident {
                 type Bare = Self;
@@ -203,16 +259,16 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
 }
 
 fn accessors(shape: &Shape<'_>) -> TokenStream {
-    let is_variant = shape.variant.map(|variant| {
+    let is_variant = shape.variant.map(|_| {
         let method = format_ident!("is_{}", shape.label());
-        let name = variant.unraw().to_string();
+        let name = &shape.name;
         quote!(pub fn #method(&self) -> ::cannery::model::Condition<M> { self.0.is_variant(#name) })
     });
     let fields = shape.fields.iter().map(|field| {
         let name = shape.name_of(field);
         let as_field = field.as_field();
         let docs = &field.docs;
-        let method = if shape.variant.is_some() { format_ident!("{name}") } else { field.ident.clone() };
+        let method = if shape.variant.is_some() { format_ident!("{}_{}", shape.label(), field.rust_name) } else { field.ident.clone() };
         quote!(#(#docs)* pub fn #method(&self) -> #as_field::Path<M> { #as_field::path(self.0.inner_name(#name)) })
     });
     quote!(#is_variant #(#fields)*)
@@ -235,10 +291,7 @@ fn conversions(shapes: &[Shape<'_>], is_enum: bool) -> TokenStream {
             let widths = others.iter().map(Shape::width);
             quote!(0 #(+ #widths)*)
         });
-        let name = shape
-            .variant
-            .map(|variant| variant.unraw().to_string())
-            .unwrap_or_default();
+        let name = &shape.name;
         let discriminant = is_enum.then(|| quote!(#push(#name.into());));
         writes.push(quote! {
             #path { #(#members: #bindings),* } => {

@@ -6,20 +6,28 @@ use syn::ext::IdentExt;
 use syn::parse::ParseStream;
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
-use syn::{Attribute, Expr, Ident, LitStr, Meta, Path, Token, Type};
+use syn::{Attribute, Expr, Ident, LitStr, Meta, Token, Type};
 
-use crate::problems::Problems;
+use crate::foreign_key::ForeignKey;
+use crate::problems::{Problems, text_of};
 
 pub(crate) struct Field<'a> {
     /// For a tuple's field, `_0`, `_1`...
     pub(crate) ident: Ident,
     /// Its part of its columns' names.
     pub(crate) name: String,
+    /// Its part of the names of methods.
+    pub(crate) rust_name: String,
     pub(crate) ty: &'a Type,
     pub(crate) docs: Vec<&'a Attribute>,
     pub(crate) primary_key: Option<&'a Attribute>,
     pub(crate) generated: Option<Generated<'a>>,
+    /// Of this field alone.
     pub(crate) foreign_key: Option<ForeignKey>,
+    /// Those that it shares with others.
+    pub(crate) grouped_keys: Vec<ForeignKey>,
+    /// The methods of `FieldRules` for its attributes that only text can have.
+    text_rules: Vec<Ident>,
     pub(crate) default: Option<Expr>,
     pub(crate) indexes: Vec<Index>,
     renamed_from: Vec<LitStr>,
@@ -33,12 +41,6 @@ pub(crate) struct Generated<'a> {
     pub(crate) kind: Ident,
     /// The trait that the field's type must have.
     pub(crate) family: Ident,
-}
-
-pub(crate) struct ForeignKey {
-    pub(crate) entity: Path,
-    pub(crate) table: Option<LitStr>,
-    pub(crate) column: LitStr,
 }
 
 pub(crate) struct Index {
@@ -80,12 +82,15 @@ impl<'a> Field<'a> {
         problems.check_name(&ident, &name);
         let mut field = Self {
             ident,
+            rust_name: name.clone(),
             name,
             ty: &source.ty,
             docs: Vec::new(),
             primary_key: None,
             generated: None,
             foreign_key: None,
+            grouped_keys: Vec::new(),
+            text_rules: Vec::new(),
             default: None,
             indexes: Vec::new(),
             renamed_from: Vec::new(),
@@ -94,6 +99,22 @@ impl<'a> Field<'a> {
         };
         for attribute in &source.attrs {
             problems.keep(field.apply(attribute));
+        }
+        for (place, attribute) in source
+            .attrs
+            .iter()
+            .filter(|own| own.path().is_ident("stored_as"))
+            .enumerate()
+        {
+            if place > 0 {
+                problems.add(
+                    attribute,
+                    "a field has one stored name; list former ones in #[renamed_from]",
+                );
+            } else if let Some(name) = problems.keep(text_of(attribute)) {
+                problems.check_name(&name, &name.value());
+                field.name = name.value();
+            }
         }
         field
     }
@@ -112,10 +133,19 @@ impl<'a> Field<'a> {
                 self.primary_key = Some(attribute);
             }
             "unique" | "index" => self.indexes.push(parse_index(attribute, name == "unique")?),
-            "foreign_key" if self.foreign_key.is_some() => {
-                return refuse("a field can have one #[foreign_key]");
+            "foreign_key" => match ForeignKey::parse(attribute)? {
+                key if key.group.is_some() => self.grouped_keys.push(key),
+                _ if self.foreign_key.is_some() => {
+                    return refuse(
+                        "a field can have one #[foreign_key], besides those with a `group`",
+                    );
+                }
+                key => self.foreign_key = Some(key),
+            },
+            "case_insensitive" | "search" => {
+                let span = attribute.meta.require_path_only()?.span();
+                self.text_rules.push(Ident::new(&name, span));
             }
-            "foreign_key" => self.foreign_key = Some(parse_foreign_key(attribute)?),
             "default" if self.default.is_some() => {
                 return refuse("a field can have one #[default]");
             }
@@ -131,7 +161,7 @@ impl<'a> Field<'a> {
             "renamed_from" => self.renamed_from.extend(parse_former_names(attribute)?),
             "sanitizer" => self.sanitizers.push(attribute.parse_args_with(parse_rule)?),
             "validate" => self.validators.push(attribute.parse_args_with(parse_rule)?),
-            "table" | "candid" | "migrate" | "alignment" => {
+            "table" | "candid" | "migrate" | "alignment" | "check" | "transparent" => {
                 return refuse("this attribute belongs on the struct, not on a field");
             }
             _ => {
@@ -168,12 +198,21 @@ impl<'a> Field<'a> {
             .any(|index| index.unique && index.group.is_none())
     }
 
+    fn describe_index(&self, Index { group, unique }: &Index) -> TokenStream {
+        let ty = self.ty;
+        match group {
+            Some(group) => quote!(index(::core::option::Option::Some(#group), #unique)),
+            None if *unique => quote!(index(::core::option::Option::None, true)),
+            None => quote!(plain_index::<#ty>()),
+        }
+    }
+
     /// An expression that adds the field's columns to `columns`, named `prefix` and then `name`.
     pub(crate) fn describe(
         &self,
         columns: &Ident,
         prefix: &TokenStream,
-        name: &str,
+        name: &TokenStream,
     ) -> TokenStream {
         let ty = self.ty;
         let field = self.as_field();
@@ -185,15 +224,23 @@ impl<'a> Field<'a> {
         if let Some(Generated { kind, .. }) = &self.generated {
             rules.push(quote!(generated(::cannery::Generated::#kind)));
         }
-        for Index { group, unique } in &self.indexes {
-            let group = match group {
-                Some(group) => quote!(::core::option::Option::Some(#group)),
-                None => quote!(::core::option::Option::None),
-            };
-            rules.push(quote!(index(#group, #unique)));
+        for index in &self.indexes {
+            rules.push(self.describe_index(index));
         }
-        if let Some(ForeignKey { entity, column, .. }) = &self.foreign_key {
-            rules.push(quote!(foreign_key(<#entity as ::cannery::TableSchema>::NAME, #column)));
+        if let Some(key) = &self.foreign_key {
+            let parent = key.parent_name();
+            let column = &key.column;
+            rules.push(quote!(foreign_key(#parent, #column)));
+            rules.extend(
+                key.on_delete
+                    .iter()
+                    .map(|action| quote!(on_delete(::cannery::__private::OnDelete::#action))),
+            );
+        }
+        for rule in &self.text_rules {
+            rules.push(
+                quote_spanned!(rule.span()=> #rule::<<#ty as ::cannery::__private::Field>::Bare>()),
+            );
         }
         if let Some(value) = &self.default {
             let cells = quote_spanned!(value.span()=> ::cannery::__private::DefaultArg::<#ty>::into_cells(#value));
@@ -245,33 +292,6 @@ fn parse_index(attribute: &Attribute, unique: bool) -> syn::Result<Index> {
         })?;
     }
     Ok(index)
-}
-
-fn parse_foreign_key(attribute: &Attribute) -> syn::Result<ForeignKey> {
-    let mut entity = None::<LitStr>;
-    let mut table = None;
-    let mut column = None;
-    attribute.parse_nested_meta(|option| {
-        let slot = match option.path.get_ident().map(Ident::to_string).as_deref() {
-            Some("entity") => &mut entity,
-            Some("table") => &mut table,
-            Some("column") => &mut column,
-            _ => return Err(option.error("expected `entity`, `table` or `column`")),
-        };
-        *slot = Some(option.value()?.parse()?);
-        Ok(())
-    })?;
-    match (entity, column) {
-        (Some(entity), Some(column)) => Ok(ForeignKey {
-            entity: entity.parse()?,
-            table,
-            column,
-        }),
-        _ => Err(syn::Error::new_spanned(
-            attribute,
-            "write #[foreign_key(entity = \"User\", column = \"id\")]",
-        )),
-    }
 }
 
 /// `Rule`, `Rule(1)` or `Rule, min = 0, max = 9`.

@@ -12,10 +12,12 @@ mod canister;
 mod custom;
 mod embed;
 mod field;
+mod foreign_key;
 mod own_wire;
 mod problems;
 mod schema;
 mod table;
+mod transparent;
 
 use proc_macro::TokenStream;
 use syn::DeriveInput;
@@ -45,19 +47,25 @@ fn derive(
 /// | `#[table = "name"]` | the table's name; required |
 /// | `#[candid]` | its requests and records can cross the wire; required in a canister |
 /// | `#[renamed_from("old", "older")]` | keeps the rows of a table that had one of these names |
+/// | `#[check("name", \|row\| condition)]` | a typed condition on its own fields, which no row may make false; repeat it for several |
 /// | `#[migrate]` | you implement `Migrate` for it |
 /// | `#[alignment = 64]` | accepted, with no effect |
 ///
 /// | On a field | Meaning |
 /// |---|---|
 /// | `#[primary_key]` | on one to eight fields, none nullable; rows are stored in this order |
-/// | `#[autoincrement]` | an integer that the database counts up |
+/// | `#[autoincrement]` | an integer, or a struct of one, that the database counts up |
 /// | `#[auto_uuid]` | a new time-ordered `Uuid` |
-/// | `#[created_at]`, `#[updated_at]` | the `DateTime` of the insert, or of the last write |
+/// | `#[created_at]`, `#[updated_at]` | the time of the insert, or of the last write, as a `DateTime` or as `u64` nanoseconds |
 /// | `#[version]` | a `u64` that counts updates, so that saving a stale copy fails |
 /// | `#[index]`, `#[unique]` | an index; a unique field may hold many NULLs, and has a `get_by_<field>` |
 /// | `#[index(group = "g")]`, `#[unique(group = "g")]` | one index over the group's fields, in their order |
 /// | `#[foreign_key(entity = "User", column = "id")]` | refers to a one-column key or a unique column of the same type |
+/// | `#[foreign_key(..., group = "g")]` | one key of the group's fields, which refers to a primary key or a unique group |
+/// | `#[foreign_key(..., on_delete = "cascade")]` | or `"set_null"`, `"restrict"`: what deleting the parent does, whatever the delete asks for |
+/// | `#[case_insensitive]` | text that keeps its case, and compares, sorts and is unique without it |
+/// | `#[search]` | an index of the text's words |
+/// | `#[stored_as = "name"]` | the column's name, also in Candid |
 /// | `#[default = 0]`, `#[default(expression)]` | for inserts that leave it out, and for old rows when the column is added |
 /// | `#[sanitizer(Rule)]`, `#[validate(Rule)]` | changes, then checks, each value written; repeat it for several rules |
 /// | `#[renamed_from("old", "older")]` | keeps the values of a column that had one of these names |
@@ -84,7 +92,11 @@ fn derive(
         custom_type,
         sanitizer,
         validate,
-        default
+        default,
+        check,
+        stored_as,
+        case_insensitive,
+        search
     )
 )]
 pub fn table(input: TokenStream) -> TokenStream {
@@ -95,16 +107,30 @@ pub fn table(input: TokenStream) -> TokenStream {
 /// nullable column `field_variant_part` for each field of each variant.
 ///
 /// The type must be `Clone`, `Debug` and `PartialEq`, and in a `#[candid]` table also `CandidType`, `Serialize` and
-/// `Deserialize`. It cannot be inside an `Option`: use an enum with an empty variant.
+/// `Deserialize`. In an `Option`, a struct also has a column `field`, which is TRUE where it is there.
+///
+/// A struct of one field can be `#[transparent]`. It is then that field's column, under the name `field`.
 ///
 /// | Attribute, as in a [`Table`](macro@Table) | On |
 /// |---|---|
-/// | `#[index]`, `#[unique]`, `#[sanitizer(...)]`, `#[validate(...)]`, `#[custom_type]` | a field |
+/// | `#[index]`, `#[unique]`, `#[sanitizer(...)]`, `#[validate(...)]`, `#[case_insensitive]`, `#[search]`, `#[custom_type]` | a field |
 /// | `#[default = 0]`, `#[default(expression)]` | a struct's field |
-/// | `#[renamed_from("old")]` | a field or a variant |
+/// | `#[renamed_from("old")]`, `#[stored_as = "name"]` | a field or a variant |
 #[proc_macro_derive(
     Embed,
-    attributes(renamed_from, unique, index, custom_type, sanitizer, validate, default)
+    attributes(
+        renamed_from,
+        unique,
+        index,
+        custom_type,
+        sanitizer,
+        validate,
+        default,
+        stored_as,
+        case_insensitive,
+        search,
+        transparent
+    )
 )]
 pub fn embed(input: TokenStream) -> TokenStream {
     derive(input, embed::expand)

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use quote::ToTokens;
 use syn::{Attribute, Expr, ExprLit, Lit, LitStr};
 
-const MAX_NAME_BYTES: usize = 255;
+pub(crate) const MAX_NAME_BYTES: usize = 255;
 
 #[derive(Default)]
 pub(crate) struct Problems(Option<syn::Error>);

@@ -128,18 +128,18 @@ pub enum QueryError {
     BrokenForeignKeyReference {
         /// The table referred to.
         table: String,
-        /// The value that no row of it has.
+        /// The value that no row of it has. For a key of several columns, it is text that names them.
         key: Value,
     },
-    /// Kept for programs that match on it. Cannery gives one of the more exact variants.
+    /// A row fails one of its table's checks. The text names the check, the table and the columns.
     #[error("{0}")]
     ConstraintViolation(String),
-    /// Other rows still refer to this one, as in a delete with `Restrict`.
-    #[error("rows of '{referencing_table}' still refer to this one through '{field}'")]
+    /// Other rows still refer to this one, as in a delete with `Restrict`; or a deferred foreign key refers to no row.
+    #[error("rows of '{referencing_table}' would still refer to a missing row through '{field}'")]
     ForeignKeyConstraintViolation {
         /// The table of those rows.
         referencing_table: String,
-        /// Their foreign key's column.
+        /// Their foreign key's columns, joined by commas.
         field: String,
     },
     /// The caller has used this idempotency key for another batch.
@@ -199,7 +199,7 @@ pub enum QueryError {
     /// Another row has the same value in a unique index.
     #[error("another row has the same '{field}'")]
     UniqueConstraintViolation {
-        /// The index's columns, joined by commas.
+        /// The index's columns, joined by commas. If the constraint was deferred, `table.` comes before them.
         field: String,
     },
     /// No column has this name.

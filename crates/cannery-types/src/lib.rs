@@ -5,6 +5,7 @@
 //!
 //! | Source | Holds |
 //! |---|---|
+//! | `linked.rs` | which features a canister has the code of |
 //! | `codec/` | serde helpers, a Candid decoder and Candid encodings, which know none of the types below |
 //! | `value/` | [`Value`], the built-in and custom column types, their bytes and their order |
 //! | `typing/` | the types of expressions, and of the functions that they call |
@@ -22,6 +23,8 @@ mod access;
 #[allow(missing_docs, reason = "only `__private` exports it")]
 mod codec;
 mod error;
+#[allow(missing_docs, reason = "only `__private` exports it")]
+mod linked;
 #[allow(missing_docs, reason = "only `__private` exports it")]
 mod macro_support;
 pub mod model;
@@ -51,7 +54,7 @@ pub use request::{
 pub use schema::rules::*;
 pub use schema::{
     ColumnChanges, ColumnDef, ColumnSnapshot, DatabaseSchema, ForeignKeySnapshot, Generated,
-    IndexSnapshot, MigrationOp, MigrationPolicy, TableSchemaSnapshot,
+    IndexSnapshot, MigrationOp, MigrationPolicy, ReferenceSnapshot, TableSchemaSnapshot,
 };
 pub use value::*;
 
@@ -63,23 +66,32 @@ pub mod __private {
     pub use crate::model::argument::{Arg, DefaultArg};
     pub use crate::model::field::*;
     pub use crate::model::json_field::ListItem;
+    pub use crate::model::optional::*;
     pub use crate::model::support::*;
     pub use crate::model::table::{RecordSource, UpdateParts, misfit};
     pub use crate::request::{
-        Combination, DEPTH_OF_A_JOIN, DEPTH_OF_A_SELECT, Expr, FieldStructure, MAX_FILTER_DEPTH,
-        MAX_LIST_VALUES, MAX_VIEWS, NO_TABLE, View,
+        Combination, Conflict, DEPTH_OF_A_JOIN, DEPTH_OF_A_SELECT, EXCLUDED, Expr, FieldStructure,
+        MAX_FILTER_DEPTH, MAX_LIST_VALUES, MAX_VIEWS, NO_TABLE, View,
     };
-    pub use crate::schema::{ComputedDefault, IndexMember, Schema, TableDef};
+    pub use crate::schema::{
+        Check, Checks, CompositeKey, ComputedDefault, IndexMember, OnDelete, Schema, TableDef,
+    };
     pub use crate::typing::{Function, Misuse, Number, Signature, Summary, Type};
-    pub use crate::value::custom::{CustomOps, PRINCIPAL_TAG, custom_value};
+    pub use crate::value::custom::{ACCOUNT_TAG, CustomOps, PRINCIPAL_TAG, custom_value};
     pub use crate::value::encode::{decode_part, sum_sizes};
     pub use crate::value::float_order::{compare_floats, float_order_bits};
+    pub use crate::value::folding::folded;
     pub use crate::value::json::{Document, MAX_JSON_DEPTH, Part, Rounding};
     pub use crate::value::platform::{now_nanos, watch_clock};
     pub use crate::value::structure::{
         Structure, StructureChange, compare_custom, compare_json, digest_of, is_digest,
     };
-    pub use serde;
+    pub use crate::value::wide::Wide;
+    pub use {num_bigint, serde};
+
+    pub mod linked {
+        pub use crate::linked::*;
+    }
 
     #[cfg(feature = "candid")]
     pub mod wire {

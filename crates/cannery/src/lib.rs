@@ -226,9 +226,13 @@ pub use cannery_macros::DbmsCanister;
 
 /// Everything at the crate's root, and the traits that typed statements need.
 pub mod prelude {
-    pub use crate::model::{Model, Statement};
+    pub use crate::model::{Model, NewRow as _, Statement};
     #[doc(no_inline)]
     pub use crate::*;
+
+    /// Keeps `cannery::Account` out, which would clash with a table of that name from another glob.
+    #[allow(hidden_glob_reexports, dead_code)]
+    enum Account {}
 }
 
 /// What the derives' code builds on. It may change in any release.

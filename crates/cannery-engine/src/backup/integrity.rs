@@ -7,11 +7,13 @@ use cannery_types::__private::now_nanos;
 use cannery_types::IntegrityReport;
 
 use super::Snapshot;
-use super::soundness::{Flaw, flaw_in_row};
+use super::soundness::{Flaw, flaw_in_row, flaw_in_terms};
 use crate::access;
+use crate::bind::Arena;
 use crate::error::{Result, corrupt};
+use crate::execute::RowChecks;
 use crate::format::catalog::{self, SYSTEM_TREES, StoredTable};
-use crate::rows::{Budget, Meter, RowStore, Table, Tables};
+use crate::rows::{Budget, Meter, RowStore, Table, Tables, missing_code};
 
 const AUDITED_PAGE_COST: usize = 30_000;
 
@@ -23,6 +25,8 @@ pub(crate) struct Inspection {
     audit: Option<Audit>,
     table: usize,
     next_key: Vec<u8>,
+    /// The entries that the table's rows so far have in each of its indexes of terms.
+    term_counts: Vec<u64>,
     report: IntegrityReport,
 }
 
@@ -52,6 +56,7 @@ impl Inspection {
             tables: Rc::new(tables),
             table: 0,
             next_key: Vec::new(),
+            term_counts: Vec::new(),
             report: IntegrityReport::default(),
         })
     }
@@ -88,11 +93,21 @@ impl Inspection {
             }
         }
         while let Some(table) = tables.0.get(self.table) {
+            if let Some(missing) = missing_code(&table.def) {
+                let skipped = format!(
+                    "the rows of '{}' were not checked, since this program was built without {missing}",
+                    table.name()
+                );
+                self.report.warning.get_or_insert(skipped);
+                self.table += 1;
+                continue;
+            }
             if let Some(next_key) = self.check_some_rows(store, table)? {
                 self.next_key = next_key;
                 return Ok(());
             }
-            check_index_lengths(store.pager, table)?;
+            check_index_lengths(store.pager, table, &self.term_counts)?;
+            self.report.index_entries += self.term_counts.drain(..).sum::<u64>();
             self.table += 1;
             self.next_key.clear();
         }
@@ -106,6 +121,10 @@ impl Inspection {
         table: &Table,
     ) -> Result<Option<Vec<u8>>> {
         let report = &mut self.report;
+        let term_counts = &mut self.term_counts;
+        term_counts.resize(table.term_indexes.len(), 0);
+        let arena = Arena::default();
+        let mut checks = RowChecks::new(&arena);
         store.visit_some_rows(table, &self.next_key, &mut |store, key, row| {
             report.rows += 1;
             report.index_entries += table.secondary_indexes().len() as u64;
@@ -116,7 +135,11 @@ impl Inspection {
                     table.describe_key(key)
                 )
             };
-            match flaw_in_row(store, table, key, &row)? {
+            let flaw = match flaw_in_terms(store, table, key, &row, term_counts)? {
+                None => flaw_in_row(store, &mut checks, table, key, &row)?,
+                in_terms => in_terms,
+            };
+            match flaw {
                 Some(Flaw::Damage(what)) => return Err(corrupt(&about_row(what))),
                 Some(Flaw::Allowed(what)) if report.warning.is_none() => {
                     report.warning = Some(about_row(what))
@@ -128,11 +151,20 @@ impl Inspection {
     }
 }
 
-/// Each row has its entry in each index, so an index of the same length has no others.
-fn check_index_lengths(pager: &mut Pager, table: &Table) -> Result<()> {
+/// Each row has its entries in each index, so an index of the same length has no others.
+fn check_index_lengths(pager: &mut Pager, table: &Table, term_counts: &[u64]) -> Result<()> {
     let rows = table.tree().entries(pager)?;
-    for index in table.secondary_indexes() {
-        if index.tree.entries(pager)? != rows {
+    let of_rows = table
+        .secondary_indexes()
+        .iter()
+        .map(|index| (index.tree, rows));
+    let of_terms = table
+        .term_indexes
+        .iter()
+        .map(|index| index.tree)
+        .zip(term_counts.iter().copied());
+    for (tree, expected) in of_rows.chain(of_terms) {
+        if tree.entries(pager)? != expected {
             return Err(corrupt(&format!(
                 "an index of '{}' has entries for no row",
                 table.name()

@@ -1,11 +1,13 @@
 //! What can be wrong with one stored row.
 
+use cannery_types::__private::linked;
 use cannery_types::Value;
 
 use crate::error::Result;
+use crate::execute::RowChecks;
 use crate::format::key;
 use crate::format::rounding::rounded_key_in;
-use crate::rows::{Index, RowStore, Table, check_value};
+use crate::rows::{Index, RowStore, Table, check_value, entry_of};
 
 /// Each in words that follow the row's name.
 pub(super) enum Flaw {
@@ -23,9 +25,29 @@ fn keeps_rounded_keys() -> Option<Flaw> {
     Some(Flaw::Allowed(what.into()))
 }
 
-pub(super) fn flaw_in_row(
+/// Counts the row's entries in each index of terms.
+pub(super) fn flaw_in_terms(
     store: &mut RowStore<'_>,
     table: &Table,
+    key: &[u8],
+    row: &[Value],
+    counts: &mut [u64],
+) -> Result<Option<Flaw>> {
+    for (index, count) in table.term_indexes.iter().zip(counts) {
+        for term in store.terms_in(index, Some(row))? {
+            if !store.has_prefixed(index.tree, &entry_of(&term, key))? {
+                return damage("is missing from an index of its words or items");
+            }
+            *count += 1;
+        }
+    }
+    Ok(None)
+}
+
+pub(super) fn flaw_in_row<'t>(
+    store: &mut RowStore<'_>,
+    checks: &mut RowChecks<'t>,
+    table: &'t Table,
     key: &[u8],
     row: &[Value],
 ) -> Result<Option<Flaw>> {
@@ -53,9 +75,24 @@ pub(super) fn flaw_in_row(
         }
     }
     for foreign_key in &table.parents {
-        let value = &row[foreign_key.column];
-        if !value.is_null() && !store.has_parent(foreign_key, &key::of(value))? {
+        if let Some(reference) = table.reference_in(foreign_key.columns(table), row)
+            && !store.has_parent(foreign_key, &reference)?
+        {
             return damage("refers to a row that is not there");
+        }
+    }
+    if linked::checks::is_linked() {
+        match checks.first_failed(store, table, row) {
+            Ok(Some(failed)) => return damage(&format!("fails {}", table.describe_check(failed))),
+            Err(error) if error.is_over_limit() => return Err(error),
+            // As when it orders by a type that is not compiled in.
+            Err(error) => {
+                allowed = Some(Flaw::Allowed(format!(
+                    "cannot be held against its checks: {}",
+                    error.0
+                )))
+            }
+            Ok(None) => {}
         }
     }
     Ok(allowed)

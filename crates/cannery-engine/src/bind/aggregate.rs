@@ -36,6 +36,9 @@ pub(crate) struct Aggregation<'t> {
 
 #[derive(Clone, Copy)]
 pub(crate) enum Summation {
+    Wide {
+        is_average: bool,
+    },
     Count,
     Exact {
         is_average: bool,
@@ -124,6 +127,7 @@ impl<'t> Aggregation<'t> {
                 is_max: summary == Summary::Max,
                 decoded: comparison_of(argument.definition)?,
             },
+            (_, Some(Number::Wide)) => Summation::Wide { is_average },
             (_, Some(Number::Float)) => Summation::Float { is_average },
             (_, class) => Summation::Exact {
                 is_average,

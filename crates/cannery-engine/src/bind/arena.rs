@@ -6,7 +6,7 @@ use elsa::FrozenVec;
 
 use super::Binder;
 use crate::error::Result;
-use crate::rows::Table;
+use crate::rows::{Table, Tables};
 
 const DESCRIPTION_COST: usize = 1000;
 
@@ -24,9 +24,14 @@ const REFINED: [(Type, &str); 6] = [
 pub(crate) struct Arena {
     columns: FrozenVec<Box<ColumnDef>>,
     tables: FrozenVec<Box<Table>>,
+    /// For the gate of what may reach none.
+    pub(super) no_tables: Tables,
 }
 
 pub(crate) fn type_of(column: &ColumnDef) -> Type {
+    if column.folds_case {
+        return Type::Folded;
+    }
     match REFINED
         .iter()
         .find(|(_, refinement)| *refinement == column.refinement)
@@ -40,6 +45,7 @@ pub(crate) fn type_of(column: &ColumnDef) -> Type {
 pub(super) fn column_of_type(name: &str, own: &Type, like: Option<&ColumnDef>) -> ColumnDef {
     let mut column = ColumnDef::new(name, own.data_type());
     column.nullable = true;
+    column.folds_case = *own == Type::Folded;
     column.custom = like.and_then(|like| like.custom);
     if let Some((_, refinement)) = REFINED.iter().find(|(refined, _)| refined == own) {
         column.refinement = (*refinement).into();

@@ -1,13 +1,13 @@
 //! What an update does to each of its rows.
 
-use cannery_types::{Change, ColumnDef, Generated, Value};
+use cannery_types::{Change, ColumnDef, Generated, QueryError, Value};
 
 use super::Binder;
-use super::expression::{Part, Typed};
-use super::scope::Scope;
+use super::expression::{Part, Slot, Typed};
+use super::scope::Names;
 use crate::error::{Result, excerpt, refuse};
 use crate::format::Kind;
-use crate::rows::{Table, Work, apply_rules, convert};
+use crate::rows::{Table, Work, apply_rules, convert, is_too_wide};
 
 pub(crate) enum Assignment<'t> {
     /// A constant that has been through the column's rules.
@@ -20,6 +20,8 @@ pub(crate) enum Assignment<'t> {
     },
     /// The time of a copy's last write, which must not set the row's back.
     SetIfLater(Value),
+    /// The value in an insert's own row, which has been through the rules.
+    Copy(Slot),
     /// This and the next are worked out from each row, and then put through the rules.
     Add {
         amount: Value,
@@ -48,6 +50,9 @@ impl Assignment<'_> {
         let ColumnDef {
             name, data_type, ..
         } = column;
+        if amount.as_custom().is_some_and(is_too_wide) {
+            return Err(QueryError::NumericOverflow(name.clone()).into());
+        }
         if !Kind::of_value(&amount).is_some_and(|own| own.is_number_like(Kind::of(data_type))) {
             refuse!(
                 "column '{name}' holds {data_type}, and cannot change by {}",
@@ -66,6 +71,7 @@ impl<'t> Binder<'_, 't> {
         &mut self,
         assignments: &mut Assignments<'t>,
         table: &'t Table,
+        names: &dyn Names<'t>,
         position: usize,
         change: Change,
     ) -> Result<()> {
@@ -79,7 +85,7 @@ impl<'t> Binder<'_, 't> {
             Change::Increase(amount) if !is_version => Assignment::add(column, amount, false)?,
             Change::Decrease(amount) if !is_version => Assignment::add(column, amount, true)?,
             Change::Compute(expr) if !is_version => {
-                let value = self.value(&Scope::of(table), &expr)?;
+                let value = self.value(names, &expr)?;
                 Assignment::Compute(self.convert_for(value, column)?)
             }
             _ => refuse!("column '{}' cannot be changed in that way", column.name),

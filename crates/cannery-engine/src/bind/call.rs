@@ -10,6 +10,7 @@ use cannery_types::{
 use super::Binder;
 use super::arena::{column_of_type, type_of};
 use super::condition::is_condition;
+use super::earlier::EARLIER;
 use super::expression::{Call, Expr, Typed};
 use super::scope::{Names, check_clause_length};
 use crate::error::{Result, excerpt, refuse};
@@ -44,12 +45,15 @@ fn cast_between(from: &Type, to: &Type) -> Option<Function> {
         return None;
     }
     match form_of(&target) {
+        _ if *to == Type::Folded => Some(Function::ToFolded),
+        Form::Other(Kind::Text) if *from == Type::Folded => Some(Function::ToText),
         Form::Integer if target == DataTypeSnapshot::Uint64 => Some(Function::ToUnsigned),
         Form::Integer if from.number() == Some(Number::Integer) => None,
         Form::Integer => Some(Function::ToInteger),
         form if form == form_of(&from.data_type()) => None,
         Form::Float => Some(Function::ToFloat),
         Form::Other(Kind::Decimal) => Some(Function::ToNumber),
+        Form::Other(Kind::Wide) => Some(Function::ToWide),
         Form::Other(Kind::Boolean) => Some(Function::ToBoolean),
         Form::Other(Kind::Date) => Some(Function::ToDate),
         Form::Other(Kind::Datetime) => Some(Function::ToTime),
@@ -96,17 +100,30 @@ impl<'t> Binder<'_, 't> {
         match expr {
             request::Expr::Column(name) => names.typed(name),
             request::Expr::Value(value) => self.constant(value, None),
+            request::Expr::Call(name, _) if name == EARLIER => {
+                let value = self.given_value(expr)?;
+                self.constant(value.unwrap_or(&Value::Null), None)
+            }
             request::Expr::Call(name, arguments) => {
                 self.nested(1, |binder| binder.call(names, name, arguments))
             }
             request::Expr::Subquery(view, arguments) => {
-                self.scalar_subquery(names, view, arguments)
+                let subquery = self.scalar_subquery(names, view, arguments)?;
+                self.keeping_collation(subquery)
             }
             request::Expr::Argument(number) => match self.arguments.get(*number as usize) {
-                Some(argument) => Ok(argument.clone()),
+                Some(argument) => self.keeping_collation(argument.clone()),
                 None => refuse!("the subquery has no argument {number}"),
             },
         }
+    }
+
+    /// For what gives a copy of a column's value, which by itself would compare with its case.
+    pub(super) fn keeping_collation(&mut self, copy: Typed<'t>) -> Result<Typed<'t>> {
+        if !copy.definition.folds_case {
+            return Ok(copy);
+        }
+        self.call_of(Function::ToFolded, vec![copy], &Type::Folded)
     }
 
     pub(super) fn typed(&mut self, value: Expr<'t>, name: &str, own: &Type) -> Result<Typed<'t>> {
@@ -160,7 +177,7 @@ impl<'t> Binder<'_, 't> {
             values.push(self.value(names, expr)?);
         }
         for (place, expr) in exprs.iter().enumerate() {
-            if let request::Expr::Value(custom @ Value::Custom(_)) = expr {
+            if let Some(custom @ Value::Custom(_)) = self.given_value(expr)? {
                 values[place] = self.constant(custom, with_custom_type(&values))?;
             }
         }
@@ -254,7 +271,7 @@ impl<'t> Binder<'_, 't> {
         column: &'t ColumnDef,
     ) -> Result<Typed<'t>> {
         if let Expr::Constant(constant) = &given.value
-            && constant.as_custom().is_some()
+            && Kind::of_value(constant) == Some(Kind::Custom)
         {
             return self.constant(constant, Some(column));
         }

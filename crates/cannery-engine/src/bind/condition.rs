@@ -13,8 +13,8 @@ use super::scope::Names;
 use crate::error::{Result, refuse};
 use crate::format::Kind;
 
-const OPERATORS: [&str; 8] = [
-    "and", "or", "not", "is null", "in", "exists", "like", "ilike",
+const OPERATORS: [&str; 11] = [
+    "and", "or", "not", "is null", "in", "exists", "like", "ilike", "search", "has all", "has any",
 ];
 
 pub(super) fn is_condition(name: &str) -> bool {
@@ -71,6 +71,9 @@ impl<'t> Binder<'_, 't> {
             ("in", [operand, list @ ..]) => self.in_list(names, operand, list),
             ("like" | "ilike", [text, pattern, escape @ ..]) => {
                 self.like(names, [text, pattern], escape, name == "ilike")
+            }
+            ("search" | "has all" | "has any", [operand, wanted]) => {
+                self.has_terms(names, name, operand, wanted)
             }
             _ => self.comparison(names, name, arguments),
         }
@@ -136,6 +139,13 @@ impl<'t> Binder<'_, 't> {
             refuse!("cannot compare {} with {}", types[0], types[1]);
         };
         let is_exact = common.number().is_some_and(|class| class != Number::Float);
+        // A constant becomes a key of the column that it meets.
+        if types[0] == Type::Folded
+            && types[1] == Type::TEXT
+            && matches!(sides[1].value, Expr::Constant(_))
+        {
+            return Ok(sides);
+        }
         for (side, own) in sides.iter_mut().zip(&types) {
             if is_exact && *own == Type::BOOLEAN && common != Type::BOOLEAN {
                 *side = self.convert(side.clone(), &Type::INTEGER)?;
@@ -144,6 +154,15 @@ impl<'t> Binder<'_, 't> {
             }
         }
         Ok(sides)
+    }
+
+    /// For two columns that are known to be comparable.
+    #[inline]
+    pub(super) fn in_one_collation(&mut self, sides: [Typed<'t>; 2]) -> Result<[Typed<'t>; 2]> {
+        if sides[0].definition.folds_case == sides[1].definition.folds_case {
+            return Ok(sides);
+        }
+        self.make_comparable(sides)
     }
 
     #[inline(never)]
@@ -179,11 +198,18 @@ impl<'t> Binder<'_, 't> {
             }
             _ => refuse!("a pattern's escape is one character"),
         };
+        let text = self.value(names, text)?;
+        let is_folded = text.definition.folds_case;
         let spelling = Spelling {
             escape,
-            ignores_case,
+            ignores_case: ignores_case && !is_folded,
+            is_folded,
         };
-        let text = self.text(names, text)?;
+        let text = if is_folded {
+            text.value
+        } else {
+            self.as_text(text)?
+        };
         let pattern = self.text(names, pattern)?;
         if let Expr::Constant(constant) = &pattern
             && let Value::Text(known) = &**constant
@@ -198,6 +224,10 @@ impl<'t> Binder<'_, 't> {
 
     pub(super) fn text(&mut self, names: &dyn Names<'t>, expr: &request::Expr) -> Result<Expr<'t>> {
         let given = self.value(names, expr)?;
+        self.as_text(given)
+    }
+
+    fn as_text(&mut self, given: Typed<'t>) -> Result<Expr<'t>> {
         if let Err(misuse) = Function::ToText.signature(vec![type_of(given.definition)]) {
             refuse!("{}", misuse.reason);
         }

@@ -16,6 +16,7 @@ use super::like::{Pattern, Spelling};
 use super::literal::Literal;
 use super::order::CompareBytes;
 use super::subquery::{Membership, Subquery};
+use super::terms::TermSearch;
 use crate::format::{KeySet, Kind};
 
 /// A column of one of a query's tables, both by position.
@@ -92,6 +93,7 @@ pub(crate) enum Test<'t> {
     LikeComputed(Expr<'t>, Spelling),
     Json(Rc<JsonTest>),
     EqualsJson(Rc<JsonEquality>),
+    Terms(Rc<TermSearch>),
     InSubquery(Rc<Membership<'t>>),
     /// It is never unknown: NULL is in the set or is not.
     InSet(KeySet),
@@ -200,8 +202,8 @@ impl<'t> Condition<'t> {
     ) -> Self {
         let against = Against {
             comparison,
-            own_kind: Kind::of(&left.definition.data_type),
-            other_kind: Kind::of(&right.definition.data_type),
+            own_kind: Kind::of_column(left.definition),
+            other_kind: Kind::of_column(right.definition),
             other: right.value,
             decoded,
         };

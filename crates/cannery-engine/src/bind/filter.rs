@@ -1,18 +1,16 @@
 //! Checks a filter against the schema and its limits, and turns it into a [`Condition`].
 
-use std::rc::Rc;
-
-use cannery_types::__private::MAX_LIST_VALUES;
+use cannery_types::__private::{MAX_LIST_VALUES, linked};
 use cannery_types::{Filter, Value};
 
 use super::Binder;
 use super::expression::{ColumnRef, Comparison, Condition, List, Test, Typed};
-use super::json::JsonTest;
 use super::json_equality::JsonEquality;
 use super::like::{Pattern, Spelling};
 use super::literal::Literal;
 use super::order::comparison_of;
 use super::scope::{Names, Scope};
+use super::terms::{bind_json, equal_by_items};
 use crate::error::{Result, refuse};
 use crate::format::{KeySet, Kind};
 use crate::rows::{KEY_COMPARISON_COST, Table, Work, sorting_cost};
@@ -104,17 +102,23 @@ fn bind_leaf<'t>(
         }
         Filter::Like(name, pattern) => {
             let column = column_of_kind(names, name, Kind::Text, "LIKE")?;
-            let pattern = Pattern::parse(pattern, Spelling::OF_A_FILTER)?;
+            let pattern =
+                Pattern::parse(pattern, Spelling::of_a_filter(column.definition.folds_case))?;
             return Ok(Condition::Test(column.value, Test::Like(pattern)));
         }
         Filter::Json(name, filter) => {
             let column = column_of_kind(names, name, Kind::Json, "a JSON filter")?;
-            let test = JsonTest::bind(work, column.definition, filter)?;
-            return Ok(Condition::Test(column.value, Test::Json(Rc::new(test))));
+            return bind_json(work, column, filter);
         }
         _ => refuse!("this engine does not know that kind of filter"),
     };
-    bind_comparison(work, names.typed(name)?, comparison, value)
+    let operand = names.typed(name)?;
+    if linked::terms::is_linked() && operand.definition.has_terms && comparison == Comparison::Equal
+    {
+        let equal = bind_comparison(work, operand.clone(), comparison, value)?;
+        return equal_by_items(work, &operand, value, equal);
+    }
+    bind_comparison(work, operand, comparison, value)
 }
 
 fn column_of_kind<'t>(

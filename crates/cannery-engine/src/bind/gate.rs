@@ -2,13 +2,14 @@
 
 use std::any::TypeId;
 
+use cannery_types::__private::OnDelete;
 use cannery_types::{
     DbmsError, IdentityPerms, QueryError, RequiredPerm, TableError, TableFingerprint, TablePerms,
     table_fingerprint,
 };
 
 use crate::error::{Error, Result, excerpt};
-use crate::rows::{Table, Tables};
+use crate::rows::{ForeignKey, Table, Tables};
 
 /// A permission that a statement has used.
 pub(crate) type Grant = (TableFingerprint, TablePerms);
@@ -135,18 +136,31 @@ impl<'t> Gate<'t> {
         Ok(table)
     }
 
-    /// The ids of a table, and of all that a cascade from it can reach.
-    pub(super) fn with_descendants(&self, table: &Table) -> Vec<u32> {
-        let mut ids = vec![table.id];
+    /// For the children of a row that is deleted. What their foreign key declares is the schema's doing, and not the caller's.
+    pub(crate) fn open_child(&mut self, foreign_key: &ForeignKey) -> Result<&'t Table> {
+        if foreign_key.on_delete.is_some() {
+            return Ok(&self.tables.0[foreign_key.child]);
+        }
+        self.open_at(foreign_key.child, TablePerms::DELETE)
+    }
+
+    /// The ids of a table and of all that a delete from it can delete from, and then of those that it can change.
+    pub(super) fn reach_of_delete(&self, table: &Table, cascades: bool) -> [Vec<u32>; 2] {
+        let mut deleted = vec![table.id];
+        let mut changed = Vec::new();
         let mut waiting = table.children.clone();
         while let Some(foreign_key) = waiting.pop() {
             let child = &self.tables.0[foreign_key.child];
-            if !ids.contains(&child.id) {
-                ids.push(child.id);
-                waiting.extend(&child.children);
+            match foreign_key.action(cascades) {
+                OnDelete::Cascade if !deleted.contains(&child.id) => {
+                    deleted.push(child.id);
+                    waiting.extend(&child.children);
+                }
+                OnDelete::SetNull => changed.push(child.id),
+                _ => {}
             }
         }
-        ids
+        [deleted, changed]
     }
 
     /// For a look at a table's description. `None` if there is no such table for this caller.

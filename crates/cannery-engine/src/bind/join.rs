@@ -84,6 +84,7 @@ impl<'t> Binder<'_, 't> {
         if !are_comparable(left_type, right_type) {
             refuse!("cannot join '{left_column}' ({left_type}) to '{right_column}' ({right_type})");
         }
+        let [left, right] = self.in_one_collation([left, right])?;
         Ok(Condition::between(left, Comparison::Equal, right, None))
     }
 }

@@ -6,16 +6,9 @@ use cannery_types::{ColumnDef, DataTypeSnapshot, Json, JsonCmp, JsonFilter, Valu
 use super::expression::Comparison;
 use super::filter::check_list_length;
 use crate::error::{Result, excerpt, refuse};
-use crate::format::{key, parsing_cost, sort_keys};
+use crate::format::terms::{key_of_item, respelled_item_type};
+use crate::format::{Kind, parsing_cost, sort_keys};
 use crate::rows::Work;
-
-/// The types of a list's items that have several spellings for one value, or are held as the nearest float.
-const RESPELLED_ITEMS: [DataTypeSnapshot; 4] = [
-    DataTypeSnapshot::Decimal,
-    DataTypeSnapshot::Float32,
-    DataTypeSnapshot::Float64,
-    DataTypeSnapshot::Uuid,
-];
 
 pub(crate) struct JsonTest {
     pub(crate) path: Vec<PathStep>,
@@ -146,13 +139,13 @@ fn document_of(work: &mut Work<'_>, value: &Value) -> Result<Option<Document>> {
         Value::Boolean(_) | Value::Decimal(_) | Value::Float32(_) | Value::Float64(_) => {
             &as_printed()
         }
-        _ if value.as_integer().is_some() => &as_printed(),
+        _ if Kind::of_value(value).is_some_and(Kind::is_exact_number) => &as_printed(),
         _ => refuse!("JSON has no {} to compare with", excerpt(value.type_name())),
     };
     parse(work, json).map(Some)
 }
 
-fn parse(work: &mut Work<'_>, json: &Json) -> Result<Document> {
+pub(super) fn parse(work: &mut Work<'_>, json: &Json) -> Result<Document> {
     let cost = parsing_cost(json.as_str().len());
     work.spend(cost)?;
     if let Err(error) = json.to_value() {
@@ -169,12 +162,9 @@ pub(crate) fn order_key_of(part: Part<'_>) -> Vec<u8> {
     part.order_key(Rounding::Exact)
 }
 
-/// `None` unless the column is a list of [`RESPELLED_ITEMS`], and the pattern a list.
+/// `None` unless the column is a list whose items have several spellings, and the pattern a list.
 fn items_check(column: &ColumnDef, pattern: Part<'_>, is_whole: bool) -> Option<JsonCheck> {
-    let item = column.list_item()?;
-    let data_type = RESPELLED_ITEMS
-        .into_iter()
-        .find(|own| own.to_string() == item)?;
+    let data_type = respelled_item_type(column)?;
     let keys = item_keys(pattern, &data_type)?;
     Some(JsonCheck::Items {
         data_type,
@@ -188,16 +178,11 @@ pub(crate) fn item_keys(
     list: Part<'_>,
     data_type: &DataTypeSnapshot,
 ) -> Option<Vec<Option<Vec<u8>>>> {
-    let key_of_item = |item: Part<'_>| {
-        let value = match data_type {
-            DataTypeSnapshot::Float32 => (item.as_float()? as f32).into(),
-            DataTypeSnapshot::Float64 => item.as_float()?.into(),
-            DataTypeSnapshot::Uuid => Value::Uuid(item.as_text()?.parse().ok()?),
-            _ => Value::Decimal(item.as_text().or(item.as_number())?.parse().ok()?),
-        };
-        Some(key::of(&value))
-    };
-    Some(list.items()?.map(key_of_item).collect())
+    Some(
+        list.items()?
+            .map(|item| key_of_item(item, data_type))
+            .collect(),
+    )
 }
 
 fn parse_path(path: &str) -> Result<Vec<PathStep>> {

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use cannery_types::__private::folded;
+
 use crate::error::{Result, refuse};
 
 const MAX_PATTERN_BYTES: usize = 10_000;
@@ -11,13 +13,18 @@ const MAX_PATTERN_BYTES: usize = 10_000;
 pub(crate) struct Spelling {
     pub(crate) escape: Option<char>,
     pub(crate) ignores_case: bool,
+    /// Whether it is for a `#[case_insensitive]` column.
+    pub(crate) is_folded: bool,
 }
 
 impl Spelling {
-    pub(super) const OF_A_FILTER: Self = Self {
-        escape: Some('\\'),
-        ignores_case: false,
-    };
+    pub(super) fn of_a_filter(is_folded: bool) -> Self {
+        Self {
+            escape: Some('\\'),
+            ignores_case: false,
+            is_folded,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -26,6 +33,8 @@ pub(crate) struct Pattern {
     pub(crate) tokens: Vec<u8>,
     /// Its letters are then folded, and a text's must be.
     pub(crate) ignores_case: bool,
+    /// Likewise, but in full, as the keys of a `#[case_insensitive]` column are.
+    pub(crate) is_folded: bool,
 }
 
 /// The one letter that stands for all the cases of this one, as Unicode's simple case folding has them.
@@ -52,6 +61,7 @@ impl Pattern {
         let mut pattern = Self {
             tokens: Vec::with_capacity(text.len()),
             ignores_case: spelling.ignores_case,
+            is_folded: spelling.is_folded,
         };
         let mut letters = text.chars();
         while let Some(letter) = letters.next() {
@@ -73,6 +83,11 @@ impl Pattern {
     }
 
     fn push(&mut self, letter: char) {
+        if self.is_folded {
+            return self
+                .tokens
+                .extend(folded(letter.encode_utf8(&mut [0; 4])).bytes());
+        }
         let letter = if self.ignores_case {
             fold_case(letter)
         } else {

@@ -23,7 +23,7 @@ pub(crate) struct Literal {
 
 impl Literal {
     pub(super) fn bind(work: &mut Work<'_>, column: &ColumnDef, value: &Value) -> Result<Self> {
-        let kind = Kind::of(&column.data_type);
+        let kind = Kind::of_column(column);
         let cell = Cell::of(value);
         if let (Kind::Decimal, Cell::Float(float)) = (kind, cell)
             && let Some(key) = decimal_below(float)

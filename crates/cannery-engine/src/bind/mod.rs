@@ -6,7 +6,10 @@ mod aggregate;
 mod arena;
 mod assignments;
 mod call;
+mod checks;
 mod condition;
+mod conflict;
+mod earlier;
 mod expression;
 mod filter;
 mod gate;
@@ -23,6 +26,7 @@ mod scope;
 mod select;
 mod structures;
 mod subquery;
+mod terms;
 mod view;
 mod write;
 
@@ -32,7 +36,9 @@ pub(crate) use aggregate::{Aggregate, Aggregation, Summation};
 pub(crate) use arena::{Arena, type_of};
 pub(crate) use assignments::{Assignment, Assignments};
 use cannery_types::__private::{self as request, MAX_FILTER_DEPTH};
-use cannery_types::{DateTime, TablePerms};
+use cannery_types::{DateTime, Outcome, TablePerms};
+pub(crate) use checks::conditions_of_checks;
+pub(crate) use conflict::Resolution;
 pub(crate) use expression::{
     Against, Call, ColumnRef, Comparison, Condition, Expr, List, Part, Test, Typed,
 };
@@ -49,6 +55,7 @@ pub(crate) use page::PageRequest;
 pub(crate) use scope::{Origin, Scope};
 pub(crate) use select::{EagerLoad, Select, Shape, Window};
 pub(crate) use subquery::{Answer, Membership, Subquery};
+pub(crate) use terms::TermSearch;
 pub(crate) use view::{StoredRow, View};
 pub(crate) use write::{Delete, Insert, OnConflict, Returning, Rows, Update};
 
@@ -65,6 +72,8 @@ pub(crate) struct Binder<'b, 't> {
     is_read_as_types: bool,
     /// Those that what is being bound can name.
     views: &'b [request::View],
+    /// Those of the batch's steps so far.
+    earlier: &'b [Outcome],
     /// By their places there, unless they read a subquery's arguments.
     bound_views: Vec<(usize, Rc<View<'t>>)>,
     /// Of the subquery that is being bound.
@@ -87,6 +96,7 @@ impl<'b, 't> Binder<'b, 't> {
         work: Work<'b>,
         arena: &'t Arena,
         views: &'b [request::View],
+        earlier: &'b [Outcome],
         is_read_as_types: bool,
     ) -> Self {
         Self {
@@ -95,6 +105,7 @@ impl<'b, 't> Binder<'b, 't> {
             arena,
             is_read_as_types,
             views,
+            earlier,
             bound_views: Vec::new(),
             arguments: Vec::new(),
             is_repeated: false,

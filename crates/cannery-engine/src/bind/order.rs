@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use cannery_types::__private::PRINCIPAL_TAG;
+use cannery_types::__private::{ACCOUNT_TAG, PRINCIPAL_TAG, Wide};
 use cannery_types::{ColumnDef, DataTypeSnapshot, OrderDirection, Query};
 
 use super::Binder;
@@ -39,7 +39,12 @@ pub(super) fn comparison_of(column: &ColumnDef) -> Result<Option<CompareBytes>> 
         return Ok(None);
     };
     match column.custom {
-        _ if custom.tag == PRINCIPAL_TAG => Ok(None),
+        _ if custom.tag == PRINCIPAL_TAG
+            || custom.tag == ACCOUNT_TAG
+            || Wide::of_tag(&custom.tag).is_some() =>
+        {
+            Ok(None)
+        }
         Some(ops) if ops.keeps_order => Ok(None),
         Some(ops) if ops.compare.is_some() => Ok(ops.compare),
         _ => refuse!(

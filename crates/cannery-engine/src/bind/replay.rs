@@ -37,6 +37,21 @@ impl Binder<'_, '_> {
                 self.authorize_read(table, query, &[])
             }
             Operation::Explain(read) => self.authorize_answer(read),
+            Operation::InsertWith {
+                insert,
+                on_conflict,
+                ..
+            } => {
+                if let Some(conflict) = on_conflict {
+                    let table = self.gate.open(insert.table(), TablePerms::INSERT)?;
+                    self.authorize_conflict(table, conflict, insert.returning())?;
+                    conflict
+                        .filter
+                        .iter()
+                        .try_for_each(|filter| self.authorize_filter(filter))?;
+                }
+                self.authorize_answer(insert)
+            }
             Operation::InsertFrom { reads, .. } => reads
                 .iter()
                 .try_for_each(|read| self.authorize_answer(read)),

@@ -58,6 +58,19 @@ pub(super) fn check_clause_length(length: usize) -> Result<()> {
     Ok(())
 }
 
+/// For a relation that names several columns at each end, with commas between them.
+pub(super) fn pairs_of_columns<'n>(
+    own: &'n str,
+    related: &'n str,
+) -> Result<Vec<(&'n str, &'n str)>> {
+    let count = own.split(',').count();
+    check_clause_length(count)?;
+    if related.split(',').count() != count {
+        refuse!("a relation needs as many columns at one end as at the other");
+    }
+    Ok(own.split(',').zip(related.split(',')).collect())
+}
+
 pub(super) fn are_comparable(a: &DataTypeSnapshot, b: &DataTypeSnapshot) -> bool {
     a == b || Kind::of(a).is_number_like(Kind::of(b))
 }

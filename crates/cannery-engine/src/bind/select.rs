@@ -336,7 +336,7 @@ impl<'t> Binder<'_, 't> {
         }
         let count_before = loads.len();
         for foreign_key in &table.parents {
-            if parent.children.contains(foreign_key) {
+            if !foreign_key.is_composite() && parent.children.contains(foreign_key) {
                 loads.push(EagerLoad {
                     foreign_key: *foreign_key,
                     parent,

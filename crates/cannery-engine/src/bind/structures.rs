@@ -3,7 +3,7 @@
 use cannery_types::__private::{
     FieldStructure, compare_custom, compare_json, digest_of, is_digest,
 };
-use cannery_types::{Batch, ColumnDef, DbmsError, Operation, QueryError};
+use cannery_types::{Batch, Change, ColumnDef, DbmsError, Operation, QueryError};
 
 use super::Binder;
 use super::scope::find_column;
@@ -130,26 +130,34 @@ fn json_clashes(own: &str, callers: &str, usage: Use) -> bool {
 }
 
 fn use_of(batch: &Batch, table: &str, column: &str) -> Use {
+    let steps = batch
+        .steps
+        .iter()
+        .filter(|step| step.operation.table() == table);
+    let uses = steps.map(|step| use_in(step.operation.without_views(), column));
+    uses.max().unwrap_or(Use::Read)
+}
+
+fn use_in(operation: &Operation, column: &str) -> Use {
     let is_listed = |columns: &[String]| columns.iter().any(|name| name == column);
-    let mut most = Use::Read;
-    for step in &batch.steps {
-        if step.operation.table() != table {
-            continue;
+    let is_changed = |changes: &[(String, Change)]| changes.iter().any(|(name, _)| name == column);
+    match operation {
+        Operation::Insert { columns, .. } | Operation::InsertFrom { columns, .. }
+            if is_listed(columns) =>
+        {
+            Use::Insert
         }
-        most = most.max(match step.operation.without_views() {
-            Operation::Insert { columns, .. } | Operation::InsertFrom { columns, .. }
-                if is_listed(columns) =>
-            {
-                Use::Insert
-            }
-            Operation::Upsert { columns, .. } if is_listed(columns) => Use::Overwrite,
-            Operation::Update { changes, .. } | Operation::UpdateSome { changes, .. }
-                if changes.iter().any(|(name, _)| name == column) =>
-            {
-                Use::Overwrite
-            }
-            _ => Use::Read,
-        });
+        Operation::Upsert { columns, .. } if is_listed(columns) => Use::Overwrite,
+        Operation::Update { changes, .. } | Operation::UpdateSome { changes, .. }
+            if is_changed(changes) =>
+        {
+            Use::Overwrite
+        }
+        Operation::InsertWith {
+            on_conflict: Some(conflict),
+            ..
+        } if is_changed(&conflict.changes) => Use::Overwrite,
+        Operation::InsertWith { insert, .. } => use_in(insert, column),
+        _ => Use::Read,
     }
-    most
 }

@@ -4,13 +4,13 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use cannery_types::__private::{self as request, DEPTH_OF_A_SELECT};
+use cannery_types::__private::{self as request, DEPTH_OF_A_SELECT, linked};
 use cannery_types::{RelatedFilter, Value};
 
 use super::Binder;
 use super::expression::{ColumnRef, Comparison, Condition, Expr, List, Slot, Test, Typed};
 use super::order::Order;
-use super::scope::{Names, Scope, are_comparable};
+use super::scope::{Names, Scope, are_comparable, pairs_of_columns};
 use super::select::Select;
 use crate::error::{Result, excerpt, refuse};
 use crate::format::Kind;
@@ -241,7 +241,7 @@ impl<'t> Binder<'_, 't> {
         let (mut subquery, column) = self.subquery_of_one_column(names, view, given)?;
         let [operand, column] = self.make_comparable([operand, column])?;
         subquery.select.columns = vec![column];
-        let kind = Kind::of(&operand.definition.data_type);
+        let kind = Kind::of_column(operand.definition);
         Ok(Membership::test(operand.value, kind, subquery, false))
     }
 
@@ -260,14 +260,13 @@ impl<'t> Binder<'_, 't> {
         if names.are_groups() {
             refuse!("filters on related rows are not supported in HAVING");
         }
+        if linked::composite_keys::is_linked() && column.contains(',') {
+            return self.related_by_several(names, related);
+        }
         let own = names.typed(column)?;
         let scope = Scope::of(self.stored_table(table)?);
         let other = scope.typed(related_column)?;
-        let own_type = &own.definition.data_type;
-        let other_type = &other.definition.data_type;
-        if !are_comparable(own_type, other_type) {
-            refuse!("cannot relate '{column}' ({own_type}) to '{related_column}' ({other_type})");
-        }
+        let [own, other] = self.relatable(own, other)?;
         let spent_before = self.work.spent();
         let filter = self.nested(DEPTH_OF_A_SELECT, |binder| {
             binder.filter(&scope, Some(filter))
@@ -281,9 +280,61 @@ impl<'t> Binder<'_, 't> {
         );
         Ok(Membership::test(
             own.value,
-            Kind::of(own_type),
+            Kind::of_column(own.definition),
             subquery,
             true,
         ))
+    }
+
+    fn relatable(&mut self, own: Typed<'t>, other: Typed<'t>) -> Result<[Typed<'t>; 2]> {
+        let (ours, theirs) = (own.definition, other.definition);
+        if !are_comparable(&ours.data_type, &theirs.data_type) {
+            refuse!(
+                "cannot relate '{}' ({}) to '{}' ({})",
+                ours.name,
+                ours.data_type,
+                theirs.name,
+                theirs.data_type
+            );
+        }
+        self.in_one_collation([own, other])
+    }
+
+    /// It is a subquery that looks for each row's values.
+    #[inline(never)]
+    fn related_by_several(
+        &mut self,
+        names: &dyn Names<'t>,
+        related: &RelatedFilter,
+    ) -> Result<Condition<'t>> {
+        let scope = Scope::of(self.stored_table(&related.table)?);
+        let spent_before = self.work.spent();
+        let mut filter = self.nested(DEPTH_OF_A_SELECT, |binder| {
+            binder.filter(&scope, Some(&related.filter))
+        })?;
+        let mut arguments = Vec::new();
+        let mut equalities = Vec::new();
+        for (column, related_column) in pairs_of_columns(&related.column, &related.related_column)?
+        {
+            let [own, other] =
+                self.relatable(names.typed(column)?, scope.typed(related_column)?)?;
+            let slot = Slot::default();
+            let inside = Typed {
+                value: Expr::Argument(slot.clone()),
+                definition: own.definition,
+            };
+            equalities.push(Condition::between(other, Comparison::Equal, inside, None));
+            arguments.push((own, slot));
+        }
+        Condition::require(&mut filter, Condition::And(equalities));
+        let mut select = Select::of(scope, filter, Vec::new());
+        select.stop_after(1);
+        let subquery = Subquery::new(
+            &related.table,
+            select,
+            arguments,
+            self.work.spent_since(spent_before),
+        );
+        Ok(Condition::Exists(Rc::new(subquery)))
     }
 }

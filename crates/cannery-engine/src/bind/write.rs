@@ -1,14 +1,14 @@
 //! Inserts, updates and deletes.
 
-use cannery_types::__private::Type;
+use cannery_types::__private::{OnDelete, Type};
 use cannery_types::{
-    Change, DataTypeSnapshot, DeleteBehavior, Filter, Operation, PageAt, Query, TableError,
-    TablePerms, Value,
+    Change, DataTypeSnapshot, DeleteBehavior, Filter, Generated, Operation, PageAt, Query,
+    TableError, TablePerms, Value,
 };
 
 use super::Binder;
 use super::assignments::Assignments;
-use super::expression::Expr;
+use super::expression::{Expr, Part};
 use super::filter::check_list_length;
 use super::order::Order;
 use super::page::PageRequest;
@@ -95,19 +95,50 @@ fn columns_of(table: &Table, names: &[String]) -> Result<Vec<usize>> {
 
 /// A sweep would meet a row again if its key moved on, by an assignment or along a foreign key.
 fn check_keys_stay(table: &Table, assignments: &Assignments<'_>) -> Result<()> {
-    let key_has_parent = table
-        .parents
-        .iter()
-        .any(|own| table.key_columns().contains(&own.column));
+    let key_has_parent = table.parents.iter().any(|own| {
+        own.columns(table)
+            .iter()
+            .any(|column| table.key_columns().contains(column))
+    });
     for (position, _) in &assignments.0 {
         let is_referred_to = table
             .children
             .iter()
-            .any(|child| child.parent_column == *position);
+            .any(|child| child.parent_columns(table).contains(position));
         if table.key_columns().contains(position) || key_has_parent && is_referred_to {
             refuse!(
                 "an update in steps cannot change '{}', which a primary key depends on",
                 table.columns()[*position].name
+            );
+        }
+    }
+    Ok(())
+}
+
+/// A sweep would come to rows that its own steps had set to NULL, and judge them by that.
+fn check_filter_stays(table: &Table, rows: &Select<'_>) -> Result<()> {
+    let mut read = Vec::new();
+    for filter in rows.filter.iter() {
+        filter.visit(&mut |part| {
+            if let Part::Column(column) = part {
+                read.push(column.column);
+            }
+        });
+    }
+    for position in read {
+        let column = &table.columns()[position];
+        let is_touched = matches!(
+            column.generated,
+            Some(Generated::UpdatedAt | Generated::Version)
+        );
+        let mut nulled = table
+            .parents
+            .iter()
+            .filter(|key| key.on_delete == Some(OnDelete::SetNull));
+        if nulled.any(|key| is_touched || key.columns(table).contains(&position)) {
+            refuse!(
+                "a delete in steps cannot choose by '{}', which its own steps may change through on_delete; mark the rows first, or list their keys",
+                column.name
             );
         }
     }
@@ -226,7 +257,7 @@ impl<'t> Binder<'_, 't> {
             needed |= TablePerms::READ;
         }
         let table = self.gate.open(table, needed)?;
-        self.begin_write(table, rows, false);
+        self.begin_write(rows, || vec![table.id]);
         if cells.len() > table.kinds.len() {
             return Err(TableError::SchemaMismatch.into());
         }
@@ -234,12 +265,24 @@ impl<'t> Binder<'_, 't> {
         let mut assignments = Assignments::default();
         for (position, cell) in cells.into_iter().enumerate() {
             if let Some(value) = cell {
-                self.assign(&mut assignments, table, position, Change::Set(value))?;
+                self.assign(
+                    &mut assignments,
+                    table,
+                    &Scope::of(table),
+                    position,
+                    Change::Set(value),
+                )?;
             }
         }
         for (name, change) in changes {
             let position = column_of(table, name)?;
-            self.assign(&mut assignments, table, position, change.clone())?;
+            self.assign(
+                &mut assignments,
+                table,
+                &Scope::of(table),
+                position,
+                change.clone(),
+            )?;
         }
         if matches!(rows, Rows::From(..)) {
             check_keys_stay(table, &assignments)?;
@@ -260,23 +303,29 @@ impl<'t> Binder<'_, 't> {
     ) -> Result<Delete<'t>> {
         let table = self.gate.open(table, TablePerms::DELETE | rows.needs())?;
         let cascades = behavior == DeleteBehavior::Cascade;
-        self.begin_write(table, rows, cascades);
+        let mut sets_own_rows = false;
+        if let Rows::From(..) = rows {
+            let [deleted, changed] = self.gate.reach_of_delete(table, cascades);
+            sets_own_rows = changed.contains(&table.id);
+            self.begin_write(rows, || [deleted, changed].concat());
+        }
+        let rows = self.rows_to_write(table, rows, TablePerms::DELETE)?;
+        if sets_own_rows {
+            check_filter_stays(table, &rows)?;
+        }
         Ok(Delete {
             table,
-            rows: self.rows_to_write(table, rows, TablePerms::DELETE)?,
+            rows,
             cascades,
         })
     }
 
+    /// `changed` gives the ids of the tables that it changes.
     #[inline]
-    fn begin_write(&mut self, table: &Table, rows: Rows<'_>, cascades: bool) {
+    fn begin_write(&mut self, rows: Rows<'_>, changed: impl FnOnce() -> Vec<u32>) {
         if let Rows::From(_, at) = rows {
             self.go_by_time_of(Some(at));
-            self.swept = if cascades {
-                self.gate.with_descendants(table)
-            } else {
-                vec![table.id]
-            };
+            self.swept = changed();
         }
     }
 

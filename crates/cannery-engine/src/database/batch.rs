@@ -1,12 +1,13 @@
 //! Several operations as one statement.
 
-use cannery_types::{Batch, DbmsError, Outcome, QueryError, Step};
+use cannery_types::{Batch, DbmsError, Operation, Outcome, QueryError, Step};
 
 use super::operation::views_of;
 use super::session::Session;
 use crate::error::{Result, refuse};
 use crate::format::digest;
 use crate::retry;
+use crate::rows::Timing;
 
 const MAX_STEPS: usize = 10_000;
 const MAX_KEY_BYTES: usize = 256;
@@ -58,10 +59,20 @@ impl Session<'_> {
     }
 
     fn steps(&mut self, steps: &[Step]) -> Result<Vec<Outcome>> {
-        let mut outcomes = Vec::with_capacity(steps.len());
+        let is_deferred = steps
+            .iter()
+            .any(|step| matches!(step.operation, Operation::DeferConstraints));
+        if is_deferred && self.is_in_transaction {
+            self.store.timing = Timing::Commit;
+        }
+        let waits_for_end = is_deferred && !self.is_in_transaction;
+        self.outcomes = Vec::with_capacity(steps.len());
         for (index, step) in (0..).zip(steps) {
+            if waits_for_end {
+                self.store.timing = Timing::EndOfBatch(index);
+            }
             match self.step(step) {
-                Ok(outcome) => outcomes.push(outcome),
+                Ok(outcome) => self.outcomes.push(outcome),
                 Err(error) => {
                     return Err(DbmsError::Step {
                         index,
@@ -71,7 +82,10 @@ impl Session<'_> {
                 }
             }
         }
-        Ok(outcomes)
+        if waits_for_end {
+            self.writer().check_deferred()?;
+        }
+        Ok(std::mem::take(&mut self.outcomes))
     }
 
     fn step(&mut self, step: &Step) -> Result<Outcome> {

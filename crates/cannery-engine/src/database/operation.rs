@@ -1,6 +1,6 @@
 //! One step of a batch: it is bound, and then executed.
 
-use cannery_types::__private::{MAX_VIEWS, View};
+use cannery_types::__private::{Conflict, Expr, MAX_VIEWS, View};
 use cannery_types::{Change, DeleteBehavior, Operation, Outcome, Value};
 
 use super::session::Session;
@@ -35,12 +35,17 @@ impl Session<'_> {
                 rows,
                 returning,
             } => self.insert_step(table, columns, rows, OnConflict::Update, returning),
-            Operation::InsertFrom {
-                table,
-                columns,
-                reads,
-                returning,
-            } => self.insert_from_step(views, table, columns, reads, returning),
+            insert @ Operation::InsertFrom { .. } => {
+                self.general_insert_step(views, insert, &[], None)
+            }
+            Operation::InsertWith {
+                insert,
+                computed,
+                on_conflict,
+            } => self.general_insert_step(views, insert, computed, on_conflict.as_deref()),
+            Operation::DeferConstraints if views.is_empty() => {
+                execute::outcome_of(&mut self.store, Vec::new(), Vec::new())
+            }
             Operation::Update {
                 table,
                 changes,
@@ -105,24 +110,66 @@ impl Session<'_> {
         )
     }
 
+    /// Each row also gets the `computed` columns.
     #[inline(never)]
-    fn insert_from_step(
+    fn general_insert_step(
         &mut self,
         views: &[View],
-        table: &str,
-        columns: &[String],
-        reads: &[Operation],
-        returning: &[String],
+        plain: &Operation,
+        computed: &[(String, Expr)],
+        conflict: Option<&Conflict>,
     ) -> Result<Outcome> {
+        let (columns, on_conflict) = match plain {
+            Operation::Insert { columns, .. } | Operation::InsertFrom { columns, .. } => {
+                (columns, OnConflict::Fail)
+            }
+            Operation::Upsert { columns, .. } if conflict.is_none() => {
+                (columns, OnConflict::Update)
+            }
+            _ => refuse!(
+                "only an insert can say what becomes of a conflict, and only that or an upsert takes further columns"
+            ),
+        };
+        let mut all_columns = columns.clone();
+        all_columns.extend(computed.iter().map(|(name, _)| name.clone()));
         let mut binder = self.binder_with(views);
         let (insert, positions) =
-            binder.insert_columns(table, columns, OnConflict::Fail, returning)?;
-        let selects = binder.inserted_reads(insert.table, &positions, reads)?;
-        let written = self
-            .writer()
-            .insert_selected(&insert, &positions, &selects)?;
-        self.writer()
-            .outcome(insert.table, &insert.returning.columns, written)
+            binder.insert_columns(plain.table(), &all_columns, on_conflict, plain.returning())?;
+        let resolution = conflict
+            .map(|conflict| binder.resolution(insert.table, conflict, plain.returning()))
+            .transpose()?;
+        let mut further = Vec::new();
+        for (_, value) in computed {
+            further.push(binder.lone_value(value)?);
+        }
+        let mut rows = match plain {
+            Operation::InsertFrom { reads, .. } => {
+                let selects =
+                    binder.inserted_reads(insert.table, &positions[..columns.len()], reads)?;
+                self.writer().rows_of(&selects)?
+            }
+            Operation::Insert { rows, .. } | Operation::Upsert { rows, .. } => rows.clone(),
+            _ => Vec::new(),
+        };
+        let mut writer = self.writer();
+        for value in &further {
+            let value = writer.value_of(value)?;
+            for row in &mut rows {
+                writer
+                    .store
+                    .hold_row(std::slice::from_ref(row.push_mut(value.clone())))?;
+            }
+        }
+        let written = match resolution {
+            Some(resolution) => {
+                writer.insert_or_resolve(&insert, &resolution, &positions, &rows)?
+            }
+            None => Written::of(
+                rows.len() as u64,
+                writer.insert_values(&insert, &positions, &rows)?,
+            ),
+        };
+        writer.outcome(insert.table, &insert.returning.columns, written)
     }
 
     fn update_step(

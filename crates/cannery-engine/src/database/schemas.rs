@@ -75,7 +75,7 @@ impl Engine {
     #[cold]
     fn load_afresh(&mut self, schema: &Schema) -> Result<Option<Rc<Tables>>> {
         let stored = self.stored_tables()?;
-        check_schema(schema)?;
+        check_schema(&mut self.storage.pager, schema)?;
         self.make_keys_exact(&stored)?;
         if !schema.is_stored() {
             self.schemas.compiled = Some(schema.clone());

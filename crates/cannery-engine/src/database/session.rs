@@ -5,8 +5,8 @@ use std::any::TypeId;
 use cannery_storage::Pager;
 use cannery_types::__private::View;
 use cannery_types::{
-    AggregateFunction, AggregatedRow, AggregatedValue, Change, DeleteBehavior, Filter, PageAt,
-    Query, QueryError, TableSchema, Value,
+    AggregateFunction, AggregatedRow, AggregatedValue, Change, DeleteBehavior, Filter, Outcome,
+    PageAt, Query, QueryError, TableSchema, Value,
 };
 
 use super::engine::Call;
@@ -20,6 +20,8 @@ pub struct Session<'s> {
     pub(super) store: RowStore<'s>,
     pub(super) gate: Gate<'s>,
     arena: &'s Arena,
+    /// Those of a batch's steps so far.
+    pub(super) outcomes: Vec<Outcome>,
     pub(super) is_in_transaction: bool,
     /// Whether it has left a record for a retry, which will expire.
     pub(super) has_remembered: bool,
@@ -50,6 +52,7 @@ impl<'s> Session<'s> {
             store: RowStore::new(pager, tables, meter),
             gate: Gate::new(tables, call.permissions()),
             arena,
+            outcomes: Vec::new(),
             is_in_transaction: call.transaction.is_some(),
             has_remembered: false,
             is_read_as_types: false,
@@ -68,6 +71,7 @@ impl<'s> Session<'s> {
             self.store.work(),
             self.arena,
             views,
+            &self.outcomes,
             self.is_read_as_types,
         )
     }

@@ -9,7 +9,7 @@ use super::session::Session;
 use crate::bind::Arena;
 use crate::error::Result;
 use crate::retry;
-use crate::rows::{Footprint, RowStore, Tables};
+use crate::rows::{Footprint, RowStore, Tables, Timing};
 use crate::transaction::{Carried, Staged};
 
 impl Engine {
@@ -40,6 +40,9 @@ impl Engine {
         session.gate.grants_used = Some(carried.grants_used);
         session.store.counters.private = Some(carried.counters);
         session.store.footprint = Some(Footprint::default());
+        if carried.is_deferred {
+            session.store.timing = Timing::Commit;
+        }
         let mut written = body(&mut session);
         if !is_write {
             return written;
@@ -48,6 +51,7 @@ impl Engine {
         let RowStore {
             mut counters,
             footprint,
+            timing,
             ..
         } = session.store;
         if written.is_ok() {
@@ -55,6 +59,7 @@ impl Engine {
                 grants_used: session.gate.grants_used.unwrap_or_default(),
                 counters: counters.private.take().unwrap_or_default(),
                 is_on_stored_schema: call.schema.is_stored(),
+                is_deferred: timing == Timing::Commit,
             };
             let footprint = footprint.unwrap_or_default();
             written = storage

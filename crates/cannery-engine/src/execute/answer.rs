@@ -1,6 +1,7 @@
 //! A select's answer in each of the shapes that it is sent in, with the rows that are included with it.
 
 use cannery_storage::compare_keys;
+use cannery_types::__private::linked;
 use cannery_types::{Outcome, Value};
 
 use super::key_numbers::KeyNumbers;
@@ -12,7 +13,7 @@ use super::select::for_each_row;
 use super::subquery::RUN_COST;
 use crate::bind::{Include, Select};
 use crate::error::Result;
-use crate::format::{Cell, KeySet, Kind};
+use crate::format::{Cell, KeySet, Kind, key};
 use crate::plan::{self, Read};
 use crate::rows::RowStore;
 
@@ -94,9 +95,18 @@ fn with_includes(
     outcome.next = output.next.take();
     outcome.previous = output.previous.take();
     for include in &select.includes {
-        let parents = keys_in_column(store, &outcome.rows, include.position, include.kind)?;
         let mut related = Output::new(&include.select);
-        fill_with_children(store, include, parents, &mut related)?;
+        if linked::composite_keys::is_linked() && !include.further_links.is_empty() {
+            fill_by_several(store, include, &outcome.rows, &mut related)?;
+        } else {
+            let parents = keys_in_column(
+                store,
+                &outcome.rows,
+                include.link.position,
+                include.link.kind,
+            )?;
+            fill_with_children(store, include, parents, &mut related)?;
+        }
         outcome
             .related
             .push(with_includes(store, &include.select, &mut related)?);
@@ -114,8 +124,8 @@ fn fill_with_children(
 ) -> Result<()> {
     let select = &*include.select;
     if select.window.is_whole() {
-        let narrowing = [(include.related_column, parents)];
-        let by_parent = plan::order_by_parent(select, include.related_column);
+        let narrowing = [(include.link.related_column, parents)];
+        let by_parent = plan::order_by_parent(select, include.link.related_column);
         let order = by_parent.as_ref().unwrap_or(&select.order);
         return fill(
             store,
@@ -128,8 +138,43 @@ fn fill_with_children(
     }
     for parent in parents.ranges() {
         store.spend(RUN_COST + include.planning_cost)?;
-        let narrowing = [(include.related_column, KeySet::point(parent.low.clone()))];
+        let narrowing = [(
+            include.link.related_column,
+            KeySet::point(parent.low.clone()),
+        )];
         fill(store, &Read::narrowed(select, &narrowing), output)?;
+    }
+    Ok(())
+}
+
+/// Each different key of several columns takes a query of its own.
+#[inline(never)]
+fn fill_by_several(
+    store: &mut RowStore<'_>,
+    include: &Include<'_>,
+    rows: &[Vec<Value>],
+    output: &mut Output<'_>,
+) -> Result<()> {
+    let mut seen = KeyNumbers::default();
+    'rows: for row in rows {
+        store.spend(PARENT_KEY_COST * (1 + include.further_links.len()))?;
+        let mut whole = Vec::new();
+        let mut narrowing = Vec::new();
+        for link in include.further_links.iter().chain([&include.link]) {
+            let (cell, is_exact) = Cell::of(&row[link.position]).as_kind(link.kind);
+            if !is_exact || cell.is_null() {
+                continue 'rows;
+            }
+            let start = whole.len();
+            store.work().write_key(cell, &mut whole)?;
+            key::check_working_size(&whole)?;
+            narrowing.push((link.related_column, KeySet::point(whole[start..].to_vec())));
+        }
+        let (_, is_new) = seen.number(store, &whole)?;
+        if is_new {
+            store.spend(RUN_COST + include.planning_cost)?;
+            fill(store, &Read::narrowed(&include.select, &narrowing), output)?;
+        }
     }
     Ok(())
 }

@@ -1,16 +1,16 @@
 //! Applies an update's assignments to one row.
 
-use cannery_types::{ColumnDef, DateTime, DbmsError, Generated, QueryError, Value};
+use cannery_types::__private::now_nanos;
+use cannery_types::{ColumnDef, DbmsError, Generated, QueryError, Value};
 
+use super::checks::ENCODED_BYTE_COST;
 use super::evaluate::{add, overflow_in, value_of};
 use super::tuple::Tuple;
 use super::write::Writer;
 use crate::bind::{Assignment, Assignments};
 use crate::error::{Result, refuse};
 use crate::format::{Cell, Kind, Row};
-use crate::rows::{Table, apply_rules, convert, reply_size};
-
-const ENCODED_BYTE_COST: usize = 4;
+use crate::rows::{Table, apply_rules, convert, reply_size, time_for};
 
 impl Writer<'_, '_> {
     /// The values of the assignments that are expressions, for a row as it is stored.
@@ -54,7 +54,11 @@ impl Writer<'_, '_> {
                 Assignment::SetByRules { given, .. } if is_identical(given, old) => continue,
                 Assignment::SetByRules { ruled, .. } => ruled.clone()?,
                 Assignment::SetIfLater(time) if time > old => time.clone(),
-                Assignment::SetIfLater(_) => DateTime::now().into(),
+                Assignment::SetIfLater(_) => time_for(column, now_nanos()),
+                Assignment::Copy(slot) if slot.borrow().is_null() && !column.nullable => {
+                    return Err(QueryError::MissingNonNullableField(column.name.clone()).into());
+                }
+                Assignment::Copy(slot) => slot.borrow().clone(),
                 Assignment::Add {
                     amount,
                     is_decrease,
@@ -66,7 +70,7 @@ impl Writer<'_, '_> {
                         *is_decrease,
                     );
                     let sum = sum.ok_or_else(|| overflow_in(&column.name))?;
-                    self.admit_derived(table, column, sum.to_value(&column.data_type)?)?
+                    self.admit_derived(table, column, sum)?
                 }
                 Assignment::Compute(_) => {
                     let value = self.fit(column, computed.next().unwrap_or_default())?;
@@ -112,7 +116,11 @@ impl Writer<'_, '_> {
         match apply_rules(&mut self.store.work(), column, computed) {
             // A rule's own words may quote the result, which tells the stored value.
             Err(error) if !error.is_over_limit() && !self.gate.may_show_written(table) => {
-                let reason = format!("column '{}': its rules refuse the result", column.name);
+                let reason = format!(
+                    "column '{}': its rules refuse the result (table '{}')",
+                    column.name,
+                    table.name()
+                );
                 Err(DbmsError::Validation(reason).into())
             }
             ruled => ruled,
@@ -125,7 +133,7 @@ pub(super) fn touch(table: &Table, row: &mut [Value], assigned: &Assignments<'_>
     for (position, column) in table.columns().iter().enumerate() {
         match column.generated {
             Some(Generated::UpdatedAt) if !assigned.has(position) => {
-                row[position] = DateTime::now().into()
+                row[position] = time_for(column, now_nanos())
             }
             Some(Generated::Version) => {
                 let next = add(
@@ -134,8 +142,7 @@ pub(super) fn touch(table: &Table, row: &mut [Value], assigned: &Assignments<'_>
                     Cell::Int(1),
                     false,
                 );
-                let next = next.ok_or_else(|| overflow_in(&column.name))?;
-                row[position] = next.to_value(&column.data_type)?;
+                row[position] = next.ok_or_else(|| overflow_in(&column.name))?;
             }
             _ => {}
         }

@@ -5,12 +5,11 @@
 
 use std::collections::BTreeMap;
 
-use cannery_types::TablePerms;
+use cannery_types::__private::OnDelete;
 
 use super::write::Writer;
 use crate::error::Result;
-use crate::format::key;
-use crate::rows::Table;
+use crate::rows::{ForeignKey, Table};
 
 /// About the heap that a row takes while it waits, besides its keys.
 const WAITING_ROW_BYTES: usize = 200;
@@ -30,24 +29,39 @@ struct Visit<'t> {
 
 #[derive(Default)]
 struct Cascade<'t> {
+    /// Whether the delete asks for one, also where a foreign key declares nothing.
+    is_asked_for: bool,
     path: Vec<Visit<'t>>,
     /// The rows that have been met and not yet deleted.
     waiting: Vec<(&'t Table, Vec<u8>)>,
     places: BTreeMap<(u32, Vec<u8>), usize>,
 }
 
-impl<'s> Writer<'_, 's> {
+impl Writer<'_, '_> {
     /// Gives false if it stopped before it came to the row itself. It counts what it deletes from the row's own table.
     pub(super) fn delete_children_first(
         &mut self,
         table: &Table,
         key: Vec<u8>,
+        is_asked_for: bool,
         count: &mut u64,
     ) -> Result<bool> {
-        let mut cascade = Cascade::default();
+        let mut cascade = Cascade {
+            is_asked_for,
+            ..Cascade::default()
+        };
         self.begin_visit(&mut cascade, table, key)?;
         while let Some(visit) = cascade.path.last_mut() {
-            if let Some((child, key)) = self.next_child(visit)? {
+            if let Some((foreign_key, key)) = self.next_child(visit)? {
+                if foreign_key.action(is_asked_for) == OnDelete::SetNull {
+                    self.set_null(&foreign_key, key)?;
+                    self.check_constraints()?;
+                    if self.should_pause() {
+                        return Ok(false);
+                    }
+                    continue;
+                }
+                let child = self.gate.open_child(&foreign_key)?;
                 match cascade.places.get(&(child.id, key.clone())) {
                     Some(place) => visit.earliest = visit.earliest.min(*place),
                     None => self.begin_visit(&mut cascade, child, key)?,
@@ -88,8 +102,10 @@ impl<'s> Writer<'_, 's> {
             && let Some(row) = self.store.load_row(table, &key)?
         {
             for (place, foreign_key) in table.children.iter().enumerate() {
-                let value = &row[foreign_key.parent_column];
-                referred.extend((!value.is_null()).then(|| (place, key::of(value))));
+                if foreign_key.action(cascade.is_asked_for) != OnDelete::Restrict {
+                    let key = table.reference_in(foreign_key.parent_columns(table), &row);
+                    referred.extend(key.map(|key| (place, key)));
+                }
             }
         }
         self.store.spend(WAITING_ROW_COST)?;
@@ -107,15 +123,14 @@ impl<'s> Writer<'_, 's> {
         Ok(())
     }
 
-    fn next_child(&mut self, visit: &mut Visit<'_>) -> Result<Option<(&'s Table, Vec<u8>)>> {
+    fn next_child(&mut self, visit: &mut Visit<'_>) -> Result<Option<(ForeignKey, Vec<u8>)>> {
         while let Some((place, value)) = visit.referred.last() {
             let foreign_key = &visit.table.children[*place];
             if let Some(key) = self
                 .store
                 .next_child(foreign_key, value, &mut visit.next_entry)?
             {
-                let child = self.gate.open_at(foreign_key.child, TablePerms::DELETE)?;
-                return Ok(Some((child, key)));
+                return Ok(Some((*foreign_key, key)));
             }
             visit.referred.pop();
             visit.next_entry.clear();

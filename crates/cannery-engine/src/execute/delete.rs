@@ -1,6 +1,7 @@
 //! Deletes and cascades.
 
-use cannery_types::{TablePerms, Value};
+use cannery_types::__private::OnDelete;
+use cannery_types::Value;
 
 use super::search::matching_keys;
 use super::write::{Writer, Written};
@@ -18,25 +19,33 @@ impl Writer<'_, '_> {
         let count = keys.len() as u64;
         // A list, not recursion, so that a chain of any length is fine. A cycle ends at a row that is already gone.
         let mut waiting = vec![(delete.table, keys)];
+        let mut bereft = Vec::new();
         while let Some((table, keys)) = waiting.pop() {
-            let cascades = if delete.cascades {
-                &table.children[..]
-            } else {
-                &[]
-            };
             for key in keys {
                 let Some(old) = self.delete_row(table, &key)? else {
                     continue;
                 };
-                for foreign_key in cascades {
-                    let children = self
-                        .store
-                        .children_of(foreign_key, &old[foreign_key.parent_column])?;
-                    if !children.is_empty() {
-                        let child = self.gate.open_at(foreign_key.child, TablePerms::DELETE)?;
-                        waiting.push((child, children));
+                for foreign_key in &table.children {
+                    let action = foreign_key.action(delete.cascades);
+                    if action == OnDelete::Restrict {
+                        continue;
+                    }
+                    let children = self.store.children_of(foreign_key, &old)?;
+                    if children.is_empty() {
+                        continue;
+                    }
+                    if action == OnDelete::SetNull {
+                        bereft.push((foreign_key, children));
+                    } else {
+                        waiting.push((self.gate.open_child(foreign_key)?, children));
                     }
                 }
+            }
+        }
+        // Last, since a cascade may take some of them along another key.
+        for (foreign_key, children) in bereft {
+            for child in children {
+                self.set_null(foreign_key, child)?;
             }
         }
         self.check_constraints()?;
@@ -55,9 +64,16 @@ impl Writer<'_, '_> {
     #[inline(never)]
     fn delete_some(&mut self, delete: &Delete<'_>, request: &PageRequest) -> Result<Written> {
         let mut count = 0;
+        let mut keys = delete.table.children.iter();
+        let reaches_children = keys.any(|key| key.action(delete.cascades) != OnDelete::Restrict);
         let next = self.sweep(&delete.rows, request, &mut |writer, key| {
-            if delete.cascades && !delete.table.children.is_empty() {
-                return writer.delete_children_first(delete.table, key, &mut count);
+            if reaches_children {
+                return writer.delete_children_first(
+                    delete.table,
+                    key,
+                    delete.cascades,
+                    &mut count,
+                );
             }
             count += u64::from(writer.delete_row(delete.table, &key)?.is_some());
             Ok(true)

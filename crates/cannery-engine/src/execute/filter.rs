@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use super::evaluate::{evaluate, truth_of};
 use super::tuple::Tuple;
 use super::{json, like};
-use crate::bind::{CompareBytes, Expr};
+use crate::bind::{CompareBytes, Expr, TermSearch};
 use crate::error::Result;
 use crate::format::{Cell, KeySet, key};
 use crate::plan::{Predicate, RowTest};
@@ -13,6 +13,7 @@ use crate::rows::RowStore;
 
 pub(super) const PREDICATE_COST: usize = 200;
 const KEYED_BYTE_COST: usize = 40;
+const TERM_COST: usize = 500;
 const DECODING_COST: usize = 2000;
 const DECODED_BYTE_COST: usize = 20;
 
@@ -85,7 +86,7 @@ fn passes(store: &mut RowStore<'_>, test: &RowTest, cell: Cell<'_>) -> Result<bo
             },
             _,
         ) => is_within(store, set, *longest_bound, cell),
-        (RowTest::Like { pattern, expected }, Cell::Bytes(text)) => {
+        (RowTest::Like { pattern, expected }, Cell::Bytes(text) | Cell::Folded(text)) => {
             Ok(like::matches(&mut store.work(), pattern, text)? == *expected)
         }
         (RowTest::Json { test, expected }, _) => {
@@ -99,8 +100,26 @@ fn passes(store: &mut RowStore<'_>, test: &RowTest, cell: Cell<'_>) -> Result<bo
             },
             Cell::Bytes(bytes),
         ) => Ok(comparison.accepts(compare_decoded(store, *compare, bytes, literal)?)),
+        (RowTest::Terms { search, expected }, _) if !cell.is_null() => {
+            Ok(has_terms(store, search, cell)? == *expected)
+        }
         _ => Ok(false),
     }
+}
+
+#[inline(never)]
+pub(super) fn has_terms(
+    store: &mut RowStore<'_>,
+    search: &TermSearch,
+    cell: Cell<'_>,
+) -> Result<bool> {
+    let own = store.terms_of(&search.of, cell)?;
+    store.spend(TERM_COST * search.terms.len())?;
+    let mut terms = search.terms.iter();
+    if search.needs_all {
+        return Ok(terms.all(|term| term.is_among(&own)));
+    }
+    Ok(terms.any(|term| term.is_among(&own)))
 }
 
 pub(super) fn compare_decoded(

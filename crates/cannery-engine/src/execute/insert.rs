@@ -1,19 +1,20 @@
 //! Inserts and upserts.
 
+use cannery_types::__private::linked;
 use cannery_types::{TableError, Value};
 
 use super::select::for_each_row;
-use super::write::{Cells, Returned, Writer, Written};
+use super::write::{Cells, Returned, Writer};
 use crate::bind::{Assignments, Insert, OnConflict, Select};
 use crate::error::{Result, refuse};
-use crate::format::key;
+use crate::format::{Cell, key};
 use crate::plan::Read;
 use crate::rows::{Filler, Table, apply_rules, convert_in_place, in_row};
 
 const CELL_COST: usize = 300;
 
 /// Puts each of a row's values in the cell at its position.
-fn spread(table: &Table, positions: &[usize], row: &[Value]) -> Result<Cells> {
+pub(super) fn spread(table: &Table, positions: &[usize], row: &[Value]) -> Result<Cells> {
     if row.len() != positions.len() {
         refuse!(
             "the row has {} values for {} columns",
@@ -26,6 +27,17 @@ fn spread(table: &Table, positions: &[usize], row: &[Value]) -> Result<Cells> {
         cells[*position] = Some(value.clone());
     }
     Ok(cells)
+}
+
+/// An optional struct is there if any of its parts is given, unless the row says otherwise.
+#[inline(never)]
+fn mark_optional_structs(table: &Table, cells: &mut Cells) {
+    for (position, column) in table.columns().iter().enumerate().rev() {
+        let parts = &cells[position + 1..][..column.optional_parts];
+        if cells[position].is_none() && parts.iter().flatten().any(|part| !part.is_null()) {
+            cells[position] = Some(true.into());
+        }
+    }
 }
 
 impl Writer<'_, '_> {
@@ -74,12 +86,7 @@ impl Writer<'_, '_> {
     }
 
     /// All the rows are read before any is written, since they may be of the same table.
-    pub(crate) fn insert_selected(
-        &mut self,
-        insert: &Insert<'_>,
-        positions: &[usize],
-        selects: &[Select<'_>],
-    ) -> Result<Written> {
+    pub(crate) fn rows_of(&mut self, selects: &[Select<'_>]) -> Result<Vec<Vec<Value>>> {
         let mut rows = Vec::new();
         for select in selects {
             for_each_row(self.store, &Read::of(select), None, &mut |store, _, row| {
@@ -87,8 +94,7 @@ impl Writer<'_, '_> {
                 Ok(true)
             })?;
         }
-        let returned = self.insert_values(insert, positions, &rows)?;
-        Ok(Written::of(rows.len() as u64, returned))
+        Ok(rows)
     }
 
     fn insert_row(
@@ -116,18 +122,31 @@ impl Writer<'_, '_> {
                 None => filler.fill(self.store, table, position)?,
             });
         }
-        let key = table.primary().key_of(&row);
-        self.store.replace_row(table, &key, None, Some(&row))?;
+        self.add_row(table, &row, returned)
+    }
+
+    #[inline]
+    pub(super) fn add_row(
+        &mut self,
+        table: &Table,
+        row: &[Value],
+        returned: &mut Returned<'_>,
+    ) -> Result<()> {
+        let key = table.primary().key_of(row);
+        self.store.replace_row(table, &key, None, Some(row))?;
         if returned.is_wanted() {
-            returned.add(self.store, table, &row)?;
+            returned.add(self.store, table, row)?;
         }
         Ok(())
     }
 
     #[inline]
-    fn convert_cells(&mut self, table: &Table, cells: &mut Cells) -> Result<()> {
+    pub(super) fn convert_cells(&mut self, table: &Table, cells: &mut Cells) -> Result<()> {
         if cells.len() != table.kinds.len() {
             return Err(TableError::SchemaMismatch.into());
+        }
+        if linked::optional_parts::is_linked() {
+            mark_optional_structs(table, cells);
         }
         let work = &mut self.store.work();
         work.spend(CELL_COST * cells.len())?;
@@ -184,7 +203,10 @@ impl Writer<'_, '_> {
             let Some(part) = part else {
                 return Ok(None);
             };
-            row_key.extend(key::of(&part));
+            key::write(
+                Cell::of(&part).collated(table.kinds[*position]),
+                &mut row_key,
+            );
         }
         Ok(Some(row_key))
     }

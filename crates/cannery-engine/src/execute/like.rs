@@ -1,8 +1,11 @@
 //! Matches LIKE patterns on UTF-8 bytes.
 
+use cannery_types::__private::folded;
+
 use super::evaluate::as_str;
 use crate::bind::{Pattern, fold_case};
 use crate::error::Result;
+use crate::format::folding_cost;
 use crate::rows::Work;
 
 const TEXT_BYTE_COST: usize = 20;
@@ -11,15 +14,19 @@ const RETRIED_BYTE_COST: usize = 30;
 
 pub(super) fn matches(work: &mut Work<'_>, pattern: &Pattern, text: &[u8]) -> Result<bool> {
     work.spend(TEXT_BYTE_COST * text.len())?;
+    if pattern.is_folded {
+        work.spend(folding_cost(text))?;
+        return matches_exactly(work, &pattern.tokens, folded(as_str(text)?).as_bytes());
+    }
     if pattern.ignores_case {
-        let folded = folded(work, text)?;
+        let folded = folded_letter_by_letter(work, text)?;
         return matches_exactly(work, &pattern.tokens, &folded);
     }
     matches_exactly(work, &pattern.tokens, text)
 }
 
 #[inline(never)]
-fn folded(work: &mut Work<'_>, text: &[u8]) -> Result<Vec<u8>> {
+fn folded_letter_by_letter(work: &mut Work<'_>, text: &[u8]) -> Result<Vec<u8>> {
     if text.is_ascii() {
         return Ok(text.to_ascii_lowercase());
     }

@@ -80,7 +80,7 @@ fn probe(
         let is_unknown = membership.is_two_valued || has_any(store, None)?;
         return Ok((!is_unknown).then_some(false));
     }
-    let literal = Literal::of(&mut store.work(), value, Kind::of(&definition.data_type))?;
+    let literal = Literal::of(&mut store.work(), value, Kind::of_column(definition))?;
     if literal.is_exact && has_any(store, Some(KeySet::point(literal.key)))? {
         return Ok(Some(true));
     }

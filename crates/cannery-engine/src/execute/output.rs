@@ -9,7 +9,7 @@ use cannery_types::{
 use super::records::Parents;
 use crate::bind::{EagerLoad, Origin, Scope, Select, Shape, Typed};
 use crate::error::{Result, corrupt};
-use crate::format::{Cell, KeyRange, key};
+use crate::format::{Cell, KeyRange};
 use crate::rows::{RowStore, reply_size};
 
 const USUAL_ROWS: usize = 20;
@@ -53,6 +53,7 @@ impl<'s> Output<'s> {
                 foreign_key: load.foreign_key,
                 position: load.position,
                 rows: Vec::new(),
+                kind: load.parent.kinds[load.foreign_key.parent_column],
                 by_key: BTreeMap::new(),
             });
         }
@@ -155,7 +156,7 @@ fn load_parent(
         return Ok(0);
     }
     store.spend(Cell::of(value).key_cost())?;
-    let key = key::of(value);
+    let key = loaded.key_of(value);
     let number = *loaded
         .by_key
         .entry(key.clone())

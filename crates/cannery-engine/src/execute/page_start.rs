@@ -122,7 +122,7 @@ pub(super) fn index_key_at(
     let by_key = IndexScan::all_of(PRIMARY);
     let scan = match &source.access {
         Access::Scan(scan) => scan,
-        Access::Union(_) => &by_key,
+        Access::Union(_) | Access::Terms { .. } => &by_key,
         Access::Derived { .. } => return Ok(None),
     };
     // The key of each column's value in that row, where it is known.

@@ -62,10 +62,7 @@ impl<'p> Projection<'p> {
             }
             None => Cell::of(out.push_mut(value_of(store, selected, tuple)?)),
         };
-        match cell {
-            Cell::Bytes(bytes) | Cell::Json(bytes) => Ok(bytes.len()),
-            _ => Ok(0),
-        }
+        Ok(cell.bytes().map_or(0, <[u8]>::len))
     }
 
     pub(super) fn read(

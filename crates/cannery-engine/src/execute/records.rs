@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use cannery_types::__private::{RecordSource, TableDef, misfit};
 use cannery_types::{DbmsError, DbmsResult, JoinColumnDef, Page, PageAt, TableSchema, Value};
 
-use crate::format::key;
+use crate::format::{Kind, key};
 use crate::rows::ForeignKey;
 
 /// Rows of any tables, and a description of each column.
@@ -33,12 +33,18 @@ pub struct Parents {
     /// The foreign key's place in a row of the answer.
     pub position: usize,
     pub rows: Vec<Vec<Value>>,
+    /// That of the column referred to.
+    pub(super) kind: Kind,
     pub(super) by_key: BTreeMap<Vec<u8>, usize>,
 }
 
 impl Parents {
+    pub(super) fn key_of(&self, value: &Value) -> Vec<u8> {
+        key::of_columns(&[0], &[self.kind], std::slice::from_ref(value))
+    }
+
     pub fn of(&self, row: &[Value]) -> Option<&[Value]> {
-        let key = key::of(row.get(self.position)?);
+        let key = self.key_of(row.get(self.position)?);
         Some(&self.rows[*self.by_key.get(&key)?])
     }
 }

@@ -3,14 +3,16 @@
 use std::cell::{Cell, OnceCell};
 
 use cannery_storage::{Cursor, compare_keys, has_prefix};
+use cannery_types::__private::linked;
 
 use super::derived::{self, Wanted};
 use super::scanned_row::RowReader;
+use super::terms::{Direction, Keys};
 use super::tuple::{Sink, Tuple};
 use super::union::Passes;
 use crate::error::Result;
 use crate::format::{KeyRange, Prefilter, key};
-use crate::plan::{Access, IndexScan, Source, Union};
+use crate::plan::{Access, IndexScan, Lookup, Source, Union};
 use crate::rows::{Index, LOOKUP_COST, RowStore};
 
 const REJECTED_ROW_COST: usize = 150;
@@ -96,6 +98,15 @@ impl<'p> Scan<'p> {
         match self.access {
             Access::Scan(scan) => self.index_scan(store, scan, from, sink),
             Access::Union(union) => self.union(store, union, from, sink),
+            Access::Terms { .. } if !linked::terms::is_linked() => Ok(true),
+            Access::Terms {
+                lookup,
+                is_backward,
+                ..
+            } => {
+                let is_backward = *is_backward;
+                self.terms(store, lookup, Direction { is_backward }, from, sink)
+            }
             Access::Derived {
                 is_backward,
                 rows_wanted,
@@ -335,6 +346,26 @@ impl<'p> Scan<'p> {
             layout.prefilter(column.column, *bounds)
         })?;
         Some(Cell::new(prefilter).into())
+    }
+
+    #[inline(never)]
+    fn terms(
+        &mut self,
+        store: &mut RowStore<'_>,
+        lookup: &Lookup,
+        direction: Direction,
+        from: Option<&[u8]>,
+        sink: Sink<'_>,
+    ) -> Result<bool> {
+        let mut keys = Keys::new(store, self.reader.table, lookup)?;
+        let mut bound = direction.at(from);
+        while let Some(key) = keys.first_from(store, direction, &bound)? {
+            if !self.reader.row_by_key(store, &key, sink)? {
+                return Ok(false);
+            }
+            bound = direction.past(&key);
+        }
+        Ok(true)
     }
 
     #[inline(never)]

@@ -2,10 +2,13 @@
 
 use std::cmp::Ordering;
 
+use cannery_types::__private::num_bigint::BigInt;
+use cannery_types::__private::{Wide, linked};
 use cannery_types::{ColumnDef, Value};
 use rust_decimal::Decimal;
 
 use super::concatenation::Concatenation;
+use super::evaluate::wide::{self, WIDE_COST, as_big, value_of_big};
 use super::evaluate::{add_exactly, overflow_in};
 use super::sort_key::{DECODING_COST, compare_term};
 use super::tuple::Tuple;
@@ -32,6 +35,7 @@ enum State {
         decimals: Decimal,
         may_round: bool,
     },
+    Wide(BigInt),
     Float(FloatSum),
     Extreme(Extreme),
     Concat(Concatenation),
@@ -115,6 +119,7 @@ impl Total {
                 },
                 is_average,
             ),
+            Summation::Wide { is_average } => (State::Wide(BigInt::ZERO), is_average),
             Summation::Float { is_average } => (State::Float(FloatSum::default()), is_average),
             Summation::Extreme { is_max, decoded } => {
                 let wanted = if is_max {
@@ -168,6 +173,10 @@ impl Total {
             (State::Exact { decimals, .. }, Cell::Decimal(decimal)) => {
                 *decimals = add_exactly(*decimals, decimal).ok_or_else(overflow)?
             }
+            (State::Wide(sum), _) => {
+                store.spend(WIDE_COST)?;
+                *sum += as_big(cell).ok_or_else(overflow)?;
+            }
             (State::Float(sum), Cell::Float(float)) => sum.add(float).ok_or_else(overflow)?,
             (State::Extreme(extreme), _) => extreme.add(store, cell, column)?,
             _ => {}
@@ -218,6 +227,9 @@ impl Total {
                 }
                 Some(result.into())
             }
+            State::Wide(_) if !linked::wide_integers::is_linked() => None,
+            State::Wide(sum) if self.is_average => wide::mean(&sum, self.count).map(Value::from),
+            State::Wide(sum) => value_of_big(&sum, &Wide::Int.data_type()),
             State::Float(FloatSum { sum, lost }) if self.is_average => {
                 Some(((sum + lost) / self.count as f64).into())
             }

@@ -1,6 +1,6 @@
 //! Updates, and the children that a changed key carries along.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use cannery_types::{TablePerms, Value};
 
@@ -8,13 +8,16 @@ use super::assignments::touch;
 use super::search::matching_keys;
 use super::write::{Returned, Writer, Written};
 use crate::bind::{Assignments, PageRequest, Update};
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::rows::{ForeignKey, LOOKUP_COST, Table};
 
-/// The values of a referenced column that have changed, each as old and new.
+/// The parents that have changed in the columns which a foreign key refers to.
 struct Moves {
     foreign_key: ForeignKey,
-    values: Vec<[Value; 2]>,
+    /// The parent's columns.
+    columns: Vec<usize>,
+    /// Each row as old and new, with NULL in its other columns.
+    rows: Vec<[Vec<Value>; 2]>,
 }
 
 /// What [`Writer::change_rows`] has done.
@@ -22,6 +25,8 @@ struct Moves {
 struct Changed {
     /// First of the rows that kept theirs, then of the others.
     new_keys: Vec<Vec<u8>>,
+    /// For each of those others, its number among the rows to change.
+    rekeyed: Vec<usize>,
     moves: Vec<Moves>,
 }
 
@@ -96,6 +101,7 @@ impl Writer<'_, '_> {
         let Changed {
             mut new_keys,
             moves,
+            ..
         } = self.change_rows(table, keys, &mut |writer, number, stored, row| {
             let computed = match ahead.get_mut(number) {
                 Some(computed) => std::mem::take(computed),
@@ -106,12 +112,8 @@ impl Writer<'_, '_> {
         if !returned.is_wanted() {
             new_keys.clear();
         }
-        // Each column refers to at most one other and none to itself, however indirectly, so this ends.
-        let mut waiting = VecDeque::from(moves);
-        while let Some(moves) = waiting.pop_front() {
-            let is_own = table.parents.contains(&moves.foreign_key);
-            let watched = if is_own { &mut new_keys[..] } else { &mut [] };
-            waiting.extend(self.move_children(&moves, watched)?);
+        if !moves.is_empty() {
+            self.carry_along(table, moves, &mut new_keys)?;
         }
         // Read back, because a row may have been carried along by its own table.
         for key in &new_keys {
@@ -121,14 +123,53 @@ impl Writer<'_, '_> {
         Ok(())
     }
 
+    /// `watched` are keys of `table`, which are kept up to date.
+    #[inline(never)]
+    fn carry_along(
+        &mut self,
+        table: &Table,
+        moves: Vec<Moves>,
+        watched: &mut [Vec<u8>],
+    ) -> Result<()> {
+        // It ends, since a child that has followed no longer has an old key, and keys that trade places are checked.
+        let mut waiting = VecDeque::from(moves);
+        while let Some(moves) = waiting.pop_front() {
+            let is_own = table.parents.contains(&moves.foreign_key);
+            let watched = if is_own { &mut watched[..] } else { &mut [] };
+            waiting.extend(self.move_children(&moves, watched)?);
+        }
+        Ok(())
+    }
+
+    /// Has a row, if it is still there, refer to no parent. Of a key of several columns, those that can be NULL become so.
+    #[inline(never)]
+    pub(super) fn set_null(&mut self, foreign_key: &ForeignKey, key: Vec<u8>) -> Result<()> {
+        let table = self.gate.open_child(foreign_key)?;
+        if self.store.load_row(table, &key)?.is_none() {
+            return Ok(());
+        }
+        let columns = foreign_key.columns(table);
+        let changed = self.change_rows(table, vec![key], &mut |_, _, _, row| {
+            for (position, column) in table.columns().iter().enumerate() {
+                // An optional struct that is the key goes as a whole.
+                let is_whole_key = column.optional_parts > 0 && columns.contains(&(position + 1));
+                if column.nullable && (columns.contains(&position) || is_whole_key) {
+                    row[position] = Value::Null;
+                }
+            }
+            touch(table, row, &Assignments::default())
+        })?;
+        self.carry_along(table, changed.moves, &mut [])
+    }
+
     /// All children are found before any is changed, since one parent's new key may be another's old one.
     /// `watched` are keys of the children's table, which are kept up to date.
     fn move_children(&mut self, moves: &Moves, watched: &mut [Vec<u8>]) -> Result<Vec<Moves>> {
         let foreign_key = &moves.foreign_key;
         let mut keys = Vec::new();
-        // The new value for each of those.
+        // The new parent of each of those.
         let mut targets = Vec::new();
-        for [old, new] in &moves.values {
+        for [old, new] in &moves.rows {
             keys.extend(self.store.children_of(foreign_key, old)?);
             if keys.len() > targets.len() {
                 self.store.check_can_follow(foreign_key, new)?;
@@ -140,9 +181,15 @@ impl Writer<'_, '_> {
         }
         let table = self.gate.open_at(foreign_key.child, TablePerms::UPDATE)?;
 
-        // If the foreign key is in the primary key then every child's key changes, so the new ones keep their places.
+        let columns = foreign_key.columns(table);
+        check_no_trade(table, moves)?;
+        // If the foreign key is in the primary key then children's keys change.
         let mut places = BTreeMap::new();
-        if !watched.is_empty() && table.key_columns().contains(&foreign_key.column) {
+        if !watched.is_empty()
+            && columns
+                .iter()
+                .any(|column| table.key_columns().contains(column))
+        {
             self.store
                 .spend(LOOKUP_COST * (keys.len() + watched.len()))?;
             for (place, key) in keys.iter().enumerate() {
@@ -151,15 +198,18 @@ impl Writer<'_, '_> {
         }
         let changed = self.change_rows(table, keys, &mut |_, number, _, row| {
             touch(table, row, &Assignments::default())?;
-            row[foreign_key.column] = targets[number].clone();
+            for (own, referred) in columns.iter().zip(&moves.columns) {
+                row[*own] = targets[number][*referred].clone();
+            }
             Ok(())
         })?;
+        let moved = &changed.new_keys[changed.new_keys.len() - changed.rekeyed.len()..];
         for key in watched {
-            if let Some(new) = places
+            if let Some(place) = places
                 .get(key)
-                .and_then(|place| changed.new_keys.get(*place))
+                .and_then(|number| changed.rekeyed.binary_search(number).ok())
             {
-                key.clone_from(new);
+                key.clone_from(&moved[place]);
             }
         }
         Ok(changed.moves)
@@ -191,6 +241,7 @@ impl Writer<'_, '_> {
                 self.store.replace_row(table, &key, Some(&old), None)?;
                 self.store.hold_row(&new)?;
                 rekeyed.push(new);
+                changed.rekeyed.push(number);
             }
         }
         for row in rekeyed {
@@ -209,20 +260,62 @@ impl Writer<'_, '_> {
         moves: &mut Vec<Moves>,
     ) -> Result<()> {
         for foreign_key in &table.children {
-            let column = foreign_key.parent_column;
-            if old[column] == new[column] {
+            let columns = foreign_key.parent_columns(table);
+            if columns.iter().all(|column| old[*column] == new[*column]) {
                 continue;
             }
-            let moved = [old[column].clone(), new[column].clone()];
-            self.store.hold_row(&moved)?;
+            let moved = [old, new].map(|row| only_columns(row, columns));
+            for row in &moved {
+                self.store.hold_row(row)?;
+            }
             match moves.iter_mut().find(|own| own.foreign_key == *foreign_key) {
-                Some(own) => own.values.push(moved),
+                Some(own) => own.rows.push(moved),
                 None => moves.push(Moves {
                     foreign_key: *foreign_key,
-                    values: vec![moved],
+                    columns: columns.to_vec(),
+                    rows: vec![moved],
                 }),
             }
         }
         Ok(())
     }
+}
+
+fn only_columns(row: &[Value], columns: &[usize]) -> Vec<Value> {
+    let width = columns.iter().max().map_or(0, |last| last + 1);
+    let mut kept = vec![Value::Null; width];
+    for column in columns {
+        kept[*column] = row[*column].clone();
+    }
+    kept
+}
+
+/// A column that is in several foreign keys, or is one that its own refers to, may have changed already. If parents
+/// trade keys, its row would then be taken for a child of the other.
+fn check_no_trade(child: &Table, moves: &Moves) -> Result<()> {
+    let own = &moves.foreign_key;
+    let is_shared = |column: &usize| {
+        let mut others = child.parents.iter().filter(|other| *other != own);
+        others.any(|other| other.columns(child).contains(column))
+            || own.child == own.parent && moves.columns.contains(column)
+    };
+    let changes = |referred: &usize| {
+        moves
+            .rows
+            .iter()
+            .any(|[old, new]| old[*referred] != new[*referred])
+    };
+    let mut pairs = own.columns(child).iter().zip(&moves.columns);
+    if !pairs.any(|(column, referred)| is_shared(column) && changes(referred)) {
+        return Ok(());
+    }
+    let given_up: BTreeSet<&Vec<Value>> = moves.rows.iter().map(|[old, _]| old).collect();
+    if moves.rows.iter().any(|[_, new]| given_up.contains(new)) {
+        refuse!(
+            "the rows of '{}' cannot follow parents that take each other's keys, since ({}) is in more than one key; go by way of unused keys",
+            child.name(),
+            child.list_columns(own.columns(child))
+        );
+    }
+    Ok(())
 }

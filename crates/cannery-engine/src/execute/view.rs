@@ -195,8 +195,10 @@ fn gather(
             None,
             &mut |store, _, values| {
                 key.clear();
-                for value in &values {
-                    store.work().write_key(Cell::of(value), &mut key)?;
+                for (value, kind) in values.iter().zip(view.table.kinds.iter()) {
+                    store
+                        .work()
+                        .write_key(Cell::of(value).collated(*kind), &mut key)?;
                     key::check_working_size(&key)?;
                 }
                 store.spend(KEY_BYTE_COST * key.len())?;

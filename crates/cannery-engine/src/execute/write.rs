@@ -1,11 +1,15 @@
 //! What inserts, updates and deletes share.
 
+use cannery_types::__private::linked;
 use cannery_types::{Outcome, PageAt, Value};
 
+use super::checks::RowChecks;
+use super::evaluate::value_of;
 use super::output::{add_display_text, outcome_of};
 use super::search::count_equal;
 use super::select::for_each_row;
-use crate::bind::{ColumnRef, Gate, Returning, Scope, Select};
+use super::tuple::Tuple;
+use crate::bind::{Arena, ColumnRef, Gate, Returning, Scope, Select, Typed};
 use crate::error::Result;
 use crate::plan::Read;
 use crate::rows::{RowStore, Table, reply_size};
@@ -79,8 +83,33 @@ impl<'r> Returned<'r> {
 impl Writer<'_, '_> {
     /// Call it when an operation has changed all its rows.
     pub(crate) fn check_constraints(&mut self) -> Result<()> {
+        self.check_constraints_of(&[])
+    }
+
+    /// Call it at the end of a batch whose constraints have waited.
+    pub(crate) fn check_deferred(&mut self) -> Result<()> {
+        let steps = self.store.stop_deferring();
+        self.check_constraints_of(&steps)
+    }
+
+    fn check_constraints_of(&mut self, steps: &[u64]) -> Result<()> {
         let may_show = |table: &Table| self.gate.may_show_written(table);
-        self.store.check_constraints(&may_show, count_equal)
+        if !linked::checks::is_linked() {
+            return self
+                .store
+                .check_constraints(steps, &may_show, count_equal, &mut |_, _, _| Ok(None));
+        }
+        let arena = Arena::default();
+        let mut checks = RowChecks::new(&arena);
+        self.store
+            .check_constraints(steps, &may_show, count_equal, &mut |store, table, row| {
+                checks.first_failed(store, table, row)
+            })
+    }
+
+    /// For a value that reads no row.
+    pub(crate) fn value_of(&mut self, value: &Typed<'_>) -> Result<Value> {
+        value_of(self.store, value, &Tuple::NONE)
     }
 
     /// The written rows have these columns.

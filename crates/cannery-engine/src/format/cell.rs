@@ -1,5 +1,6 @@
 //! A value read in place, and its bytes in a row.
 
+use cannery_types::__private::{Wide, linked};
 use cannery_types::{
     ColumnDef, CustomValue, DataTypeSnapshot, Date, DateTime, Decimal, Json, Uuid, Value,
 };
@@ -17,6 +18,20 @@ pub(crate) fn parsing_cost(bytes: usize) -> usize {
     PER_DOCUMENT + PER_BYTE * bytes
 }
 
+/// About the instructions of folding a text's case.
+pub(crate) fn folding_cost(text: &[u8]) -> usize {
+    const PER_TEXT: usize = 300;
+    const PER_ASCII_BYTE: usize = 10;
+    const PER_OTHER_BYTE: usize = 300;
+    PER_TEXT
+        + text.len()
+            * if text.is_ascii() {
+                PER_ASCII_BYTE
+            } else {
+                PER_OTHER_BYTE
+            }
+}
+
 /// A value that borrows its bytes. Widths are gone, so a widened column's old rows read like its new ones.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Cell<'a> {
@@ -30,6 +45,10 @@ pub(crate) enum Cell<'a> {
     /// Text, blobs, UUIDs and custom types.
     Bytes(&'a [u8]),
     Json(&'a [u8]),
+    /// The key of an integer of any size.
+    Wide(&'a [u8]),
+    /// Text as it is written, which compares without its case.
+    Folded(&'a [u8]),
 }
 
 impl<'a> Cell<'a> {
@@ -44,6 +63,9 @@ impl<'a> Cell<'a> {
             Value::Uuid(id) => Self::Bytes(id.as_bytes()),
             Value::Text(text) => Self::Bytes(text.0.as_bytes()),
             Value::Blob(blob) => Self::Bytes(&blob.0),
+            Value::Custom(custom) if Wide::of_value(custom).is_some() => {
+                Self::Wide(&custom.encoded)
+            }
             Value::Custom(custom) => Self::Bytes(&custom.encoded),
             Value::Json(json) => Self::Json(json.as_str().as_bytes()),
             other => other.as_integer().map_or(Self::Null, Self::Int),
@@ -75,6 +97,8 @@ impl<'a> Cell<'a> {
             Kind::Uuid => Self::Bytes(bytes.get(..size_of::<u128>())?),
             Kind::Text | Kind::Blob | Kind::Custom => Self::Bytes(bytes),
             Kind::Json => Self::Json(bytes),
+            Kind::Wide => Self::Wide(bytes),
+            Kind::Folded => Self::Folded(bytes),
         })
     }
 
@@ -100,7 +124,31 @@ impl<'a> Cell<'a> {
                 out.extend(time.microsecond.to_le_bytes());
                 out.extend(time.timezone_offset_minutes.to_le_bytes());
             }
-            Self::Bytes(bytes) | Self::Json(bytes) => out.extend_from_slice(bytes),
+            Self::Bytes(bytes) | Self::Json(bytes) | Self::Wide(bytes) | Self::Folded(bytes) => {
+                out.extend_from_slice(bytes)
+            }
+        }
+    }
+
+    /// Those of a value that has no fixed width, or of a UUID.
+    #[inline(always)]
+    pub(crate) fn bytes(self) -> Option<&'a [u8]> {
+        match self {
+            Self::Bytes(bytes) | Self::Json(bytes) | Self::Wide(bytes) | Self::Folded(bytes) => {
+                Some(bytes)
+            }
+            _ => None,
+        }
+    }
+
+    /// Text as a column of `kind` compares it.
+    #[inline(always)]
+    pub(crate) fn collated(self, kind: Kind) -> Self {
+        match self {
+            _ if !linked::folding::is_linked() => self,
+            Self::Bytes(text) if kind == Kind::Folded => Self::Folded(text),
+            Self::Folded(text) if kind != Kind::Folded => Self::Bytes(text),
+            _ => self,
         }
     }
 
@@ -115,7 +163,7 @@ impl<'a> Cell<'a> {
                     Err(_) => (self, false),
                 }
             }
-            Self::Decimal(decimal) if kind.is_integer() => {
+            Self::Decimal(decimal) if kind.is_integer() || kind == Kind::Wide => {
                 let unit = 10_i128.pow(decimal.scale());
                 let floor = decimal.mantissa().div_euclid(unit);
                 let is_exact = decimal.mantissa() % unit == 0;
@@ -123,7 +171,8 @@ impl<'a> Cell<'a> {
             }
             Self::Date(date) if kind == Kind::Datetime => (Self::Time(date.into()), true),
             Self::Time(time) if kind == Kind::Date => day_of(time),
-            _ => (self, true),
+            Self::Wide(encoded) if kind == Kind::Decimal => wide_as_decimal(encoded),
+            _ => (self.collated(kind), true),
         }
     }
 
@@ -132,6 +181,7 @@ impl<'a> Cell<'a> {
     pub(crate) fn key_cost(&self) -> usize {
         match self {
             Self::Json(text) => parsing_cost(text.len()),
+            Self::Folded(text) if linked::folding::is_linked() => folding_cost(text),
             _ => 0,
         }
     }
@@ -152,7 +202,9 @@ impl<'a> Cell<'a> {
             (Self::Decimal(decimal), DataTypeSnapshot::Decimal) => Some(Decimal(decimal).into()),
             (Self::Date(date), DataTypeSnapshot::Date) => Some(date.into()),
             (Self::Time(time), DataTypeSnapshot::Datetime) => Some(time.into()),
-            (Self::Bytes(bytes), DataTypeSnapshot::Text) => text(bytes).map(Value::from),
+            (Self::Bytes(bytes) | Self::Folded(bytes), DataTypeSnapshot::Text) => {
+                text(bytes).map(Value::from)
+            }
             (Self::Bytes(bytes), DataTypeSnapshot::Blob) => Some(bytes.to_vec().into()),
             (Self::Bytes(bytes), DataTypeSnapshot::Uuid) => {
                 let bytes = bytes.try_into().ok();
@@ -165,6 +217,7 @@ impl<'a> Cell<'a> {
                     display: String::new(),
                 }))
             }
+            (Self::Wide(encoded), _) => wide_as_value(encoded, data_type),
             (Self::Json(bytes), DataTypeSnapshot::Json) => {
                 text(bytes).map(|text| Json::from_stored(text).into())
             }
@@ -183,6 +236,23 @@ impl<'a> Cell<'a> {
             Some(text) => text,
             None => Value::Custom(custom.clone()).to_text().unwrap_or_default(),
         };
+    }
+}
+
+#[inline(never)]
+fn wide_as_decimal(encoded: &[u8]) -> (Cell<'_>, bool) {
+    let decimal = Wide::as_i128(encoded)
+        .and_then(|integer| rust_decimal::Decimal::try_from_i128_with_scale(integer, 0).ok());
+    decimal.map_or((Cell::Wide(encoded), false), |decimal| {
+        (Cell::Decimal(decimal), true)
+    })
+}
+
+#[inline(never)]
+fn wide_as_value(encoded: &[u8], data_type: &DataTypeSnapshot) -> Option<Value> {
+    match Wide::of_type(data_type) {
+        Some(wide) => wide.value(encoded.to_vec()),
+        None => Value::from_integer(Wide::as_i128(encoded)?, data_type),
     }
 }
 

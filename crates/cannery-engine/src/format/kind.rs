@@ -1,23 +1,29 @@
 //! The types of column, as the stored format tells them apart.
 
-use cannery_types::{DataTypeSnapshot, Value};
+use cannery_types::__private::{Wide, linked};
+use cannery_types::{ColumnDef, DataTypeSnapshot, Value};
 
 /// A date, then the hour, minute and second, the microsecond (4) and the offset (2).
 pub(super) const DATETIME_BYTES: usize = 13;
 
 macro_rules! kinds {
     ($($name:ident = $tag:literal),*) => {
-        /// A column's type as stored. The numbers never change.
+        /// A column's type. The numbers are stored, and never change.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub(crate) enum Kind {
             $($name = $tag,)*
             Custom = 19,
+            /// An integer of over 64 bits. It is stored as a custom type, and has an integer's key.
+            Wide,
+            /// `#[case_insensitive]`. It is stored as text, and has the key of its folded form.
+            Folded,
         }
 
         impl Kind {
             pub(crate) fn of(data_type: &DataTypeSnapshot) -> Self {
                 match data_type {
                     $(DataTypeSnapshot::$name => Self::$name,)*
+                    custom if Wide::of_type(custom).is_some() => Self::Wide,
                     _ => Self::Custom,
                 }
             }
@@ -42,6 +48,24 @@ kinds! {
 }
 
 impl Kind {
+    /// What its values compare as.
+    #[inline]
+    pub(crate) fn of_column(column: &ColumnDef) -> Self {
+        if linked::folding::is_linked() && column.folds_case {
+            return Self::Folded;
+        }
+        Self::of(&column.data_type)
+    }
+
+    /// What the catalog has for it.
+    pub(crate) fn stored(self) -> Self {
+        match self {
+            Self::Wide => Self::Custom,
+            Self::Folded => Self::Text,
+            other => other,
+        }
+    }
+
     pub(crate) fn of_value(value: &Value) -> Option<Self> {
         Some(match value {
             Value::Int8(_) => Self::Int8,
@@ -62,6 +86,7 @@ impl Kind {
             Value::Text(_) => Self::Text,
             Value::Blob(_) => Self::Blob,
             Value::Json(_) => Self::Json,
+            Value::Custom(custom) if Wide::of_value(custom).is_some() => Self::Wide,
             Value::Custom(_) => Self::Custom,
             _ => return None,
         })
@@ -76,10 +101,13 @@ impl Kind {
             Self::Int64 | Self::Uint64 | Self::Float64 => 8,
             Self::Datetime => DATETIME_BYTES,
             Self::Decimal | Self::Uuid => 16,
-            Self::Text | Self::Blob | Self::Json | Self::Custom => return None,
+            Self::Text | Self::Blob | Self::Json | Self::Custom | Self::Wide | Self::Folded => {
+                return None;
+            }
         })
     }
 
+    /// Of up to 64 bits.
     pub(crate) fn is_integer(self) -> bool {
         self as u8 <= Self::Uint64 as u8
     }
@@ -90,7 +118,7 @@ impl Kind {
 
     /// Integers and decimals, which all compare with each other.
     pub(crate) fn is_exact_number(self) -> bool {
-        self.is_integer() || self == Self::Decimal
+        self.is_integer() || self == Self::Decimal || self == Self::Wide
     }
 
     pub(crate) fn is_float(self) -> bool {
@@ -102,9 +130,13 @@ impl Kind {
         self.is_exact_number() && other.is_exact_number() || self.is_float() && other.is_float()
     }
 
-    /// Whether a key gives back the very value. A decimal's scale, a time's offset, a zero's sign and a document's
-    /// spelling are no part of their keys.
+    /// Whether a key gives back the very value. A decimal's scale, a time's offset, a zero's sign, a document's
+    /// spelling and the case of folded text are no part of their keys.
     pub(crate) fn has_exact_key(self) -> bool {
-        !(self.is_float() || matches!(self, Self::Decimal | Self::Datetime | Self::Json))
+        !(self.is_float()
+            || matches!(
+                self,
+                Self::Decimal | Self::Datetime | Self::Json | Self::Folded
+            ))
     }
 }

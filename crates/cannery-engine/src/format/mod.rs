@@ -13,10 +13,12 @@ pub(crate) mod respelling;
 pub(crate) mod rounding;
 mod row;
 mod sort;
+pub(crate) mod terms;
+pub(crate) mod words;
 
 use std::hash::{Hash, Hasher};
 
-pub(crate) use cell::{Cell, parsing_cost};
+pub(crate) use cell::{Cell, folding_cost, parsing_cost};
 pub(crate) use key_set::{KeyRange, KeySet};
 pub(crate) use kind::Kind;
 pub(crate) use prefilter::Prefilter;

@@ -73,7 +73,7 @@ impl Writer {
     }
 
     pub(crate) fn data_type(&mut self, data_type: &DataTypeSnapshot) -> &mut Self {
-        self.number(Kind::of(data_type) as u64);
+        self.number(Kind::of(data_type).stored() as u64);
         let DataTypeSnapshot::Custom(custom) = data_type else {
             return self;
         };
@@ -90,7 +90,7 @@ impl Writer {
         };
         let mut bytes = Vec::new();
         Cell::of(value).write(kind, &mut bytes);
-        self.number(kind as u64).bytes(&bytes);
+        self.number(kind.stored() as u64).bytes(&bytes);
         if let Value::Custom(custom) = value {
             self.text(&custom.type_tag).text(&custom.display);
         }

@@ -73,15 +73,23 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    /// `stored` has the fixed-width columns first. `columns` are today's ids, and what an older row holds for each.
-    pub(crate) fn new(version: u16, stored: &[LayoutColumn], columns: &[(u32, &Value)]) -> Self {
-        let absent = |fill: &Value| Slot {
-            kind: Kind::Blob,
+    /// `stored` has the fixed-width columns first. `columns` are today's ids, each with its kind and what an older row
+    /// holds for it.
+    pub(crate) fn new(
+        version: u16,
+        stored: &[LayoutColumn],
+        columns: &[(u32, Kind, &Value)],
+    ) -> Self {
+        let absent = |kind: Kind, fill: &Value| Slot {
+            kind,
             place: Place::Absent(fill.clone()),
             null_byte: 0,
             null_mask: 0,
         };
-        let mut slots: Vec<Slot> = columns.iter().map(|(_, fill)| absent(fill)).collect();
+        let mut slots: Vec<Slot> = columns
+            .iter()
+            .map(|(_, kind, fill)| absent(*kind, fill))
+            .collect();
         let null_bits = stored.iter().filter(|column| column.nullable).count();
         let fixed_start = VERSION_BYTES + null_bits.div_ceil(8);
         let mut offset = fixed_start;
@@ -94,9 +102,14 @@ impl Layout {
                 Some(_) => Place::At(offset),
                 None => Place::Varying(varying),
             };
-            if let Some(position) = columns.iter().position(|(id, _)| *id == column.id) {
+            if let Some(position) = columns.iter().position(|(id, ..)| *id == column.id) {
+                let today = slots[position].kind;
                 slots[position] = Slot {
-                    kind: column.kind,
+                    kind: if today.stored() == column.kind {
+                        today
+                    } else {
+                        column.kind
+                    },
                     place,
                     null_byte: VERSION_BYTES + null_bit / 8,
                     null_mask: u8::from(column.nullable) << (null_bit % 8),
@@ -131,7 +144,7 @@ impl Layout {
                 Some(_) => fixed.push(stored),
                 None => varying.push(stored),
             }
-            fills.push((id, &Value::Null));
+            fills.push((id, *kind, &Value::Null));
         }
         fixed.extend(varying);
         Self::new(0, &fixed, &fills)
@@ -149,10 +162,7 @@ impl Layout {
                 out[slot.null_byte] |= slot.null_mask;
             }
             if let Place::Varying(_) = slot.place {
-                let length = match cell {
-                    Cell::Bytes(bytes) | Cell::Json(bytes) => bytes.len(),
-                    _ => 0,
-                };
+                let length = cell.bytes().map_or(0, <[u8]>::len);
                 write_length(length as u64, out);
             }
             cell.write(slot.kind, out);
@@ -282,7 +292,7 @@ impl<'a> Row<'a> {
         let bytes = match &slot.place {
             Place::At(offset) => self.bytes.get(*offset..)?,
             Place::Varying(earlier) => self.varying(*earlier)?,
-            Place::Absent(fill) => return Some(Cell::of(fill)),
+            Place::Absent(fill) => return Some(Cell::of(fill).collated(slot.kind)),
         };
         Cell::read(slot.kind, bytes)
     }

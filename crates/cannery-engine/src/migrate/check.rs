@@ -1,18 +1,87 @@
 //! What a schema must be for the engine to take it. The derives refuse most of these at compile time.
 
-use cannery_types::__private::{Schema, TableDef};
+use cannery_storage::Pager;
+use cannery_types::__private::{CompositeKey, OnDelete, Schema, TableDef, linked, watch_clock};
 use cannery_types::{ColumnDef, TableError, Value};
 
+use crate::bind::{Arena, conditions_of_checks};
 use crate::error::Result;
 use crate::format::Kind;
+use crate::rows::{Budget, Meter, RowStore, Table, Tables, missing_code};
 
-pub(crate) fn check_schema(schema: &Schema) -> Result<()> {
+const OTHER_CASE: &str = "must be #[case_insensitive] if what it refers to is, and only then";
+
+pub(crate) fn check_schema(pager: &mut Pager, schema: &Schema) -> Result<()> {
     for (position, table) in schema.0.iter().enumerate() {
-        if let Some(flaw) = flaw_in_table(schema, position) {
+        if let Some(flaw) = flaw_in_table(schema, position).or_else(|| flaw_in_checks(pager, table))
+        {
             return Err(TableError::InvalidSchema(format!("table '{}' {flaw}", table.name)).into());
         }
     }
     Ok(())
+}
+
+fn flaw_in_checks(pager: &mut Pager, def: &TableDef) -> Option<String> {
+    if !linked::checks::is_linked() || def.is_stored {
+        return None;
+    }
+    let (checks, is_clock_read) = watch_clock(|| def.checks.to_vec());
+    if is_clock_read || checks != def.checks.to_vec() {
+        return Some("has a check that reads the clock, or is another each time; a check must always mean the same".into());
+    }
+    let no_tables = Tables::default();
+    let meter = Meter::new(Budget::UNLIMITED, pager);
+    let mut store = RowStore::new(pager, &no_tables, meter);
+    for check in checks {
+        let mut table = Table::derived(&def.name, def.columns.clone());
+        table.checks.push(check);
+        if let Err(error) = conditions_of_checks(store.work(), &Arena::default(), &table) {
+            return Some(format!(
+                "cannot have the check '{}': {}",
+                table.checks[0].name, error.0
+            ));
+        }
+    }
+    None
+}
+
+fn flaw_in_composite_key(
+    schema: &Schema,
+    table: &TableDef,
+    key: &CompositeKey,
+) -> Option<&'static str> {
+    const NO_PARENT: &str = "does not refer to the whole of a primary key or a unique index, of its own types, in this schema";
+    let Some(parent) = schema.0.iter().find(|own| own.name == key.table) else {
+        return Some(NO_PARENT);
+    };
+    let is_the_key = |columns: &Vec<usize>| {
+        columns.len() == key.referenced.len()
+            && parent
+                .names(columns)
+                .iter()
+                .all(|name| key.referenced.contains(name))
+    };
+    let mut unique = parent
+        .declared_indexes()
+        .into_iter()
+        .filter(|(_, unique)| *unique)
+        .map(|(columns, _)| columns);
+    if !is_the_key(&parent.primary_key()) && !unique.any(|columns| is_the_key(&columns)) {
+        return Some(NO_PARENT);
+    }
+    for (position, name) in key.columns.iter().zip(&key.referenced) {
+        let own = &table.columns[*position];
+        match parent.columns.iter().find(|column| column.name == *name) {
+            Some(referred) if referred.data_type != own.data_type => return Some(NO_PARENT),
+            Some(referred) if referred.folds_case != own.folds_case => return Some(OTHER_CASE),
+            _ => {}
+        }
+    }
+    let can_be_null = key
+        .columns
+        .iter()
+        .any(|position| table.columns[*position].nullable);
+    (key.on_delete == Some(OnDelete::SetNull) && !can_be_null).then_some("cannot be set to NULL")
 }
 
 fn flaw_in_table(schema: &Schema, position: usize) -> Option<String> {
@@ -29,7 +98,22 @@ fn flaw_in_table(schema: &Schema, position: usize) -> Option<String> {
             return Some(format!("has a column '{}' that {flaw}", column.name));
         }
     }
-    None
+    for key in table
+        .composite_keys
+        .iter()
+        .filter(|_| linked::composite_keys::is_linked())
+    {
+        if let Some(flaw) = flaw_in_composite_key(schema, table, key) {
+            return Some(format!(
+                "has a foreign key ({}) that {flaw}",
+                table.names(&key.columns).join(", ")
+            ));
+        }
+    }
+    let missing = missing_code(table)?;
+    Some(format!(
+        "is stored with {missing}, which this program was built without; deploy a schema that has it to mend its rows"
+    ))
 }
 
 fn flaw_in_column(schema: &Schema, table: &TableDef, position: usize) -> Option<&'static str> {
@@ -68,6 +152,7 @@ fn flaw_in_foreign_key(schema: &Schema, column: &ColumnDef) -> Option<&'static s
     for _ in 0..=all_columns {
         current.foreign_key.as_ref()?;
         match referenced_key(schema, current) {
+            Some(parent) if parent.folds_case != current.folds_case => return Some(OTHER_CASE),
             Some(parent) if parent.data_type == current.data_type => current = parent,
             _ => return Some(NO_PARENT),
         }
@@ -85,10 +170,14 @@ fn referenced_key<'s>(schema: &'s Schema, column: &ColumnDef) -> Option<&'s Colu
 }
 
 /// The positions of the table and the column that a foreign key refers to.
-pub(super) fn parent_of(schema: &Schema, column: &ColumnDef) -> Option<(usize, usize)> {
+fn parent_of(schema: &Schema, column: &ColumnDef) -> Option<(usize, usize)> {
     let parent = column.foreign_key.as_ref()?;
-    let table = schema.0.iter().position(|def| def.name == parent.table)?;
+    find_column(schema, &parent.table, &parent.column)
+}
+
+pub(super) fn find_column(schema: &Schema, table: &str, column: &str) -> Option<(usize, usize)> {
+    let table = schema.0.iter().position(|def| def.name == table)?;
     let columns = &schema.0[table].columns;
-    let column = columns.iter().position(|def| def.name == parent.column)?;
+    let column = columns.iter().position(|def| def.name == column)?;
     Some((table, column))
 }

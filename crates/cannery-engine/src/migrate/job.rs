@@ -7,9 +7,10 @@ use cannery_types::{DbmsError, MigrationError, Value};
 use super::diff::{Diff, diff};
 use super::json_keys;
 use super::rows::{Conversion, check_references};
-use super::target::{NO_TREE, Origin};
-use crate::bind::Permissions;
+use super::target::{NO_TREE, Origin, Target};
+use crate::bind::{Arena, Permissions};
 use crate::error::{Result, corrupt};
+use crate::execute::RowChecks;
 use crate::format::catalog::{self, Progress, StoredTable};
 use crate::rows::{RowStore, Tables, convert};
 
@@ -48,8 +49,7 @@ impl Pass<'_> {
     }
 }
 
-pub(super) struct Job<'s> {
-    schema: &'s Schema,
+pub(super) struct Job {
     pub(super) stored: Vec<StoredTable>,
     pub(super) diff: Diff,
     /// The same for two plannings exactly when one may go on with the other's work.
@@ -74,8 +74,8 @@ fn goal_of(diff: &Diff) -> u64 {
     xxhash_rust::xxh3::xxh3_64(&catalog::encode_tables(&tables))
 }
 
-impl<'s> Job<'s> {
-    pub(super) fn plan(stored: Vec<StoredTable>, schema: &'s Schema) -> Result<Self> {
+impl Job {
+    pub(super) fn plan(stored: Vec<StoredTable>, schema: &Schema) -> Result<Self> {
         let diff = diff(&stored, schema)?;
         let mut tasks = Vec::new();
         let mut checks = Vec::new();
@@ -89,7 +89,6 @@ impl<'s> Job<'s> {
         }
         tasks.extend(checks);
         Ok(Self {
-            schema,
             stored,
             goal: goal_of(&diff),
             diff,
@@ -135,22 +134,28 @@ impl<'s> Job<'s> {
     }
 
     pub(super) fn check_fits(&self, progress: &Progress) -> Result<()> {
-        let planned = self.schema.0.iter().map(|table| table.columns.len());
-        if !planned.eq(progress.tables.iter().map(|table| table.columns.len())) {
+        let shape = |table: &StoredTable| (table.columns.len(), table.indexes.len());
+        let planned = self.diff.targets.iter().map(|target| shape(&target.table));
+        if !planned.eq(progress.tables.iter().map(shape)) {
             return Err(corrupt("a migration's progress does not fit its goal"));
         }
         Ok(())
     }
 
-    /// The progress is stored without them.
-    pub(super) fn with_notes(&self, mut tables: Vec<StoredTable>) -> Vec<StoredTable> {
-        for (table, target) in tables.iter_mut().zip(&self.diff.targets) {
-            table.former_names = target.table.former_names.clone();
-            for (column, planned) in table.columns.iter_mut().zip(&target.table.columns) {
+    /// The progress is stored without the notes and what follows them, so that an older release can clear it away.
+    pub(super) fn restore_notes(&self, tables: &mut [StoredTable]) {
+        for (table, Target { table: planned, .. }) in tables.iter_mut().zip(&self.diff.targets) {
+            table.former_names = planned.former_names.clone();
+            table.composite_keys = planned.composite_keys.clone();
+            table.checks = planned.checks.clone();
+            for (index, planned) in table.indexes.iter_mut().zip(&planned.indexes) {
+                index.terms = planned.terms;
+            }
+            for (column, planned) in table.columns.iter_mut().zip(&planned.columns) {
                 column.notes = planned.notes.clone();
+                column.def = planned.def.clone();
             }
         }
-        tables
     }
 
     pub(super) fn is_done(&self, progress: &Progress) -> bool {
@@ -192,11 +197,13 @@ impl<'s> Job<'s> {
             Task::CarryOver(_) => conversion.old,
             Task::CheckReferences(_) => conversion.new,
         };
+        let arena = Arena::default();
+        let mut checks = RowChecks::new(&arena);
         let rest =
             store.visit_some_rows(read_from, &progress.next_key, &mut |store, key, row| {
                 progress.rows_done += 1;
                 pass.note_problem(match task {
-                    Task::CarryOver(_) => conversion.carry_over(store, key, row),
+                    Task::CarryOver(_) => conversion.carry_over(store, &mut checks, key, row),
                     Task::CheckReferences(_) => {
                         check_references(store, new_tables, &conversion, &row)
                     }

@@ -1,6 +1,6 @@
 //! What a change of a column's Rust type asks of the values that are stored.
 
-use cannery_types::__private::{StructureChange, compare_custom, compare_json};
+use cannery_types::__private::{StructureChange, Wide, compare_custom, compare_json};
 use cannery_types::{ColumnDef, DataTypeSnapshot};
 
 use super::defaults::default_varies;
@@ -31,6 +31,7 @@ pub(super) fn is_widening(old: &DataTypeSnapshot, new: &DataTypeSnapshot) -> boo
         (Some((old_min, old_max)), Some((min, max))) => {
             old != new && min <= old_min && old_max <= max
         }
+        _ if let Some(wide) = Wide::of_type(new) => old != new && wide.covers(old),
         _ => *old == DataTypeSnapshot::Float32 && *new == DataTypeSnapshot::Float64,
     }
 }

@@ -1,10 +1,12 @@
 //! What a migration does with each row of a table.
 
+use cannery_types::__private::linked;
 use cannery_types::{DbmsError, Generated, MemoryError, MigrationError, QueryError, Uuid, Value};
 
 use super::retype::Retyping;
 use super::target::{Origin, Target};
 use crate::error::{Error, Result, excerpt};
+use crate::execute::RowChecks;
 use crate::format::catalog::StoredColumn;
 use crate::format::respelling::{respelled, respelling_cost};
 use crate::format::{Cell, key};
@@ -31,11 +33,12 @@ struct Carried<'c> {
     old_key: &'c [u8],
 }
 
-impl Conversion<'_> {
+impl<'c> Conversion<'c> {
     /// Checks a row against the new constraints, and adds it to the trees being built.
     pub(super) fn carry_over(
         &self,
         store: &mut RowStore<'_>,
+        checks: &mut RowChecks<'c>,
         old_key: &[u8],
         old: Vec<Value>,
     ) -> Result<()> {
@@ -52,6 +55,9 @@ impl Conversion<'_> {
         if let Some(column) = self.new.misfit_in(&row) {
             return Err(carried.violation(&[column], "does not fit its Rust type"));
         }
+        if linked::checks::is_linked() {
+            carried.pass_checks(checks.first_failed(store, self.new, &row))?;
+        }
         if self.target.is_rebuilt {
             let stored = store.store_row(self.new, &key, &row, false);
             stored.map_err(|error| carried.blame(self.new.key_columns(), error))?;
@@ -61,6 +67,21 @@ impl Conversion<'_> {
         for index in self.new.secondary_indexes() {
             let indexed = carried.index(store, index, &key, &row);
             indexed.map_err(|error| carried.blame(index.own_columns(), error))?;
+        }
+        for index in self
+            .new
+            .term_indexes
+            .iter()
+            .filter(|_| linked::terms::is_linked())
+        {
+            if self
+                .old
+                .term_indexes
+                .iter()
+                .all(|old| old.tree != index.tree)
+            {
+                store.add_terms(index, &key, &row)?;
+            }
         }
         Ok(())
     }
@@ -85,6 +106,29 @@ impl Carried<'_> {
             reason: format!("{} {why}", self.row_name()),
         }
         .into()
+    }
+
+    /// `failed` is the place of the first check that the row fails.
+    fn pass_checks(&self, failed: Result<Option<usize>>) -> Result<()> {
+        let new = self.conversion.new;
+        let (columns, why) = match failed {
+            Ok(None) => return Ok(()),
+            Ok(Some(place)) => (
+                new.checks[place].columns().join(", "),
+                format!("fails the check '{}'", new.checks[place].name),
+            ),
+            Err(error) if error.is_over_limit() => return Err(error),
+            Err(error) => (
+                new.list_columns(&new.checked_columns),
+                format!("cannot be held against its checks: {}", error.0),
+            ),
+        };
+        let violation = MigrationError::ConstraintViolation {
+            table: new.name().into(),
+            column: columns,
+            reason: format!("{} {why}", self.row_name()),
+        };
+        Err(violation.into())
     }
 
     /// Names the row in what it is itself at fault for, as opposed to the memory or the budget.
@@ -148,7 +192,7 @@ impl Carried<'_> {
         } = self.conversion;
         let column = &new.columns()[position];
         match &target.origins[position] {
-            Origin::Kept(kept) if old.kinds[*kept] == new.kinds[position] => {
+            Origin::Kept(kept) if old.columns()[*kept].data_type == column.data_type => {
                 Ok(std::mem::take(&mut old_row[*kept]))
             }
             Origin::Kept(kept) => Cell::of(&old_row[*kept]).to_value(&column.data_type),
@@ -290,21 +334,28 @@ pub(super) fn check_references(
 ) -> Result<()> {
     let table = conversion.new;
     for foreign_key in &table.parents {
-        let is_unchecked = conversion.target.references.contains(&foreign_key.column)
-            && !row[foreign_key.column].is_null();
-        if !is_unchecked || store.has_parent(foreign_key, &key::of(&row[foreign_key.column]))? {
+        let columns = foreign_key.columns(table);
+        let is_unchecked = columns
+            .iter()
+            .any(|column| conversion.target.references.contains(column));
+        let Some(reference) = table.reference_in(columns, row).filter(|_| is_unchecked) else {
+            continue;
+        };
+        if store.has_parent(foreign_key, &reference)? {
             continue;
         }
-        let column = &table.columns()[foreign_key.column];
-        let mut value = row[foreign_key.column].clone();
-        Cell::describe(&mut value, column);
         let mut shown = "a value".to_owned();
         if conversion.may_show_values {
-            shown = excerpt(&value.to_string());
+            let describe = |column: &usize| {
+                let mut value = row[*column].clone();
+                Cell::describe(&mut value, &table.columns()[*column]);
+                excerpt(&value.to_string())
+            };
+            shown = columns.iter().map(describe).collect::<Vec<_>>().join(", ");
         }
         let violation = MigrationError::ForeignKeyViolation {
             table: table.name().into(),
-            column: column.name.clone(),
+            column: table.list_columns(columns),
             target_table: tables.0[foreign_key.parent].name().into(),
             value: shown,
         };

@@ -45,7 +45,7 @@ fn check_policy(ops: &[MigrationOp], policy: MigrationPolicy) -> Result<()> {
     Err(MigrationError::DestructiveOpDenied { op: op.into() }.into())
 }
 
-fn in_progress(pager: &mut Pager, job: &Job<'_>, progress: &Progress) -> Result<Error> {
+fn in_progress(pager: &mut Pager, job: &Job, progress: &Progress) -> Result<Error> {
     let total = job.rows_in_all(pager)?;
     Ok(MigrationError::InProgress {
         done: progress.rows_done,
@@ -103,7 +103,7 @@ impl Migrations {
             return Err(in_progress(database.pager(), &job, &progress)?);
         }
         Ok(Built {
-            new: job.with_notes(progress.tables),
+            new: progress.tables,
             old: job.stored,
         })
     }
@@ -158,7 +158,7 @@ impl Migrations {
     fn start(
         &mut self,
         database: &mut dyn Committer,
-        job: &Job<'_>,
+        job: &Job,
         request: Request<'_>,
     ) -> Result<Progress> {
         self.abandon(database)?;
@@ -172,13 +172,14 @@ impl Migrations {
     fn work(
         &mut self,
         database: &mut dyn Committer,
-        job: &Job<'_>,
+        job: &Job,
         request: Request<'_>,
         progress: &mut Progress,
         problems: Option<&mut Vec<MigrationError>>,
     ) -> Result<bool> {
         self.has_leftovers = true;
         job.check_fits(progress)?;
+        job.restore_notes(&mut progress.tables);
         let pager = database.pager();
         let old_tables = &Tables::stored(pager, &job.stored)?;
         let new_tables = &Tables::new(pager, &request.schema.0, &progress.tables)?;

@@ -2,11 +2,12 @@
 
 use cannery_storage::Tree;
 use cannery_types::__private::TableDef;
-use cannery_types::Value;
+use cannery_types::{DataTypeSnapshot, Value};
 
 use super::retype::{Retyping, notes_of};
 use crate::format::catalog::{StoredColumn, StoredIndex, StoredTable};
 use crate::format::notes::FormerNames;
+use crate::format::words::RULES_VERSION;
 
 /// Stands for a tree that the migration is yet to create.
 pub(super) const NO_TREE: Tree = Tree(0);
@@ -23,7 +24,7 @@ pub(super) struct Target {
     pub(super) is_rebuilt: bool,
     /// Whether they must be gone through, rebuilt or not.
     pub(super) is_scanned: bool,
-    /// The columns whose foreign keys must be checked.
+    /// The foreign keys that have one of these columns must be checked.
     pub(super) references: Vec<usize>,
 }
 
@@ -58,6 +59,8 @@ impl Target {
             columns: Vec::new(),
             indexes: Vec::new(),
             layouts: Vec::new(),
+            composite_keys: def.composite_keys.clone(),
+            checks: def.checks.to_vec(),
             former_names: Some(FormerNames::after(None, &def.renamed_from)),
         };
         let mut target = Self::new(table, None);
@@ -75,10 +78,32 @@ impl Target {
                 columns,
                 unique,
                 tree: NO_TREE,
+                terms: None,
             });
         }
+        target.table.indexes.extend(Self::term_indexes_of(def));
         target.table.update_layout();
         target
+    }
+
+    /// They have no trees yet.
+    pub(super) fn term_indexes_of(def: &TableDef) -> Vec<StoredIndex> {
+        let mut indexes = Vec::new();
+        for (position, column) in def
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| column.has_terms)
+        {
+            let has_words = column.data_type == DataTypeSnapshot::Text;
+            indexes.push(StoredIndex {
+                columns: vec![position],
+                unique: false,
+                tree: NO_TREE,
+                terms: Some(if has_words { RULES_VERSION } else { 0 }),
+            });
+        }
+        indexes
     }
 
     /// The stored table under its new name, with no columns or indexes yet.
@@ -119,6 +144,14 @@ impl Target {
             }
             self.table.update_layout();
         }
+    }
+
+    /// Whether a column has gained or lost `#[case_insensitive]`, so that its values have other keys.
+    pub(super) fn is_refolded(&self, old: &StoredTable, column: usize) -> bool {
+        let (Origin::Kept(source) | Origin::Retyped(source, _)) = self.origins[column] else {
+            return false;
+        };
+        old.columns[source].def.folds_case != self.table.columns[column].def.folds_case
     }
 
     pub(super) fn may_change(&self, column: usize) -> bool {

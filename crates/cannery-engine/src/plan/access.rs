@@ -5,8 +5,9 @@
 //! cannot say where in the order the matching rows are, so the ordered one is tried with an allowance.
 
 use super::candidate::{Candidate, estimate, find_union, narrow, narrowest};
-use super::costs::{self, INDEX_ENTRY, LOOKUP, SCANNED_ROW, cost_of_row_in};
+use super::costs::{self, INDEX_ENTRY, LOOKUP, SCANNED_ROW, SPLIT_VALUE, cost_of_row_in};
 use super::ordering::{direct_by_order, joins_keep_order, order_of_first_term};
+use super::terms::{self, Found};
 use super::{Access, Goal, IndexScan, Plan, Predicate, Source, Union, derived};
 use crate::bind::Order;
 use crate::error::Result;
@@ -103,6 +104,16 @@ fn choose(
     };
     try_order(&mut candidates, true);
     let narrowest = narrowest(&candidates, table, statistics)?;
+    if let Some(found) = terms::find(table, &source.filter, statistics)? {
+        try_order(&mut candidates, false);
+        let chooser = Chooser {
+            source,
+            goal,
+            statistics,
+            candidates,
+        };
+        return chooser.choose_with_terms(found, narrowest);
+    }
     let ordered = narrowest.filter(|narrowest| candidates[*narrowest].is_ordered);
     // The range that keeps NULL out of a MIN may be nearly the whole index.
     let is_extreme = goal.order.ignores_ties && !goal.order.is_any();
@@ -167,6 +178,55 @@ impl Chooser<'_, '_, '_> {
             Some(narrowest) if !has_rows_to_spare => Ok(self.adopt(narrowest, None)),
             _ => Ok(self.unite(narrow)),
         }
+    }
+
+    /// Any other way has to split the text or the list of each row that it meets.
+    #[inline(never)]
+    fn choose_with_terms(mut self, found: Found, narrowest: Option<usize>) -> Result<Choice> {
+        let is_by_key = self.is_by_key();
+        let wanted = self.goal.rows.map_or(f64::INFINITY, |rows| rows as f64);
+        // Other conditions may drop most of the rows that come first.
+        let table = self.source.table;
+        let is_whole_filter = self
+            .source
+            .filter
+            .iter()
+            .all(|predicate| found.stands_for(table, predicate));
+        let cost = found.cost_for(if is_by_key && is_whole_filter {
+            wanted
+        } else {
+            found.rows
+        });
+        if let Some(narrowest) = narrowest
+            && self.entries_of(narrowest)? * (LOOKUP + SPLIT_VALUE) < cost
+        {
+            return Ok(self.adopt(narrowest, None));
+        }
+        let cost = found.cost_for(if is_by_key { wanted } else { found.rows });
+        if let Some(ordered) = self.best_ordered().filter(|_| !self.goal.is_cautious) {
+            let expected_rows = wanted * self.entries_of(ordered)? / found.rows.max(1.0);
+            if expected_rows * (LOOKUP + SPLIT_VALUE) < cost {
+                let allowance = costs::allowance(cost, cost, self.goal.is_page, self.statistics);
+                return Ok(self.adopt(ordered, allowance));
+            }
+        }
+        self.source
+            .filter
+            .retain(|predicate| !found.stands_for(table, predicate));
+        self.source.access = Access::Terms {
+            lookup: found.lookup,
+            is_backward: is_by_key && self.candidates[PRIMARY].scan.is_backward,
+            rows: found.rows,
+        };
+        Ok(Choice {
+            is_ordered: is_by_key,
+            allowance: None,
+        })
+    }
+
+    fn entries_of(&mut self, candidate: usize) -> Result<f64> {
+        let scan = std::slice::from_ref(&self.candidates[candidate].scan);
+        estimate(scan, self.source.table, self.statistics)
     }
 
     fn adopt(&mut self, index: usize, allowance: Option<i64>) -> Choice {
@@ -252,11 +312,7 @@ impl Chooser<'_, '_, '_> {
         if self.goal.is_cautious {
             return Ok(None);
         }
-        let scanned = estimate(
-            std::slice::from_ref(&self.candidates[ordered].scan),
-            self.source.table,
-            self.statistics,
-        )?;
+        let scanned = self.entries_of(ordered)?;
         // It meets a matching row about once in `scanned / matching`.
         let expected_rows = wanted * scanned / matching.max(1.0);
         let is_too_many_to_sort = self.goal.is_page && matching > MAX_ROWS_SORTED_FOR_A_PAGE;

@@ -97,7 +97,7 @@ pub(super) fn estimate(
     for scan in scans {
         let index = &table.indexes[scan.index];
         entries += match &scan.ranges {
-            Some(set) => statistics.entries_within(index, set.ranges())?,
+            Some(set) => statistics.entries_within(index.tree, set.ranges())?,
             None => statistics.entries(index)?,
         };
     }

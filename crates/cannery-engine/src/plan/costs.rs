@@ -1,7 +1,7 @@
 //! What the planner takes each step to cost, in instructions, and how many rows it expects of a table.
 
 use super::candidate::{estimate, find_union, narrowest_of};
-use super::{Access, Predicate, Source};
+use super::{Access, Predicate, Source, terms};
 use crate::bind::Origin;
 use crate::error::Result;
 use crate::rows::{PRIMARY, Statistics, Table};
@@ -13,6 +13,11 @@ pub(super) const INDEX_ENTRY: f64 = 250.0;
 pub(super) const LOOKUP: f64 = 4000.0;
 /// For putting a row in a hash table or a set.
 pub(super) const KEPT_ROW: f64 = 2000.0;
+
+/// For gathering a primary key from an index, and sorting it among others.
+pub(super) const KEPT_KEY: f64 = 3000.0;
+/// For finding the words or items in a row.
+pub(super) const SPLIT_VALUE: f64 = 30_000.0;
 
 /// The share of rows that are taken to pass a test which no index can measure.
 const EQUAL_SHARE: f64 = 0.1;
@@ -100,6 +105,22 @@ impl Estimate {
         filter: &[Predicate<'_>],
         statistics: &mut Statistics<'_>,
     ) -> Result<Self> {
+        let by_ranges = Self::of_ranges(table, filter, statistics)?;
+        match terms::find(table, filter, statistics)? {
+            Some(found) if found.rows < by_ranges.rows => Ok(Self {
+                cost: LOOKUP + found.cost_for(found.rows),
+                rows: found.rows,
+                ..by_ranges
+            }),
+            _ => Ok(by_ranges),
+        }
+    }
+
+    fn of_ranges(
+        table: &Table,
+        filter: &[Predicate<'_>],
+        statistics: &mut Statistics<'_>,
+    ) -> Result<Self> {
         let whole = Self::of_scan(table, filter, statistics)?;
         let scans = match narrowest_of(table, filter, statistics)? {
             Some(scan) => vec![scan],
@@ -128,6 +149,7 @@ impl Estimate {
                 cost_of_row_in(scan.index),
             ),
             Access::Union(union) => (estimate(&union.scans, source.table, statistics)?, LOOKUP),
+            Access::Terms { rows, .. } => (*rows, LOOKUP),
             Access::Derived { .. } if matches!(source.origin, Origin::Nothing) => (1.0, 0.0),
             Access::Derived { .. } => return Ok(whole),
         };

@@ -6,9 +6,10 @@ use super::lower::compared_set;
 use super::sets::describe_set;
 use super::words::{describe_constant, quote};
 use super::{Predicate, RowTest};
-use crate::bind::{Call, Condition, Expr, Pattern, Scope, Subquery, Test};
+use crate::bind::{Call, Condition, Expr, Pattern, Scope, Subquery, TermSearch, Test};
 use crate::error::excerpt;
 use crate::format::KeySet;
+use crate::format::terms::{Term, Terms};
 
 pub(crate) fn describe_values(scope: &Scope<'_>, values: &[Expr<'_>]) -> String {
     let values: Vec<String> = values
@@ -75,6 +76,27 @@ fn describe_like(operand: &str, pattern: &Pattern, expected: bool) -> String {
     format!("{operand} {not}{like} {}", quote(&pattern.to_string()))
 }
 
+pub(super) fn describe_term(of: &Terms, term: &Term) -> String {
+    match of {
+        Terms::Words if term.is_prefix => quote(&(String::from_utf8_lossy(&term.bytes) + "*")),
+        Terms::Words => quote(&String::from_utf8_lossy(&term.bytes)),
+        Terms::Items(_) => "an item".into(),
+    }
+}
+
+fn describe_search(operand: &str, search: &TermSearch, expected: bool) -> String {
+    let terms: Vec<String> = search
+        .terms
+        .iter()
+        .map(|term| describe_term(&search.of, term))
+        .collect();
+    let terms = excerpt(&terms.join(if search.needs_all { " and " } else { " or " }));
+    format!(
+        "{}{operand} has ({terms})",
+        if expected { "" } else { "NOT " }
+    )
+}
+
 fn describe_condition(scope: &Scope<'_>, condition: &Condition<'_>) -> String {
     let join = |parts: &[Condition<'_>], separator: &str| {
         let parts: Vec<String> = parts
@@ -120,6 +142,7 @@ fn describe_test(scope: &Scope<'_>, operand: &Expr<'_>, test: &Test<'_>) -> Stri
             format!("{} IN {}", label(), describe_subquery(&membership.subquery))
         }
         Test::Json(_) | Test::EqualsJson(_) => format!("a JSON test of {}", label()),
+        Test::Terms(search) => describe_search(&label(), search, true),
         Test::CompareDecoded(..) => format!("a decoded comparison of {}", label()),
     }
 }
@@ -159,6 +182,9 @@ fn describe_predicate(scope: &Scope<'_>, predicate: &Predicate<'_>) -> String {
             describe_like(&describe_value(scope, operand), pattern, *expected)
         }
         RowTest::Json { .. } => format!("a JSON test of {}", describe_value(scope, operand)),
+        RowTest::Terms { search, expected } => {
+            describe_search(&describe_value(scope, operand), search, *expected)
+        }
         RowTest::Decoded { .. } => {
             format!("a decoded comparison of {}", describe_value(scope, operand))
         }

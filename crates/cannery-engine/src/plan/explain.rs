@@ -2,11 +2,12 @@
 
 use cannery_types::JoinType;
 
-use super::describe::{describe_predicates, describe_value, describe_values};
+use super::describe::{describe_predicates, describe_term, describe_value, describe_values};
 use super::sets::describe_set;
-use super::{Access, IndexScan, Plan, Predicate, Read, Source};
+use super::{Access, IndexScan, Lookup, Plan, Predicate, Read, Source};
 use crate::bind::{ColumnRef, Order, Origin, Scope};
-use crate::rows::PRIMARY;
+use crate::error::excerpt;
+use crate::rows::{PRIMARY, Table};
 
 /// The lines for one source. Those that work a derived one out go before them.
 pub(crate) fn explain_source(
@@ -112,6 +113,17 @@ fn describe_access(scope: &Scope<'_>, source: &Source<'_>) -> String {
     let union = match &source.access {
         Access::Scan(scan) => return describe(scan),
         Access::Derived { .. } => return "all rows".into(),
+        Access::Terms {
+            lookup,
+            is_backward,
+            ..
+        } => {
+            let direction = if *is_backward { ", backward" } else { "" };
+            return format!(
+                "index of terms for {}{direction}",
+                excerpt(&describe_lookup(source.table, lookup))
+            );
+        }
         Access::Union(union) => union,
     };
     let scans: Vec<String> = union.scans.iter().map(describe).collect();
@@ -121,6 +133,29 @@ fn describe_access(scope: &Scope<'_>, source: &Source<'_>) -> String {
         [only] => format!("the first keys in {only}"),
         several if union.is_backward => format!("union of {}, backward", several.join("; ")),
         several => format!("union of {}", several.join("; ")),
+    }
+}
+
+fn describe_lookup(table: &Table, lookup: &Lookup) -> String {
+    let (parts, separator) = match lookup {
+        Lookup::Term { index, term } => {
+            let index = &table.term_indexes[*index];
+            return format!(
+                "{} has {}",
+                table.columns()[index.column].name,
+                describe_term(&index.terms, term)
+            );
+        }
+        Lookup::All(parts) => (parts, " AND "),
+        Lookup::Any(parts) => (parts, " OR "),
+    };
+    let parts: Vec<String> = parts
+        .iter()
+        .map(|part| describe_lookup(table, part))
+        .collect();
+    match &parts[..] {
+        [only] => only.clone(),
+        _ => format!("({})", parts.join(separator)),
     }
 }
 

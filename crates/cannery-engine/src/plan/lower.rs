@@ -100,6 +100,10 @@ fn lower_test<'t>(
             test: test.clone(),
             expected,
         },
+        Test::Terms(search) => RowTest::Terms {
+            search: search.clone(),
+            expected,
+        },
         Test::IsNull if expected => return within(work, operand, KeySet::null()),
         Test::IsNull => return within(work, operand, KeySet::not_null()),
         Test::InSet(set) if expected => return within(work, operand, set.clone()),
@@ -175,7 +179,8 @@ fn compare(work: &mut Work<'_>, comparison: Comparison, literal: &Literal) -> Re
 }
 
 fn integer_range(comparison: Comparison, literal: &Literal) -> Option<(i128, i128)> {
-    if !literal.kind.is_integer() {
+    // A wide literal may be more than the bounds hold.
+    if !literal.kind.is_integer() || literal.key.len() > size_of::<i128>() {
         return None;
     }
     let bound = key::read_integer(&mut &literal.key[..])?;

@@ -21,6 +21,7 @@ mod related;
 mod rewrite;
 mod sets;
 mod source;
+mod terms;
 mod words;
 
 pub(crate) use derived::{narrowing_of_groups, narrowing_of_view, order_of_groups};
@@ -31,6 +32,7 @@ pub(crate) use predicate::{Predicate, RowTest};
 pub(crate) use read::{Narrowing, Read, order_by_parent};
 pub(crate) use related::{Approach, Outer, approach_to, cost_of_collecting};
 pub(crate) use source::{Access, IndexScan, JoinKey, Source, Union};
+pub(crate) use terms::Lookup;
 
 use cannery_types::JoinType;
 

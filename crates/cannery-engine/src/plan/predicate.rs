@@ -5,7 +5,9 @@
 
 use std::rc::Rc;
 
-use crate::bind::{ColumnRef, CompareBytes, Comparison, Condition, Expr, JsonTest, Part, Pattern};
+use crate::bind::{
+    ColumnRef, CompareBytes, Comparison, Condition, Expr, JsonTest, Part, Pattern, TermSearch,
+};
 use crate::format::KeySet;
 
 #[derive(Clone)]
@@ -37,6 +39,10 @@ pub(crate) enum RowTest {
     },
     Json {
         test: Rc<JsonTest>,
+        expected: bool,
+    },
+    Terms {
+        search: Rc<TermSearch>,
         expected: bool,
     },
     /// For a custom type whose bytes do not keep its order.

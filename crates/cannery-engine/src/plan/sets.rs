@@ -1,5 +1,6 @@
 //! Sets of values in words.
 
+use cannery_types::__private::Wide;
 use cannery_types::{ColumnDef, Value};
 
 use super::words::quote;
@@ -61,7 +62,12 @@ fn describe_bound(column: &ColumnDef, mut bound: &[u8]) -> (String, bool) {
     let mut own = key::split(kind, &mut bound).unwrap_or_default();
     let text = match kind {
         // A bound may lie outside its column's range, or end a prefix with a byte that no text has.
-        _ if kind.is_integer() => key::read_integer(&mut own).unwrap_or_default().to_string(),
+        _ if kind.is_integer() || kind == Kind::Wide => match Wide::as_i128(own) {
+            Some(integer) => integer.to_string(),
+            None => {
+                Value::to_text(&Wide::Int.value(own.into()).unwrap_or_default()).unwrap_or_default()
+            }
+        },
         Kind::Text => quote(&String::from_utf8_lossy(&key::read_bytes(own))),
         _ => {
             let mut value = key::read(&column.data_type, &mut own).unwrap_or(Value::Null);

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use cannery_types::JoinType;
 
 use super::predicate::Predicate;
+use super::terms::Lookup;
 use crate::bind::{Against, Comparison, Condition, Expr, Origin, Test};
 use crate::format::{KeySet, Kind};
 use crate::rows::{PRIMARY, Table};
@@ -45,6 +46,13 @@ pub(crate) struct JoinKey<'t> {
 pub(crate) enum Access {
     Scan(IndexScan),
     Union(Union),
+    /// The rows that have some words or items, in key order.
+    Terms {
+        lookup: Lookup,
+        is_backward: bool,
+        /// About how many there are.
+        rows: f64,
+    },
     /// The rows of a view, or groups.
     Derived {
         /// `None` if they need not come by their keys.

@@ -1,17 +1,30 @@
-//! Unique and foreign keys: noted as rows change, and checked once an operation has changed them all.
+//! Unique indexes, foreign keys and checks: noted as rows change, and looked at once an operation has changed them all,
+//! or later if they are deferred.
 
+use cannery_types::__private::linked;
 use cannery_types::{ColumnDef, DbmsError, QueryError, Value};
 
-use super::meter::LOOKUP_COST;
 use super::store::RowStore;
-use super::table::{Index, PRIMARY, Table};
+use super::table::{Index, Table};
 use super::tables::ForeignKey;
 use super::write::Versions;
 use crate::error::{Error, Result};
-use crate::format::{Cell, key};
+use crate::format::key;
 
 /// About the heap that a check takes besides its key.
 const CHECK_BYTES: usize = 64;
+
+/// When the constraints that can wait are looked at.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Timing {
+    EachOperation,
+    /// It holds the number of the step that is running.
+    EndOfBatch(u64),
+    /// A commit writes every row again, and so notes them again.
+    Commit,
+    /// They have waited, so an error says what the caller cannot tell from the operation.
+    Overdue,
+}
 
 pub(super) struct Check {
     row_number: Option<u64>,
@@ -28,11 +41,16 @@ pub(super) enum Rule {
     HasParent(ForeignKey),
     /// A parent has given up the key, so no child may have it.
     HasNoChildren(ForeignKey),
+    /// The row with the key, if it is still there, passes its table's checks.
+    Checks { table: u32 },
 }
 
 /// Counts the rows that equal a given one in an index's columns. That takes a query, so a later stage lends it.
 type CountEqual = fn(&mut RowStore<'_>, &Table, &Index, &[Value]) -> Result<usize>;
 
+/// Gives the place of the first of its table's checks that a row fails. A later stage lends that too.
+type FindFailed<'f, 's> =
+    &'f mut dyn FnMut(&mut RowStore<'_>, &'s Table, &[Value]) -> Result<Option<usize>>;
 /// Whether an error may show a value of the table.
 type MayShow<'m> = &'m dyn Fn(&Table) -> bool;
 
@@ -53,25 +71,43 @@ pub(crate) fn in_row(number: Option<u64>, error: Error) -> Error {
     }
 }
 
-fn repeated(table: &Table, index: usize) -> Error {
-    if index == PRIMARY {
-        return QueryError::PrimaryKeyConflict.into();
-    }
-    let field = table.list_columns(table.indexes[index].own_columns());
-    QueryError::UniqueConstraintViolation { field }.into()
-}
-
-impl RowStore<'_> {
+impl<'s> RowStore<'s> {
     pub(super) fn check_later(&mut self, key: Vec<u8>, rule: Rule) -> Result<()> {
         self.meter.hold(CHECK_BYTES + key.capacity())?;
         self.note_reference(&key, &rule)?;
         let row_number = self.row_number;
-        self.checks.push(Check {
+        let check = Check {
             row_number,
             key,
             rule,
-        });
+        };
+        match self.timing {
+            Timing::EndOfBatch(step) if self.can_wait(&check.rule) => {
+                self.deferred.push((step, check))
+            }
+            Timing::Commit if self.can_wait(&check.rule) => {}
+            _ => self.checks.push(check),
+        }
         Ok(())
+    }
+
+    /// Children could not tell apart two parents that had the same key for a while.
+    #[inline(never)]
+    fn can_wait(&self, rule: &Rule) -> bool {
+        let (Rule::Unique { table, index } | Rule::UniqueByValue { table, index }) = rule else {
+            return true;
+        };
+        let is_referred_to =
+            |table: &Table| table.children.iter().any(|own| own.parent_index == *index);
+        !self.tables.by_id(*table).is_ok_and(is_referred_to)
+    }
+
+    /// Makes those that have waited the next to be looked at, and gives the number of the step that each came from.
+    pub(crate) fn stop_deferring(&mut self) -> Vec<u64> {
+        self.timing = Timing::Overdue;
+        let steps;
+        (steps, self.checks) = std::mem::take(&mut self.deferred).into_iter().unzip();
+        steps
     }
 
     #[inline]
@@ -80,20 +116,17 @@ impl RowStore<'_> {
         table: &Table,
         versions: Versions<'_>,
     ) -> Result<()> {
-        let changed_key = |row: Option<&[Value]>, column: usize| {
-            let value = &row?[column];
-            if value.is_null() || !versions.differ_in(&[column]) {
-                return None;
-            }
-            Some(key::of(value))
+        let changed_key = |row: Option<&[Value]>, columns: &[usize]| {
+            let row = row.filter(|_| versions.differ_in(columns))?;
+            table.reference_in(columns, row)
         };
         for foreign_key in &table.parents {
-            if let Some(taken) = changed_key(versions.new, foreign_key.column) {
+            if let Some(taken) = changed_key(versions.new, foreign_key.columns(table)) {
                 self.check_later(taken, Rule::HasParent(*foreign_key))?;
             }
         }
         for foreign_key in &table.children {
-            if let Some(given_up) = changed_key(versions.old, foreign_key.parent_column) {
+            if let Some(given_up) = changed_key(versions.old, foreign_key.parent_columns(table)) {
                 self.check_later(given_up, Rule::HasNoChildren(*foreign_key))?;
             }
         }
@@ -136,20 +169,34 @@ impl RowStore<'_> {
             _ => return Ok(()),
         };
         let parent = &self.tables.0[foreign_key.parent];
-        let column = parent.column_ids[foreign_key.parent_column].to_le_bytes();
-        values.insert((parent.id, key::join(&column, key)));
+        let index = parent.indexes[foreign_key.parent_index]
+            .tree
+            .0
+            .to_le_bytes();
+        values.insert((parent.id, key::join(&index, key)));
         self.meter.hold(key.len())
     }
 
+    /// `steps` is what [`stop_deferring`](Self::stop_deferring) gave, if it was called.
     pub(crate) fn check_constraints(
         &mut self,
+        steps: &[u64],
         may_show: MayShow<'_>,
         count_equal: CountEqual,
+        find_failed: FindFailed<'_, 's>,
     ) -> Result<()> {
         self.row_number = None;
-        for check in std::mem::take(&mut self.checks) {
-            if let Some(violation) = self.violation_of(&check, may_show, count_equal)? {
-                return Err(in_row(check.row_number, violation));
+        for (place, check) in std::mem::take(&mut self.checks).iter().enumerate() {
+            if let Some(violation) = self.violation_of(check, may_show, count_equal, find_failed)? {
+                let cause = in_row(check.row_number, violation);
+                return Err(match steps.get(place) {
+                    Some(step) => DbmsError::Step {
+                        index: *step,
+                        cause: cause.0,
+                    }
+                    .into(),
+                    None => cause,
+                });
             }
         }
         Ok(())
@@ -161,13 +208,15 @@ impl RowStore<'_> {
         check: &Check,
         may_show: MayShow<'_>,
         count_equal: CountEqual,
+        find_failed: FindFailed<'_, 's>,
     ) -> Result<Option<Error>> {
+        let is_overdue = self.timing == Timing::Overdue;
         let key = &check.key;
         match &check.rule {
             Rule::Unique { table, index } => {
                 let table = self.tables.by_id(*table)?;
                 if self.has_several_prefixed(table.indexes[*index].tree, key)? {
-                    return Ok(Some(repeated(table, *index)));
+                    return Ok(Some(table.repeated(*index, is_overdue)));
                 }
             }
             Rule::UniqueByValue { table, index } => {
@@ -175,11 +224,14 @@ impl RowStore<'_> {
                 if let Some(row) = self.load_row(table, key)?
                     && count_equal(self, table, &table.indexes[*index], &row)? > 1
                 {
-                    return Ok(Some(repeated(table, *index)));
+                    return Ok(Some(table.repeated(*index, is_overdue)));
                 }
             }
             Rule::HasParent(foreign_key) => {
                 if !self.has_parent(foreign_key, key)? && self.has_child(foreign_key, key)? {
+                    if is_overdue {
+                        return Ok(Some(self.restricted_by(foreign_key)));
+                    }
                     return self.orphaned(foreign_key, key, may_show).map(Some);
                 }
             }
@@ -188,65 +240,32 @@ impl RowStore<'_> {
                     return Ok(Some(self.restricted_by(foreign_key)));
                 }
             }
+            Rule::Checks { table } if linked::checks::is_linked() => {
+                let table = self.tables.by_id(*table)?;
+                if let Some(row) = self.load_row(table, key)?
+                    && let Some(failed) = find_failed(self, table, &row)?
+                {
+                    let reason = format!("a row fails {}", table.describe_check(failed));
+                    return Ok(Some(QueryError::ConstraintViolation(reason).into()));
+                }
+            }
+            Rule::Checks { .. } => {}
         }
         Ok(None)
-    }
-
-    pub(crate) fn has_parent(&mut self, foreign_key: &ForeignKey, key: &[u8]) -> Result<bool> {
-        let index = &self.tables.0[foreign_key.parent].indexes[foreign_key.parent_index];
-        if index.is_secondary() {
-            return self.has_prefixed(index.tree, key);
-        }
-        self.spend(LOOKUP_COST)?;
-        Ok(index.tree.find(self.pager, key)?.is_some())
-    }
-
-    fn has_child(&mut self, foreign_key: &ForeignKey, key: &[u8]) -> Result<bool> {
-        let index = &self.tables.0[foreign_key.child].indexes[foreign_key.child_index];
-        self.has_prefixed(index.tree, key)
-    }
-
-    /// Children cannot follow a parent to a value that another parent has, even if that one is about to give it up, as
-    /// a later row of an upsert may: it would take them along with its own.
-    pub(crate) fn check_can_follow(&mut self, foreign_key: &ForeignKey, new: &Value) -> Result<()> {
-        if new.is_null() {
-            let column = &self.tables.0[foreign_key.child].columns()[foreign_key.column];
-            if !column.nullable {
-                return Err(self.restricted_by(foreign_key));
-            }
-            return Ok(());
-        }
-        let parent = &self.tables.0[foreign_key.parent];
-        let index = &parent.indexes[foreign_key.parent_index];
-        if index.is_secondary() && self.has_several_prefixed(index.tree, &key::of(new))? {
-            return Err(repeated(parent, foreign_key.parent_index));
-        }
-        Ok(())
     }
 
     fn orphaned(
         &self,
         foreign_key: &ForeignKey,
-        mut key: &[u8],
+        key: &[u8],
         may_show: MayShow<'_>,
     ) -> Result<Error> {
         let child = &self.tables.0[foreign_key.child];
-        let column = &child.columns()[foreign_key.column];
         let mut value = Value::Null;
         if may_show(child) {
-            value = key::read(&column.data_type, &mut key)?;
-            Cell::describe(&mut value, column);
+            value = child.describe_reference(foreign_key.columns(child), key)?;
         }
         let table = self.tables.0[foreign_key.parent].name().into();
         Ok(QueryError::BrokenForeignKeyReference { table, key: value }.into())
-    }
-
-    fn restricted_by(&self, foreign_key: &ForeignKey) -> Error {
-        let child = &self.tables.0[foreign_key.child];
-        let violation = QueryError::ForeignKeyConstraintViolation {
-            referencing_table: child.name().into(),
-            field: child.columns()[foreign_key.column].name.clone(),
-        };
-        violation.into()
     }
 }

@@ -1,6 +1,7 @@
 //! The values of the columns that an insert leaves out.
 
-use cannery_types::{ColumnDef, DateTime, Generated, QueryError, Uuid, Value};
+use cannery_types::__private::now_nanos;
+use cannery_types::{ColumnDef, DataTypeSnapshot, DateTime, Generated, QueryError, Uuid, Value};
 
 use super::meter::Work;
 use super::store::RowStore;
@@ -8,11 +9,23 @@ use super::table::Table;
 use super::value::convert;
 use crate::error::Result;
 
+const NANOS_IN_A_MICRO: u64 = 1000;
+
+/// A time, in nanoseconds since 1970, as a column for it holds it.
+pub(crate) fn time_for(column: &ColumnDef, nanos: u64) -> Value {
+    match column.data_type {
+        DataTypeSnapshot::Datetime => {
+            DateTime::from_timestamp_micros((nanos / NANOS_IN_A_MICRO) as i64, 0).into()
+        }
+        _ => nanos.into(),
+    }
+}
+
 /// A new row's value for a column that the database fills. An autoincrement column is its table's to fill.
-pub(crate) fn generate(generated: Generated) -> Option<Value> {
-    match generated {
+pub(crate) fn generate(column: &ColumnDef) -> Option<Value> {
+    match column.generated? {
         Generated::Uuid => Some(Uuid::new_v7().into()),
-        Generated::CreatedAt | Generated::UpdatedAt => Some(DateTime::now().into()),
+        Generated::CreatedAt | Generated::UpdatedAt => Some(time_for(column, now_nanos())),
         Generated::Version => Some(1_u64.into()),
         _ => None,
     }
@@ -22,7 +35,7 @@ pub(crate) fn generate(generated: Generated) -> Option<Value> {
 #[derive(Default)]
 pub(crate) struct Filler {
     /// Keeps the row's times equal while the clock moves.
-    now: Option<DateTime>,
+    now: Option<u64>,
     /// What each field's default expression gave, by the position of its first column. An embedded field's columns
     /// share one result.
     computed: Vec<(usize, Vec<Value>)>,
@@ -39,9 +52,9 @@ impl Filler {
         let value = match column.generated {
             Some(Generated::Autoincrement) => return store.counters.next_number(table, position),
             Some(Generated::CreatedAt | Generated::UpdatedAt) => {
-                return Ok((*self.now.get_or_insert_with(DateTime::now)).into());
+                return Ok(time_for(column, *self.now.get_or_insert_with(now_nanos)));
             }
-            Some(other) => generate(other),
+            Some(_) => generate(column),
             None if column.default.is_some() => {
                 self.default_of(&mut store.work(), column, position)?
             }

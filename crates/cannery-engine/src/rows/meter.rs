@@ -286,10 +286,10 @@ impl Work<'_> {
         self.meter.keep(bytes)
     }
 
-    /// Appends a value's key, having first paid for parsing it if it is a document.
+    /// Appends a value's key, having first paid for parsing or folding it.
     #[inline(always)]
     pub(crate) fn write_key(&mut self, cell: Cell<'_>, out: &mut Vec<u8>) -> Result<()> {
-        if let Cell::Json(_) = cell {
+        if let Cell::Json(_) | Cell::Folded(_) = cell {
             self.spend(cell.key_cost())?;
         }
         key::write(cell, out);

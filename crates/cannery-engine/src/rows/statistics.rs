@@ -1,6 +1,6 @@
 //! All that the planner may learn of the data.
 
-use cannery_storage::Pager;
+use cannery_storage::{Pager, Tree};
 
 use super::meter::{LOOKUP_COST, Meter, Work};
 use super::table::Index;
@@ -34,15 +34,15 @@ impl Statistics<'_> {
     }
 
     /// An estimate, from where the ranges' bounds fall in the tree.
-    pub(crate) fn entries_within(&mut self, index: &Index, ranges: &[KeyRange]) -> Result<f64> {
-        let entries = self.entries(index)?;
+    pub(crate) fn entries_within(&mut self, tree: Tree, ranges: &[KeyRange]) -> Result<f64> {
+        let entries = tree.entries(self.pager)? as f64;
         let step = ranges.len().div_ceil(SAMPLED_RANGES).max(1);
         let mut share = 0.0;
         let mut sampled = 0.0_f64;
         for range in ranges.iter().step_by(step) {
             self.work().spend(2 * LOOKUP_COST)?;
-            let below_high = index.tree.share_before(self.pager, &range.high)?;
-            let below_low = index.tree.share_before(self.pager, &range.low)?;
+            let below_high = tree.share_before(self.pager, &range.high)?;
+            let below_low = tree.share_before(self.pager, &range.low)?;
             share += below_high - below_low;
             sampled += 1.0;
         }

@@ -3,16 +3,16 @@
 use cannery_storage::{Cursor, Pager, Tree, has_prefix};
 use cannery_types::Value;
 
-use super::constraints::Check;
+use super::constraints::{Check, Timing};
 use super::counters::Counters;
 use super::footprint::Footprint;
 use super::meter::{LOOKUP_COST, Meter, Work};
 use super::sizes::heap_size;
 use super::statistics::Statistics;
 use super::table::{Index, Table};
-use super::tables::{ForeignKey, Tables};
+use super::tables::Tables;
 use crate::error::{Result, corrupt};
-use crate::format::{KeyRange, key};
+use crate::format::KeyRange;
 
 const COLLECTED_KEY_COST: usize = 600;
 const LONG_ROW_BYTE_COST: usize = 8;
@@ -31,10 +31,13 @@ pub(crate) struct RowStore<'s> {
     pub(crate) footprint: Option<Footprint>,
     /// The row of a many-row insert that is being written.
     pub(crate) row_number: Option<u64>,
+    pub(crate) timing: Timing,
     pub(crate) scratch: Vec<u8>,
     /// For following foreign keys. The later stages get their tables from the gate.
     pub(super) tables: &'s Tables,
     pub(super) checks: Vec<Check>,
+    /// Those that wait for the end of the batch, each with the number of its step.
+    pub(super) deferred: Vec<(u64, Check)>,
 }
 
 impl<'s> RowStore<'s> {
@@ -49,6 +52,8 @@ impl<'s> RowStore<'s> {
             scratch: Vec::with_capacity(USUAL_ROW_BYTES),
             tables,
             checks: Vec::new(),
+            deferred: Vec::new(),
+            timing: Timing::EachOperation,
         }
     }
 
@@ -117,44 +122,6 @@ impl<'s> RowStore<'s> {
             cursor.step(self.pager, true)?;
         }
         Ok(())
-    }
-
-    /// The keys of the rows that refer to a value through a foreign key.
-    pub(crate) fn children_of(
-        &mut self,
-        foreign_key: &ForeignKey,
-        value: &Value,
-    ) -> Result<Vec<Vec<u8>>> {
-        let mut keys = Vec::new();
-        if !value.is_null() {
-            let child = &self.tables.0[foreign_key.child];
-            let range = KeyRange::starting_with(key::of(value));
-            self.collect_keys(
-                child,
-                &child.indexes[foreign_key.child_index],
-                &range,
-                &mut keys,
-            )?;
-        }
-        Ok(keys)
-    }
-
-    /// The key of the next row that refers to a value. `place` starts empty, and is moved past that row.
-    pub(crate) fn next_child(
-        &mut self,
-        foreign_key: &ForeignKey,
-        value: &[u8],
-        place: &mut Vec<u8>,
-    ) -> Result<Option<Vec<u8>>> {
-        self.spend(LOOKUP_COST)?;
-        let child = &self.tables.0[foreign_key.child];
-        let index = &child.indexes[foreign_key.child_index];
-        let cursor = Cursor::at_or_after(self.pager, index.tree, value.max(place))?;
-        let Some(entry) = cursor.entry()?.filter(|entry| has_prefix(entry.key, value)) else {
-            return Ok(None);
-        };
-        *place = key::after(entry.key);
-        Ok(Some(child.primary_key_in(index, entry.key)?.to_vec()))
     }
 
     /// How many keys start with `prefix`, counting no further than `most`.

@@ -1,15 +1,20 @@
 //! A table ready for use: its description joined to its place in storage.
 
+use std::rc::Rc;
+
 use cannery_storage::Tree;
-use cannery_types::__private::TableDef;
+use cannery_types::__private::{Check, TableDef, linked};
 use cannery_types::{
-    ColumnDef, DbmsError, Generated, MemoryError, TableFingerprint, Value, table_fingerprint,
+    ColumnDef, DbmsError, Generated, MemoryError, QueryError, TableFingerprint, Value,
+    table_fingerprint,
 };
 
 use super::counters::Counter;
 use super::tables::ForeignKey;
-use crate::error::Result;
+use super::terms::TermIndex;
+use crate::error::{Error, Result};
 use crate::format::catalog::StoredTable;
+use crate::format::terms::Terms;
 use crate::format::{Cell, Kind, Layout, Row, key};
 
 /// The place, among a table's indexes, of the one that holds the rows.
@@ -20,7 +25,6 @@ const MAX_KEY_DATA_BYTES: usize = 1000;
 const MAX_ENCODED_KEY_BYTES: usize = cannery_storage::MAX_KEY_BYTES / 2;
 /// What a text's key has besides the text.
 const FRAMING_BYTES: usize = 2;
-const USUAL_KEY_BYTES: usize = 64;
 
 pub(crate) struct Table {
     pub(crate) def: TableDef,
@@ -31,9 +35,15 @@ pub(crate) struct Table {
     pub(crate) children: Vec<ForeignKey>,
     pub(crate) id: u32,
     pub(super) column_ids: Vec<u32>,
-    pub(crate) kinds: Vec<Kind>,
+    pub(crate) kinds: Rc<[Kind]>,
     /// The [`PRIMARY`] one, then the secondary ones.
     pub(crate) indexes: Vec<Index>,
+    pub(crate) term_indexes: Vec<TermIndex>,
+    /// The columns of each foreign key that has several, in the order of the parent's index.
+    pub(super) composite_keys: Vec<Vec<usize>>,
+    pub(crate) checks: Vec<Check>,
+    /// Those that any check reads.
+    pub(crate) checked_columns: Vec<usize>,
     pub(crate) layouts: Vec<Layout>,
     pub(crate) counters: Vec<Counter>,
     /// Of each column's serde or custom type; empty if there is none, or it is not known.
@@ -51,6 +61,8 @@ pub(crate) struct Index {
     pub(crate) is_unique: bool,
     /// Its own columns, less those whose NULL is only part of an embedded enum's value.
     may_be_unknown: Vec<usize>,
+    /// Those of the table's columns.
+    kinds: Rc<[Kind]>,
 }
 
 fn is_part_of_enum(def: &TableDef, columns: &[usize], part: &ColumnDef) -> bool {
@@ -65,14 +77,21 @@ fn is_part_of_enum(def: &TableDef, columns: &[usize], part: &ColumnDef) -> bool 
 
 /// A value's own bytes, without the escapes and framing of its key.
 fn size_against_key_limit(value: &Value) -> usize {
-    match Cell::of(value) {
-        Cell::Bytes(bytes) | Cell::Json(bytes) => bytes.len(),
-        _ => key::of(value).len(),
+    match Cell::of(value).bytes() {
+        Some(bytes) => bytes.len(),
+        None => key::of(value).len(),
     }
 }
 
 impl Index {
-    fn new(def: &TableDef, tree: Tree, own: &[usize], then: &[usize], is_unique: bool) -> Self {
+    fn new(
+        def: &TableDef,
+        kinds: &Rc<[Kind]>,
+        tree: Tree,
+        own: &[usize],
+        then: &[usize],
+        is_unique: bool,
+    ) -> Self {
         let mut may_be_unknown = own.to_vec();
         may_be_unknown.retain(|column| !is_part_of_enum(def, own, &def.columns[*column]));
         Self {
@@ -81,6 +100,7 @@ impl Index {
             own_count: own.len(),
             is_unique,
             may_be_unknown,
+            kinds: kinds.clone(),
         }
     }
 
@@ -103,11 +123,7 @@ impl Index {
 
     /// The key of a row's values in its own columns.
     pub(crate) fn key_of(&self, row: &[Value]) -> Vec<u8> {
-        let mut out = Vec::with_capacity(USUAL_KEY_BYTES);
-        for column in self.own_columns() {
-            key::write(Cell::of(&row[*column]), &mut out);
-        }
-        out
+        key::of_columns(self.own_columns(), &self.kinds, row)
     }
 
     /// `key` is what [`key_of`](Self::key_of) gave.
@@ -136,12 +152,13 @@ impl Index {
     }
 }
 
-fn indexes_of(def: &TableDef, stored: &StoredTable) -> Vec<Index> {
+fn indexes_of(def: &TableDef, kinds: &Rc<[Kind]>, stored: &StoredTable) -> Vec<Index> {
     let key = def.primary_key();
-    let mut indexes = vec![Index::new(def, stored.tree, &key, &[], true)];
-    for index in &stored.indexes {
+    let mut indexes = vec![Index::new(def, kinds, stored.tree, &key, &[], true)];
+    for index in stored.indexes.iter().filter(|index| index.terms.is_none()) {
         indexes.push(Index::new(
             def,
+            kinds,
             index.tree,
             &index.columns,
             &key,
@@ -151,12 +168,33 @@ fn indexes_of(def: &TableDef, stored: &StoredTable) -> Vec<Index> {
     indexes
 }
 
-fn layouts_of(stored: &StoredTable) -> Vec<Layout> {
+fn term_indexes_of(def: &TableDef, stored: &StoredTable) -> Vec<TermIndex> {
+    let mut indexes = Vec::new();
+    for index in stored.indexes.iter().filter(|index| index.terms.is_some()) {
+        let column = index.columns[0];
+        indexes.push(TermIndex {
+            tree: index.tree,
+            column,
+            terms: Terms::of_column(&def.columns[column]),
+        });
+    }
+    indexes
+}
+
+fn checked_columns(def: &TableDef, checks: &[Check]) -> Vec<usize> {
+    let is_read = |name: &str| checks.iter().any(|check| check.columns().contains(&name));
+    (0..def.columns.len())
+        .filter(|column| is_read(&def.columns[*column].name))
+        .collect()
+}
+
+fn layouts_of(stored: &StoredTable, kinds: &[Kind]) -> Vec<Layout> {
     let fills = stored
         .columns
         .iter()
-        .map(|column| (column.id, &column.fill));
-    let fills: Vec<(u32, &Value)> = fills.collect();
+        .zip(kinds)
+        .map(|(column, kind)| (column.id, *kind, &column.fill));
+    let fills: Vec<(u32, Kind, &Value)> = fills.collect();
     let versions = stored.layouts.iter().enumerate();
     versions
         .map(|(version, layout)| Layout::new(version as u16, layout, &fills))
@@ -167,9 +205,13 @@ impl Table {
     pub(super) fn new(mut def: TableDef, stored: &StoredTable) -> Self {
         let mut structures = Vec::with_capacity(stored.columns.len());
         let mut counters = Vec::new();
+        let term_indexes = term_indexes_of(&def, stored);
+        let name: Rc<str> = def.name[..].into();
         for (position, (column, stored)) in def.columns.iter_mut().zip(&stored.columns).enumerate()
         {
             let notes = stored.notes.as_ref();
+            column.table = Some(name.clone());
+            column.has_terms = term_indexes.iter().any(|index| index.column == position);
             column.may_lack_members = notes.is_some_and(|notes| notes.may_lack_members);
             column.keeps_spelling = notes.is_some_and(|notes| notes.keeps_spelling);
             structures.push(
@@ -181,19 +223,25 @@ impl Table {
                 counters.push(Counter::of_column(position));
             }
         }
+        let kinds: Rc<[Kind]> = def.columns.iter().map(Kind::of_column).collect();
+        let checks = if linked::checks::is_linked() {
+            def.checks.to_vec()
+        } else {
+            Vec::new()
+        };
         Self {
             fingerprint: table_fingerprint(&def.name),
             parents: Vec::new(),
             children: Vec::new(),
             id: stored.id,
             column_ids: stored.columns.iter().map(|column| column.id).collect(),
-            kinds: def
-                .columns
-                .iter()
-                .map(|column| Kind::of(&column.data_type))
-                .collect(),
-            indexes: indexes_of(&def, stored),
-            layouts: layouts_of(stored),
+            indexes: indexes_of(&def, &kinds, stored),
+            term_indexes,
+            composite_keys: Vec::new(),
+            checked_columns: checked_columns(&def, &checks),
+            checks,
+            layouts: layouts_of(stored, &kinds),
+            kinds,
             counters,
             structures,
             json_key_columns: stored.json_key_columns(),
@@ -203,10 +251,7 @@ impl Table {
 
     /// For rows that a statement works out. It has no key and no index, and is never written to.
     pub(crate) fn derived(name: &str, columns: Vec<ColumnDef>) -> Self {
-        let kinds: Vec<Kind> = columns
-            .iter()
-            .map(|column| Kind::of(&column.data_type))
-            .collect();
+        let kinds: Rc<[Kind]> = columns.iter().map(Kind::of_column).collect();
         Self {
             def: TableDef {
                 name: name.into(),
@@ -221,6 +266,10 @@ impl Table {
             layouts: vec![Layout::of_kinds(&kinds)],
             kinds,
             indexes: Vec::new(),
+            term_indexes: Vec::new(),
+            composite_keys: Vec::new(),
+            checks: Vec::new(),
+            checked_columns: Vec::new(),
             counters: Vec::new(),
             structures: Vec::new(),
             json_key_columns: Vec::new(),
@@ -325,15 +374,42 @@ impl Table {
     }
 
     /// A primary key in words, to name a row in an error.
-    pub(crate) fn describe_key(&self, mut bytes: &[u8]) -> String {
+    pub(crate) fn describe_key(&self, key: &[u8]) -> String {
+        self.describe_columns(self.key_columns(), key)
+    }
+
+    pub(super) fn describe_columns(&self, columns: &[usize], mut bytes: &[u8]) -> String {
         let mut parts = Vec::new();
-        for column in self.key_columns() {
+        for column in columns {
             let column = &self.def.columns[*column];
             let mut value = key::read(&column.data_type, &mut bytes).unwrap_or_default();
             Cell::describe(&mut value, column);
             parts.push(format!("{} = {value}", column.name));
         }
         parts.join(", ")
+    }
+
+    /// The error for two rows that are alike in an index. `names_table` is for where the caller cannot tell which it is.
+    pub(super) fn repeated(&self, index: usize, names_table: bool) -> Error {
+        if index == PRIMARY {
+            return QueryError::PrimaryKeyConflict.into();
+        }
+        let mut field = self.list_columns(self.indexes[index].own_columns());
+        if names_table {
+            field = format!("{}.{field}", self.name());
+        }
+        QueryError::UniqueConstraintViolation { field }.into()
+    }
+
+    /// One of its checks in words, for a row that fails it.
+    pub(crate) fn describe_check(&self, place: usize) -> String {
+        let check = &self.checks[place];
+        format!(
+            "the check '{}' of '{}', on {}",
+            check.name,
+            self.name(),
+            check.columns().join(", ")
+        )
     }
 
     /// These columns' names, for an error or a plan.

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use cannery_types::__private::Wide;
 use cannery_types::{ColumnDef, CustomValue, DataTypeSnapshot, DbmsError, Json, QueryError, Value};
 
 use super::meter::Work;
@@ -24,15 +25,31 @@ fn mismatch(column: &ColumnDef, value: &Value) -> Error {
             "column '{name}' holds Decimal, not the Float64 {float}"
         ));
     }
+    if value.as_custom().is_some_and(is_too_wide) {
+        return QueryError::NumericOverflow(name.clone()).into();
+    }
     let given = excerpt(value.type_name());
     invalid(format_args!(
         "column '{name}' holds {data_type}, not {given}"
     ))
 }
 
+/// Whether it is an integer past the limit of its own type.
+pub(crate) fn is_too_wide(value: &CustomValue) -> bool {
+    Wide::of_tag(&value.type_tag).is_some() && Wide::of_value(value).is_none()
+}
+
+#[cold]
+fn about(column: &ColumnDef, why: &dyn Display) -> String {
+    match &column.table {
+        Some(table) => format!("column '{}': {why} (table '{table}')", column.name),
+        None => format!("column '{}': {why}", column.name),
+    }
+}
+
 #[cold]
 fn impossible(column: &ColumnDef, why: &dyn Display) -> Error {
-    DbmsError::Validation(format!("column '{}': {why}", column.name)).into()
+    DbmsError::Validation(about(column, why)).into()
 }
 
 /// Refuses a value that is not of the column's very type, or that no value of that type can be.
@@ -49,6 +66,13 @@ pub(crate) fn check_value(work: &mut Work<'_>, column: &ColumnDef, value: &Value
             column,
             &format_args!("there is no such time as {time}"),
         )),
+        Value::Blob(blob) => match column.array_length() {
+            Some(length) if length != blob.0.len() => Err(impossible(
+                column,
+                &format_args!("must have {length} bytes, not {}", blob.0.len()),
+            )),
+            _ => Ok(()),
+        },
         Value::Json(json) => check_json(work, column, json),
         Value::Custom(custom) if !has_tag(column, custom) => Err(mismatch(column, value)),
         Value::Custom(custom) if !is_canonical(column, custom) => Err(impossible(
@@ -95,7 +119,7 @@ pub(crate) fn convert(work: &mut Work<'_>, column: &ColumnDef, value: Value) -> 
         return Ok(value);
     };
     let kind = Kind::of(&column.data_type);
-    if own == kind || !own.is_number_like(kind) {
+    if own == kind && kind != Kind::Wide || !own.is_number_like(kind) {
         check_value(work, column, &value)?;
         return with_all_members(work, column, value);
     }
@@ -124,7 +148,7 @@ pub(crate) fn convert_in_place(
     value: &mut Value,
 ) -> Result<()> {
     let kind = Kind::of(&column.data_type);
-    if kind != Kind::Json && Kind::of_value(value) == Some(kind) {
+    if !matches!(kind, Kind::Json | Kind::Wide) && Kind::of_value(value) == Some(kind) {
         return check_value(work, column, value);
     }
     *value = convert(work, column, std::mem::take(value))?;
@@ -169,9 +193,7 @@ fn sanitize_and_validate(
     work.spend(rules * (RULE_COST + RULE_BYTE_COST * bytes))?;
     let in_column = |error| match error {
         DbmsError::Validation(why) => impossible(column, &why),
-        DbmsError::Sanitize(why) => {
-            DbmsError::Sanitize(format!("column '{}': {why}", column.name)).into()
-        }
+        DbmsError::Sanitize(why) => DbmsError::Sanitize(about(column, &why)).into(),
         other => other.into(),
     };
     for sanitizer in &column.sanitizers {

@@ -1,5 +1,6 @@
 //! Changes one row and its index entries.
 
+use cannery_types::__private::linked;
 use cannery_types::{QueryError, Value};
 
 use super::constraints::Rule;
@@ -54,6 +55,16 @@ impl RowStore<'_> {
             None => _ = table.tree().remove(self.pager, key)?,
         }
         self.spend(LOOKUP_COST * table.indexes.len())?;
+        if linked::checks::is_linked()
+            && new.is_some()
+            && !table.checks.is_empty()
+            && versions.differ_in(&table.checked_columns)
+        {
+            self.check_later(key.to_vec(), Rule::Checks { table: table.id })?;
+        }
+        if linked::terms::is_linked() && !table.term_indexes.is_empty() {
+            self.replace_terms(table, key, versions)?;
+        }
         for index in PRIMARY + 1..table.indexes.len() {
             self.replace_index_entry(table, index, key, versions)?;
         }

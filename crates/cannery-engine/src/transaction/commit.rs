@@ -7,7 +7,7 @@ use super::{Transaction, Transactions};
 use crate::bind::Permissions;
 use crate::error::{Error, Result};
 use crate::execute::Writer;
-use crate::rows::{Budget, Footprint, Meter, RowStore, Tables};
+use crate::rows::{Budget, Footprint, Meter, RowStore, Tables, Timing};
 
 /// What a transaction would commit.
 pub(crate) struct Staged {
@@ -15,6 +15,7 @@ pub(crate) struct Staged {
     rows: Vec<Option<Vec<Value>>>,
     /// A table in which a row that it, or another since, referred to is no longer the one under that key.
     lost_parent: Option<u32>,
+    is_deferred: bool,
 }
 
 fn conflict_in(tables: &Tables, table: u32) -> Error {
@@ -66,7 +67,11 @@ impl Transactions {
             store.hold_row(row.as_deref().unwrap_or_default())?;
             rows.push(row);
         }
-        Ok(Staged { rows, lost_parent })
+        Ok(Staged {
+            rows,
+            lost_parent,
+            is_deferred: transaction.carried.is_deferred,
+        })
     }
 }
 
@@ -83,6 +88,9 @@ impl Staged {
         footprint: Footprint,
     ) -> Result<()> {
         writer.gate.has_derived_values = true;
+        if self.is_deferred {
+            writer.store.timing = Timing::Overdue;
+        }
         for ((table, key), new) in footprint.rows.iter().zip(&self.rows) {
             let table = tables.by_id(*table)?;
             let old = writer.store.load_row(table, key)?;

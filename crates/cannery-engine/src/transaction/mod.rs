@@ -41,6 +41,8 @@ pub(crate) struct Carried {
     pub(crate) counters: Vec<Mark>,
     /// Whether it writes under the stored schema, as an admin may while a migration is stuck.
     pub(crate) is_on_stored_schema: bool,
+    /// Whether its constraints wait for the commit.
+    pub(crate) is_deferred: bool,
 }
 
 /// What one commit wrote, and the newest transaction that was open before it.

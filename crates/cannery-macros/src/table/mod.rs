@@ -1,5 +1,6 @@
 //! `#[derive(Table)]`.
 
+mod constraints;
 mod description;
 mod model;
 mod requests;
@@ -10,7 +11,8 @@ use quote::{format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Data, DeriveInput, Fields, Ident, LitStr, Visibility};
 
-use crate::field::{Field, parse_fields, parse_former_names};
+use self::constraints::{Check, key_groups, parse_checks};
+use crate::field::{Field, Index, parse_fields, parse_former_names};
 use crate::problems::{Problems, find_attribute, text_of};
 
 const MAX_KEY_FIELDS: usize = 8;
@@ -22,6 +24,7 @@ struct Table<'a> {
     renamed_from: Vec<LitStr>,
     has_candid: bool,
     has_hooks: bool,
+    checks: Vec<Check>,
     fields: Vec<Field<'a>>,
 }
 
@@ -72,6 +75,7 @@ impl<'a> Table<'a> {
                 .collect(),
             has_candid: find_attribute(&input.attrs, "candid").is_some(),
             has_hooks: find_attribute(&input.attrs, "migrate").is_some(),
+            checks: parse_checks(&input.attrs, &mut problems),
             fields: parse_fields(fields, &mut problems),
         };
         for name in [
@@ -83,6 +87,9 @@ impl<'a> Table<'a> {
             "sanitizer",
             "autoincrement",
             "version",
+            "stored_as",
+            "case_insensitive",
+            "search",
         ] {
             if let Some(stray) = find_attribute(&input.attrs, name) {
                 problems.add(stray, "this attribute belongs on a field");
@@ -105,9 +112,22 @@ impl<'a> Table<'a> {
             ),
             None => {}
         }
+        for group in key_groups(&self.fields) {
+            group.validate(&self.fields, problems);
+        }
         let mut has_version = false;
-        for field in &self.fields {
-            if matches!(field.name.as_str(), "where_clause" | "column_changes") {
+        for (place, field) in self.fields.iter().enumerate() {
+            if self.fields[..place]
+                .iter()
+                .any(|earlier| earlier.name == field.name)
+            {
+                problems.add(
+                    &field.ident,
+                    "an earlier field is stored under this one's name; give each its own",
+                );
+            }
+            let is_taken = |name: &String| name == "where_clause" || name == "column_changes";
+            if is_taken(&field.name) || is_taken(&field.rust_name) {
                 problems.add(
                     &field.ident,
                     "the update request has a field of this name already; choose another",
@@ -117,7 +137,11 @@ impl<'a> Table<'a> {
                 continue;
             };
             let changes_on_update = generated.kind == "Version" || generated.kind == "UpdatedAt";
-            if changes_on_update && (field.primary_key.is_some() || field.foreign_key.is_some()) {
+            if changes_on_update
+                && (field.primary_key.is_some()
+                    || field.foreign_key.is_some()
+                    || !field.grouped_keys.is_empty())
+            {
                 problems.add(
                     generated.attribute,
                     "this changes with every update, so it cannot be on a key",
@@ -133,6 +157,26 @@ impl<'a> Table<'a> {
         self.fields
             .iter()
             .filter(|field| field.primary_key.is_some())
+    }
+
+    /// Whether the fields at these places have the primary key or a unique index among them.
+    fn are_unique(&self, places: &[usize]) -> bool {
+        let has_all = |is_member: &dyn Fn(&Field<'_>) -> bool| {
+            let mut fields = self.fields.iter().enumerate();
+            fields.all(|(place, field)| !is_member(field) || places.contains(&place))
+        };
+        let has_whole_index = |index: &Index| match &index.group {
+            Some(group) => has_all(&|field| {
+                field
+                    .indexes
+                    .iter()
+                    .any(|own| own.group.as_ref().map(LitStr::value) == Some(group.value()))
+            }),
+            None => true,
+        };
+        let mut indexes = places.iter().flat_map(|place| &self.fields[*place].indexes);
+        has_all(&|field| field.primary_key.is_some())
+            || indexes.any(|index| index.unique && has_whole_index(index))
     }
 
     /// The name of a generated type, such as `UserRecord`.

@@ -4,7 +4,9 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use super::Table;
+use super::constraints::{KeyGroup, key_groups};
 use crate::field::{Field, local};
+use crate::foreign_key::ForeignKey;
 
 pub(super) fn expand(table: &Table<'_>) -> TokenStream {
     let ident = table.ident;
@@ -22,6 +24,12 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
         quote!(<#as_field::Presence as ::cannery::__private::Presence>::Initial<#missing::#ident>)
     });
     let paths = table.fields.iter().map(|field| path(table, field));
+    let groups = key_groups(&table.fields);
+    let group_paths = groups
+        .iter()
+        .enumerate()
+        .map(|(number, group)| group_path(table, number, group));
+    let one_to_one = one_to_one(table, &groups);
     let builder = builder(table);
     let lookups = lookups(table);
     quote! {
@@ -36,6 +44,7 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
 
             impl #fields_type {
                 #(#paths)*
+                #(#group_paths)*
             }
 
             #builder
@@ -45,6 +54,7 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
                 type Fields = #fields_type;
                 type Create = #create<#(#initial),*>;
                 const FIELDS: #fields_type = #fields_type;
+                const ONE_TO_ONE: &'static [&'static str] = &[#(#one_to_one),*];
 
                 fn create() -> Self::Create {
                     #create(::core::default::Default::default(), ::core::marker::PhantomData)
@@ -80,7 +90,7 @@ fn path(table: &Table<'_>, field: &Field<'_>) -> TokenStream {
     } = field;
     let as_field = field.as_field();
     let (path_type, path) = match &field.foreign_key {
-        Some(crate::field::ForeignKey { entity, column, .. }) => (
+        Some(ForeignKey { entity, column, .. }) => (
             quote!(::cannery::model::ForeignKey<#model, #entity, #ty>),
             quote!(::cannery::model::ForeignKey::named(#name.into(), #column)),
         ),
@@ -90,6 +100,37 @@ fn path(table: &Table<'_>, field: &Field<'_>) -> TokenStream {
         ),
     };
     quote!(#(#docs)* pub fn #ident(&self) -> #path_type { #path })
+}
+
+fn group_path(table: &Table<'_>, number: usize, group: &KeyGroup<'_>) -> TokenStream {
+    let model = table.ident;
+    let method = group.name.parse::<syn::Ident>().ok();
+    let parent = &group.first().entity;
+    let presence = group.presence(&table.fields);
+    quote! {
+        pub fn #method(&self) -> ::cannery::model::CompositeKey<#model, #parent, <#presence as ::cannery::__private::Presence>::Parents> {
+            ::cannery::model::CompositeKey::numbered(#number)
+        }
+    }
+}
+
+/// The names of the tables that a row has at most one child of this table in.
+fn one_to_one(table: &Table<'_>, groups: &[KeyGroup<'_>]) -> Vec<TokenStream> {
+    let mut parents = Vec::new();
+    for (place, field) in table.fields.iter().enumerate() {
+        if let Some(key) = &field.foreign_key
+            && table.are_unique(&[place])
+        {
+            parents.push(key.parent_name());
+        }
+    }
+    for group in groups {
+        let places: Vec<usize> = group.members.iter().map(|(place, _)| *place).collect();
+        if table.are_unique(&places) {
+            parents.push(group.first().parent_name());
+        }
+    }
+    parents
 }
 
 /// It has a type parameter for each field, which is `Given` once the field is set or if it may be left out.
@@ -127,6 +168,12 @@ fn builder(table: &Table<'_>) -> TokenStream {
             }
         }
 
+        impl<#(#states: ::cannery::__private::Provided),*> ::cannery::model::NewRow<#model> for #create<#(#states),*> {
+            fn into_draft(self) -> ::cannery::__private::Draft {
+                self.0
+            }
+        }
+
         impl<#(#states: ::cannery::__private::Provided),*> ::cannery::model::Statement for #create<#(#states),*> {
             type Output = #model;
 
@@ -141,7 +188,7 @@ fn lookups(table: &Table<'_>) -> TokenStream {
     let model = table.ident;
     let value = local("value");
     let lookup = |field: &Field<'_>| {
-        let method = format_ident!("get_by_{}", field.name);
+        let method = format_ident!("get_by_{}", field.rust_name);
         let name = &field.name;
         let as_field = field.as_field();
         quote! {

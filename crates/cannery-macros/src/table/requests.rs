@@ -2,10 +2,12 @@
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
-use syn::Ident;
+use syn::{GenericArgument, Ident, PathArguments, Type};
 
 use super::Table;
-use crate::field::{Field, ForeignKey, local};
+use crate::candid::Part;
+use crate::field::{Field, local};
+use crate::foreign_key::ForeignKey;
 
 pub(super) fn expand(table: &Table<'_>) -> TokenStream {
     let record = record(table);
@@ -17,6 +19,8 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
 /// A field of a generated struct.
 struct Declared {
     ident: Ident,
+    /// In Candid and to serde.
+    name: String,
     docs: TokenStream,
     /// Its type and its Candid type, both without the `Option` that `is_optional` adds.
     ty: TokenStream,
@@ -24,6 +28,21 @@ struct Declared {
     is_optional: bool,
     /// The function that deserializes it. An `opt` of the wrong type must be an error, and not read as absent or NULL.
     reader: TokenStream,
+    /// If so, it has another reader, and a writer.
+    is_byte_array: bool,
+}
+
+/// Whether it is spelled as an array, perhaps in an `Option` or a `Nullable`.
+fn is_byte_array(ty: &Type) -> bool {
+    if let Type::Path(path) = ty
+        && let Some(wrapper) = path.path.segments.last()
+        && (wrapper.ident == "Option" || wrapper.ident == "Nullable")
+        && let PathArguments::AngleBracketed(arguments) = &wrapper.arguments
+        && let Some(GenericArgument::Type(inner)) = arguments.args.first()
+    {
+        return is_byte_array(inner);
+    }
+    matches!(ty, Type::Array(_))
 }
 
 fn shape_of(ty: &TokenStream) -> TokenStream {
@@ -44,6 +63,8 @@ impl Declared {
         };
         Self {
             ident: field.ident.clone(),
+            name: field.name.clone(),
+            is_byte_array: is_byte_array(ty),
             docs: quote!(#(#docs)*),
             ty: quote!(#ty),
             shape: shape_of(&quote!(#ty)),
@@ -65,6 +86,7 @@ impl Declared {
             ty: quote!(#presence::Wrap<::std::boxed::Box<#parent>>),
             shape,
             reader: quote!(::cannery::__private::strict_change::<_, #as_field::Presence, ::std::boxed::Box<#parent>>),
+            is_byte_array: false,
             ..plain
         }
     }
@@ -73,6 +95,8 @@ impl Declared {
         let reader = quote!(::cannery::__private::strict_option);
         Self {
             ident: format_ident!("{name}"),
+            name: name.into(),
+            is_byte_array: false,
             docs: quote!(),
             shape: shape_of(&ty),
             ty,
@@ -82,25 +106,39 @@ impl Declared {
     }
 
     /// Its name and its whole Candid type.
-    fn member(&self) -> (syn::Member, TokenStream) {
+    fn member(&self) -> Part {
         let mut shape = self.shape.clone();
         if self.is_optional {
             shape = quote!(::cannery::__private::Shape::Option(&#shape));
         }
-        (self.ident.clone().into(), shape)
+        Part {
+            member: self.ident.clone().into(),
+            name: Some(self.name.clone()),
+            shape,
+        }
     }
 
     fn declaration(&self, has_serde: bool) -> TokenStream {
         let Self {
-            ident, docs, ty, ..
+            ident,
+            name,
+            docs,
+            ty,
+            ..
         } = self;
         let (ty, default) = if self.is_optional {
             (quote!(::core::option::Option<#ty>), quote!(default,))
         } else {
             (quote!(#ty), quote!())
         };
-        let reader = has_serde.then(|| self.reader.to_string()).into_iter();
-        quote!(#docs #(#[serde(#default deserialize_with = #reader)])* pub #ident: #ty)
+        let reader = self.reader.to_string();
+        let functions = if self.is_byte_array {
+            quote!(with = "::cannery::__private::byte_array")
+        } else {
+            quote!(deserialize_with = #reader)
+        };
+        let serde = has_serde.then(|| quote!(#[serde(#default rename = #name, #functions)]));
+        quote!(#docs #serde pub #ident: #ty)
     }
 }
 
@@ -215,9 +253,10 @@ fn update_request(table: &Table<'_>) -> TokenStream {
         let ident = &field.ident;
         let ty = field.ty;
         let column = &field.name;
+        let name = &field.rust_name;
         let as_field = field.as_field();
         let by_amount = [("increase", quote!(Increase)), ("decrease", quote!(Decrease))].map(|(verb, change)| {
-            let method = format_ident!("{verb}_{column}");
+            let method = format_ident!("{verb}_{name}");
             quote! {
                 pub fn #method(mut self, #value: #as_field::Bare) -> Self
                 where
@@ -229,7 +268,7 @@ fn update_request(table: &Table<'_>) -> TokenStream {
                 }
             }
         });
-        let set = format_ident!("set_{column}");
+        let set = format_ident!("set_{name}");
         quote! {
             pub fn #set(mut self, #value: #ty) -> Self {
                 self.0.#ident = ::core::option::Option::Some(#value);

@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::Table;
-use crate::candid::implement_struct;
+use crate::candid::{Part, implement_struct};
 use crate::field::Field;
 
 pub(super) fn expand(table: &Table<'_>) -> TokenStream {
@@ -55,10 +55,11 @@ fn declare(table: &Table<'_>, name: &syn::Ident) -> TokenStream {
         let Field { ident, ty, .. } = field;
         let is_filled = is_filled(field);
         let ty = quote!(#support::Omissible<#ty, #is_filled>);
-        shapes.push((
-            ident.clone().into(),
-            quote!(#support::Shape::Of(<#ty as #support::candid::CandidType>::ty)),
-        ));
+        shapes.push(Part {
+            member: ident.clone().into(),
+            name: Some(field.name.clone()),
+            shape: quote!(#support::Shape::Of(<#ty as #support::candid::CandidType>::ty)),
+        });
         fields.push(quote!(#ident: #ty));
     }
     let visibility = table.visibility;

@@ -20,7 +20,7 @@ use crate::{Result, corrupt};
 pub const MAGIC: [u8; 8] = *b"CANNERY\0";
 /// A database has the first format until it holds something that needs a later one.
 const FIRST_FORMAT: u32 = 1;
-const NEWEST_FORMAT: u32 = 2;
+const NEWEST_FORMAT: u32 = 3;
 
 const VERSION: usize = 8;
 const PAGE_COUNT: usize = 16;

@@ -2,10 +2,13 @@
 
 use std::rc::Rc;
 
+use super::PlainText;
+use crate::linked;
+use crate::model::field::Field;
 use crate::request::DeleteBehavior;
 use crate::schema::{
-    ColumnDef, ComputedDefault, ForeignKeySnapshot, Generated, IndexMember, OPTIONAL_IN_VARIANT,
-    REQUIRED_IN_VARIANT, Sanitize, Validate,
+    ColumnDef, ComputedDefault, ForeignKeySnapshot, Generated, IndexMember, OnDelete, Sanitize,
+    Validate,
 };
 use crate::value::Value;
 use crate::value::custom::{Compare, Describe};
@@ -68,13 +71,45 @@ impl<'a> FieldRules<'a> {
         })
     }
 
-    pub fn foreign_key(&mut self, table: &str, column: &str) -> &mut Self {
-        let target = ForeignKeySnapshot {
-            table: table.into(),
-            column: column.into(),
-            on_delete: DeleteBehavior::Restrict,
-        };
-        self.each(&mut |column| column.foreign_key = Some(target.clone()))
+    /// That of a list is one of its items.
+    #[inline(always)]
+    pub fn plain_index<T: Field>(&mut self) -> &mut Self {
+        if const { T::IS_LIST } {
+            return self.index_terms();
+        }
+        self.index(None, false)
+    }
+
+    fn index_terms(&mut self) -> &mut Self {
+        linked::terms::link();
+        self.each(&mut |column| column.has_terms = true)
+    }
+
+    pub fn search<T: PlainText>(&mut self) -> &mut Self {
+        linked::words::link();
+        self.index_terms()
+    }
+
+    pub fn case_insensitive<T: PlainText>(&mut self) -> &mut Self {
+        linked::folding::link();
+        self.each(&mut |column| column.folds_case = true)
+    }
+
+    /// `field` is that of the parent. The column of an embedded type refers to the same part of it.
+    pub fn foreign_key(&mut self, table: &str, field: &str) -> &mut Self {
+        let length = self.name.len();
+        self.each(&mut |column| {
+            column.foreign_key = Some(ForeignKeySnapshot {
+                table: table.into(),
+                column: [field, column.name.get(length..).unwrap_or_default()].concat(),
+                on_delete: DeleteBehavior::Restrict,
+            })
+        })
+    }
+
+    pub fn on_delete(&mut self, action: OnDelete) -> &mut Self {
+        linked::delete_actions::link();
+        self.each(&mut |column| column.set_on_delete(action))
     }
 
     pub fn default(&mut self, values: Vec<Value>) -> &mut Self {
@@ -136,14 +171,6 @@ impl<'a> FieldRules<'a> {
 
     /// For the field of an enum's variant, which is NULL in the rows of the other variants.
     pub fn in_variant(&mut self) -> &mut Self {
-        self.each(&mut |column| {
-            let mark = if column.nullable {
-                OPTIONAL_IN_VARIANT
-            } else {
-                REQUIRED_IN_VARIANT
-            };
-            column.refinement.push(mark);
-            column.nullable = true;
-        })
+        self.each(&mut ColumnDef::put_in_variant)
     }
 }

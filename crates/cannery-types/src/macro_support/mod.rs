@@ -1,5 +1,6 @@
 //! What the derives' code calls and the rest of this crate does not. Users' crates reach it through `__private`.
 
+pub mod byte_array;
 mod checks;
 mod embed;
 mod field_rules;

@@ -4,9 +4,13 @@ use serde::{Deserialize, Deserializer};
 
 use crate::codec::strict_option;
 use crate::error::DbmsResult;
+use crate::linked;
 use crate::model::field::{Field, Presence};
 use crate::model::table::TableSchema;
-use crate::schema::{ColumnDef, Schema, TableDef};
+use crate::model::{Condition, Model};
+use crate::schema::{
+    Check, Checks, ColumnDef, CompositeKey, OnDelete, Schema, TableDef, as_expression,
+};
 use crate::value::Value;
 
 impl TableDef {
@@ -19,6 +23,59 @@ impl TableDef {
             rust_type: Some(std::any::TypeId::of::<T>()),
             ..Self::default()
         }
+    }
+
+    pub fn with_checks(mut self, make: fn() -> Vec<Check>) -> Self {
+        linked::checks::link();
+        self.checks = Checks::Compiled(make);
+        self
+    }
+
+    pub fn with_composite_key(
+        mut self,
+        table: &str,
+        members: &[KeyMember],
+        on_delete: Option<OnDelete>,
+    ) -> Self {
+        linked::composite_keys::link();
+        linked::delete_actions::link();
+        let mut key = CompositeKey {
+            columns: Vec::new(),
+            table: table.into(),
+            referenced: Vec::new(),
+            on_delete,
+        };
+        for member in members {
+            // Whether an optional struct is there follows from its parts.
+            for position in member
+                .columns
+                .clone()
+                .filter(|own| self.columns[*own].optional_parts == 0)
+            {
+                let part = self.columns[position].name.get(member.field.len()..);
+                key.columns.push(position);
+                key.referenced
+                    .push([member.referenced, part.unwrap_or_default()].concat());
+            }
+        }
+        self.composite_keys.push(key);
+        self
+    }
+}
+
+/// A field that is in a foreign key's group.
+pub struct KeyMember {
+    pub field: &'static str,
+    /// Those that hold its value.
+    pub columns: std::ops::Range<usize>,
+    /// The parent's field.
+    pub referenced: &'static str,
+}
+
+pub fn check<M: Model>(name: &str, condition: impl FnOnce(M::Fields) -> Condition<M>) -> Check {
+    Check {
+        name: name.into(),
+        condition: as_expression(condition(M::FIELDS).into()),
     }
 }
 

@@ -9,16 +9,23 @@ use crate::value::scalar::*;
     message = "this column holds `{T}`, not `{Self}`",
     label = "expected `{T}`"
 )]
-pub trait Arg<T> {
+pub trait Arg<T>: Sized {
     /// What no `T` can hold comes back as it was given, for the database to refuse.
     fn into_field(self) -> Result<T, Value>;
+
+    #[inline(always)]
+    fn into_cells(self) -> Vec<Value>
+    where
+        T: Field,
+    {
+        self.into_field()
+            .map_or_else(|unfit| vec![unfit], values_of)
+    }
 }
 
 /// A value for each of the field's columns.
 pub fn cells_of<T: Field>(given: impl Arg<T>) -> Vec<Value> {
-    given
-        .into_field()
-        .map_or_else(|unfit| vec![unfit], values_of)
+    Arg::into_cells(given)
 }
 
 #[diagnostic::do_not_recommend]
@@ -62,6 +69,25 @@ args! {
     Uint8: u8; Uint16: u16; Uint32: u32; Uint64: u64; Int8: i8; Int16: i16; Int32: i32; Int64: i64;
     Float32: f32; Float64: f64; Decimal: rust_decimal::Decimal; Json: serde_json::Value; Uuid: uuid::Uuid;
     String: &str, &String; Text: &str, String; Vec<u8>: &[u8]; Blob: &[u8], Vec<u8>;
+}
+
+// A bare literal is an `i32`. What is below zero goes on for the database to refuse.
+#[cfg(feature = "candid")]
+mod big {
+    use candid::{Int, Nat};
+
+    use super::*;
+
+    args! { Nat: u64, u128; Int: i32, i64, i128, u64, u128, Nat; }
+
+    #[diagnostic::do_not_recommend]
+    impl Arg<Nat> for i32 {
+        fn into_field(self) -> Result<Nat, Value> {
+            u32::try_from(self).map(Nat::from).map_err(|_| self.into())
+        }
+    }
+
+    also_when_nullable!([] Nat, i32);
 }
 
 #[diagnostic::do_not_recommend]

@@ -11,7 +11,7 @@ use super::order::Order;
 use super::statement::for_each_tuple;
 use crate::request::{AggregateFunction, Change, Filter, JsonFilter, OrderDirection, Query};
 use crate::schema::ColumnDef;
-use crate::value::{Json, Value};
+use crate::value::{Json, Nullable, Value};
 
 /// A field of type `T` in table `M`.
 ///
@@ -81,6 +81,21 @@ pub(super) fn all_equal(names: Vec<String>, values: Vec<Value>) -> Filter {
     }
 }
 
+/// The columns have the values of one of the rows.
+#[inline(never)]
+fn any_equal(names: Vec<String>, mut rows: Vec<Vec<Value>>) -> Filter {
+    if let [only] = &names[..] {
+        return Filter::in_list(only, rows.into_iter().flatten().collect());
+    }
+    if rows.len() > 1 {
+        // In halves, so that a long list stays within the limit on depth.
+        let later = rows.split_off(rows.len() / 2);
+        return any_equal(names.clone(), rows).or(any_equal(names, later));
+    }
+    rows.pop()
+        .map_or(Filter::All.not(), |row| all_equal(names, row))
+}
+
 /// Counts rows.
 pub fn count<M>() -> Aggregate<M, u64> {
     Aggregate(AggregateFunction::Count(None), PhantomData)
@@ -145,7 +160,7 @@ impl<M, T> Column<M, T> {
 }
 
 impl<M, T: Field> Column<M, T> {
-    fn names(&self) -> Vec<String> {
+    pub(super) fn names(&self) -> Vec<String> {
         if const { T::PLAIN } {
             return vec![self.name.clone()];
         }
@@ -163,6 +178,30 @@ impl<M, T: Field> Column<M, T> {
     /// Not equal to `value`. As in SQL, NULL is neither equal nor unequal to a value.
     pub fn ne<Via>(&self, value: impl Operand<M, T, Via>) -> Condition<M> {
         self.eq(value).not()
+    }
+
+    /// Equal to one of `values`, of which there may be 10,000.
+    pub fn in_list(&self, values: impl IntoIterator<Item = impl Arg<T::Bare>>) -> Condition<M> {
+        let mut names = self.names();
+        // Past the column that says whether an optional struct is there.
+        names.drain(..T::WIDTH - <T::Bare as Field>::WIDTH);
+        Condition::new(any_equal(names, values.into_iter().map(cells_of).collect()))
+    }
+
+    /// The field is NULL, or for an embedded type absent.
+    pub fn is_null(&self) -> Condition<M>
+    where
+        T: MayBeNull,
+    {
+        Condition::new(Filter::is_null(&self.name))
+    }
+
+    /// The field is not NULL.
+    pub fn not_null(&self) -> Condition<M>
+    where
+        T: MayBeNull,
+    {
+        Condition::new(Filter::not_null(&self.name))
     }
 
     /// Gives the field this value, or one that is computed from the row as it was. `None` makes it NULL.
@@ -201,22 +240,6 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         high: impl Operand<M, T::Bare, High>,
     ) -> Condition<M> {
         self.ge(low).and(self.le(high))
-    }
-
-    /// Equal to one of `values`, of which there may be 10,000.
-    pub fn in_list(&self, values: impl IntoIterator<Item = impl Arg<T::Bare>>) -> Condition<M> {
-        let values = values.into_iter().map(cell_of).collect();
-        Condition::new(Filter::in_list(&self.name, values))
-    }
-
-    /// The column is NULL.
-    pub fn is_null(&self) -> Condition<M> {
-        Condition::new(Filter::is_null(&self.name))
-    }
-
-    /// The column is not NULL.
-    pub fn not_null(&self) -> Condition<M> {
-        Condition::new(Filter::not_null(&self.name))
     }
 
     /// Looks inside a JSON column.
@@ -266,7 +289,7 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         summary("count distinct", self.to_expr())
     }
 
-    /// The sum, as a decimal or for floats an `f64`. It is `None` over no values, and overflow is an error.
+    /// The sum: a decimal, an `f64` for floats, or for an integer of over 64 bits its own type. It is `None` over no values, and overflow is an error.
     pub fn sum(&self) -> Aggregate<M, Option<<T::Bare as Numeric>::Total>>
     where
         T::Bare: Numeric,
@@ -275,7 +298,7 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
     }
 
     /// The mean, as a decimal or for floats an `f64`. It is `None` over no values.
-    pub fn avg(&self) -> Aggregate<M, Option<<T::Bare as Numeric>::Total>>
+    pub fn avg(&self) -> Aggregate<M, Option<<T::Bare as Numeric>::Mean>>
     where
         T::Bare: Numeric,
     {
@@ -292,6 +315,14 @@ impl<M, T: Field<Bare: Scalar>> Column<M, T> {
         Aggregate(AggregateFunction::Max(self.name.clone()), PhantomData)
     }
 }
+
+/// A field that has a column of its own name, which is NULL where the field is absent.
+#[diagnostic::on_unimplemented(message = "a field of type `{Self}` is always there")]
+pub trait MayBeNull {}
+
+impl<T: Scalar> MayBeNull for T {}
+impl<T> MayBeNull for Option<T> {}
+impl<T> MayBeNull for Nullable<T> {}
 
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a JSON column")]
 pub trait Document {}

@@ -5,8 +5,9 @@ use std::ops::{Add, Div, Mul, Neg, Rem, Sub};
 
 use super::argument::Arg;
 use super::column::{Aggregate, Column, Columns, Condition, cell_of};
-use super::field::{Field, InNullable, InOption, Numeric, Required, Scalar, Textual, Values};
+use super::field::{Field, Numeric, Required, Scalar, Textual, Values};
 use super::operand::{Operand, Temporal, compare};
+use super::optional::{InNullable, InOption};
 use super::order::Order;
 use super::order::as_unsigned;
 use super::relation::ForeignKey;
@@ -15,7 +16,7 @@ use crate::value::{DataTypeSnapshot, Date, Decimal, Value};
 
 /// A value of type `T` that the database works out for each row of table `M`.
 ///
-/// `+`, `-`, `*`, `/` and `%` make one from number columns. Integers give an `i64`, or a `u64` if a column is one, and
+/// `+`, `-`, `*`, `/` and `%` make one from number columns. Integers give an `i64`, or the type of a wider column, and
 /// divide as Rust's do; with a decimal they give a decimal, and with a float an `f64`. The result is an `Option` if
 /// either is. Overflow and division by zero fail the statement.
 ///
@@ -73,21 +74,24 @@ impl<M, T: Field> Term<M> for Computed<M, T> {
     }
 }
 
-/// An integer of any width counts as an `i64`, so the type of `column * 2` is known without that of the 2.
+/// An integer of any type counts as an `i64`, so the type of `column * 2` is known without that of the 2.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a number, or a column of the same table")]
-pub trait Integer: Copy + Into<i128> + Into<Value> {}
+pub trait Integer: Copy + TryInto<i64> + Into<Value> {}
 
 macro_rules! integers {
     ($($integer:ty),*) => {$(impl Integer for $integer {})*};
 }
 
-integers!(u8, u16, u32, u64, i8, i16, i32, i64);
+integers!(u8, u16, u32, u64, u128, i8, i16, i32, i64, i128);
 
 fn whole(integer: impl Integer) -> Expr {
-    match i64::try_from(Into::<i128>::into(integer)) {
-        Ok(fitting) => Expr::Value(fitting.into()),
+    if let Ok(fitting) = TryInto::<i64>::try_into(integer) {
+        return Expr::Value(fitting.into());
+    }
+    match integer.into() {
+        wide @ Value::Custom(_) => Expr::Value(wide),
         // The database then says that it is out of range.
-        Err(_) => Expr::call("cast integer", [Expr::Value(integer.into())]),
+        other => Expr::call("cast integer", [Expr::Value(other)]),
     }
 }
 
@@ -96,11 +100,20 @@ fn whole(integer: impl Integer) -> Expr {
 pub trait Whole {}
 impl Whole for i64 {}
 impl Whole for u64 {}
+impl Whole for u128 {}
+impl Whole for i128 {}
+#[cfg(feature = "candid")]
+impl Whole for candid::Nat {}
+#[cfg(feature = "candid")]
+impl Whole for candid::Int {}
 
 /// The classes of number that can be below zero.
 #[diagnostic::on_unimplemented(message = "a `{Self}` cannot be negated")]
 pub trait Signed {}
 impl Signed for i64 {}
+impl Signed for i128 {}
+#[cfg(feature = "candid")]
+impl Signed for candid::Int {}
 impl Signed for Decimal {}
 impl Signed for f64 {}
 
@@ -120,7 +133,28 @@ macro_rules! wider {
     )*};
 }
 
-wider! { i64:; u64: i64; Decimal: i64, u64; f64: i64, u64, Decimal; }
+wider! {
+    i64:; u64: i64; u128: i64, u64; i128: i64, u64, u128;
+    Decimal: i64, u64, u128, i128; f64: i64, u64, u128, i128, Decimal;
+}
+
+#[cfg(feature = "candid")]
+mod big {
+    use candid::{Int, Nat};
+
+    use super::{Decimal, Wider};
+
+    wider! { Nat: i64, u64, u128; Int: i64, u64, u128, i128, Nat; }
+
+    macro_rules! meet_in {
+        ($($result:ty: $a:ty, $b:ty;)*) => {$(
+            impl Wider<$a> for $b { type Result = $result; }
+            impl Wider<$b> for $a { type Result = $result; }
+        )*};
+    }
+
+    meet_in! { Int: Nat, i128; Decimal: Nat, Decimal; Decimal: Int, Decimal; f64: Nat, f64; f64: Int, f64; }
+}
 
 /// Whether what comes of two values may be NULL.
 pub trait Both<Other> {
@@ -314,7 +348,7 @@ impl<M, T: Field<Bare: Scalar>> Computed<M, T> {
     }
 
     /// See [`Column::avg`].
-    pub fn avg(&self) -> Aggregate<M, Option<<T::Bare as Numeric>::Total>>
+    pub fn avg(&self) -> Aggregate<M, Option<<T::Bare as Numeric>::Mean>>
     where
         T::Bare: Numeric,
     {

@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Deserializer};
 
-use super::{Column, Maybe, One};
-use crate::codec::{Strict, WireForm, same_name};
-use crate::schema::ColumnDef;
-use crate::value::custom::{CustomOps, PRINCIPAL_TAG, custom_value};
+use super::{Column, One};
+use crate::codec::{WireForm, same_name};
+use crate::linked;
+use crate::schema::{BYTES_OF_LENGTH, ColumnDef};
+use crate::value::custom::{ACCOUNT_TAG, CustomOps, PRINCIPAL_TAG, custom_value};
 use crate::value::scalar::*;
 use crate::value::structure::Structure;
+use crate::value::wide::{Wide, WideInteger};
 use crate::value::{
     CustomDataType, CustomDataTypeSnapshot, DataSize, DataTypeSnapshot, Value, WireSize,
 };
@@ -32,6 +34,8 @@ pub trait Field: Sized {
     const PLAIN: bool = false;
     /// Whether some values of the columns' types are no value of this type.
     const REFINED: bool = false;
+    /// Whether it is a list, whose index is one of its items.
+    const IS_LIST: bool = false;
 
     fn describe(name: &str, columns: &mut Vec<ColumnDef>);
     fn write(self, push: &mut dyn FnMut(Value));
@@ -41,12 +45,13 @@ pub trait Field: Sized {
 
 /// A field of one column that is never NULL.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be a nullable column",
-    note = "only a one-column type can be optional, and only once; for an embedded type, use an enum with an empty variant"
+    message = "`{Self}` is not a type of one column",
+    note = "for an embedded type, go on to one of its parts; a struct of one field can be `#[transparent]`"
 )]
 pub trait Scalar: Sized {
     const PLAIN: bool;
     const REFINED: bool = false;
+    const IS_LIST: bool = false;
 
     fn column(name: &str) -> ColumnDef;
     fn into_value(self) -> Value;
@@ -66,6 +71,7 @@ impl<T: Scalar> Field for T {
     type Path<M> = Column<M, T>;
     const PLAIN: bool = <T as Scalar>::PLAIN;
     const REFINED: bool = <T as Scalar>::REFINED;
+    const IS_LIST: bool = <T as Scalar>::IS_LIST;
 
     fn describe(name: &str, columns: &mut Vec<ColumnDef>) {
         let wire = if <T as Scalar>::PLAIN {
@@ -102,6 +108,8 @@ pub trait Presence {
     type Parents;
     /// Where a create builder starts: `Missing`, or `Given` if the field may be left out.
     type Initial<Missing>;
+    /// That of a foreign key of two fields.
+    type Or<Other: Presence>: Presence;
 
     fn wrap<R>(value: Option<R>) -> Option<Self::Wrap<R>>;
 
@@ -120,6 +128,7 @@ impl Presence for Required {
     type Wrap<R> = R;
     type Parents = One;
     type Initial<Missing> = Missing;
+    type Or<Other: Presence> = Other;
 
     fn wrap<R>(value: Option<R>) -> Option<R> {
         value
@@ -131,59 +140,6 @@ impl Presence for Required {
         R::deserialize(deserializer)
     }
 }
-
-macro_rules! nullable {
-    ($($wrapper:ident $presence:ident),*) => {$(
-        pub struct $presence;
-
-        impl Presence for $presence {
-            const NULLABLE: bool = true;
-            const FORM: WireForm = WireForm::$presence;
-            type Wrap<R> = $wrapper<R>;
-            type Parents = Maybe;
-            type Initial<Missing> = Given;
-
-            fn wrap<R>(value: Option<R>) -> Option<$wrapper<R>> {
-                Some(value.into())
-            }
-
-            fn strict<'de, D: Deserializer<'de>, R: Deserialize<'de>>(deserializer: D) -> Result<$wrapper<R>, D::Error> {
-                let value = Option::from($wrapper::<Strict<R>>::deserialize(deserializer)?);
-                Ok(value.map(|Strict(value)| value).into())
-            }
-        }
-
-        impl<T: Scalar> Field for $wrapper<T> {
-            type Bare = T;
-            type Presence = $presence;
-            type Path<M> = Column<M, Self>;
-            const PLAIN: bool = <T as Scalar>::PLAIN;
-            const REFINED: bool = <T as Scalar>::REFINED;
-
-            fn describe(name: &str, columns: &mut Vec<ColumnDef>) {
-                let wire = if <T as Scalar>::PLAIN { WireForm::$presence } else { WireForm::Opaque };
-                columns.push(ColumnDef { nullable: true, wire, ..T::column(name) });
-            }
-
-            fn write(self, push: &mut dyn FnMut(Value)) {
-                push(Option::<T>::from(self).map_or(Value::Null, T::into_value));
-            }
-
-            fn read(values: &mut Values) -> Option<Self> {
-                match values.next()? {
-                    Value::Null => Some(None.into()),
-                    value => T::from_value(value).map(|value| Some(value).into()),
-                }
-            }
-
-            fn path<M>(name: String) -> Column<M, Self> {
-                Column::named(name)
-            }
-        }
-    )*};
-}
-
-nullable!(Option InOption, Nullable InNullable);
 
 /// Lets a caller read a column that has since been widened, as long as the value fits its own type.
 #[cold]
@@ -231,11 +187,84 @@ scalars! {
     Date as Date: Date; DateTime as Datetime: DateTime; Uuid as Uuid: Uuid; Json as Json: Json;
 }
 
+impl<const N: usize> Scalar for [u8; N] {
+    const PLAIN: bool = true;
+
+    fn column(name: &str) -> ColumnDef {
+        ColumnDef {
+            refinement: format!("{BYTES_OF_LENGTH}{N}"),
+            ..ColumnDef::new(name, DataTypeSnapshot::Blob)
+        }
+    }
+
+    fn into_value(self) -> Value {
+        self.into()
+    }
+
+    fn from_value(value: Value) -> Option<Self> {
+        value.as_blob()?.as_slice().try_into().ok()
+    }
+}
+
+/// It takes any integer that fits, as a caller may have a narrower or a wider type than the database.
+fn wide_from<T: WideInteger>(value: &Value) -> Option<T> {
+    let encoded = match value {
+        Value::Custom(custom) => Wide::of_value(custom).map(|_| custom.encoded[..].into())?,
+        narrow => Wide::of_i128(narrow.as_integer()?).into(),
+    };
+    T::decode(encoded).ok()
+}
+
+macro_rules! wide_integers {
+    ($($(#[$attribute:meta])* $name:ty),*) => {$(
+        $(#[$attribute])*
+        impl Scalar for $name {
+            const PLAIN: bool = false;
+
+            fn column(name: &str) -> ColumnDef {
+                linked::wide_integers::link();
+                ColumnDef::new(name, Self::WIDE.data_type())
+            }
+
+            fn into_value(self) -> Value {
+                self.into()
+            }
+
+            fn from_value(value: Value) -> Option<Self> {
+                wide_from(&value)
+            }
+        }
+
+        $(#[$attribute])*
+        impl Numeric for $name {
+            type Total = Self;
+            type Mean = Decimal;
+            type Class = Self;
+
+            fn into_amount(self) -> Value {
+                self.into()
+            }
+        }
+    )*};
+}
+
+wide_integers!(
+    u128,
+    i128,
+    #[cfg(feature = "candid")]
+    candid::Nat,
+    #[cfg(feature = "candid")]
+    candid::Int
+);
+
 #[diagnostic::do_not_recommend]
 impl<T: CustomDataType> Scalar for T {
     const PLAIN: bool = cfg!(feature = "candid") && same_name(T::TYPE_TAG, PRINCIPAL_TAG);
 
     fn column(name: &str) -> ColumnDef {
+        if const { same_name(T::TYPE_TAG, ACCOUNT_TAG) } {
+            linked::accounts::link();
+        }
         let wire_size = match T::SIZE {
             DataSize::Fixed(size) => WireSize::Fixed(size),
             DataSize::Dynamic => WireSize::LengthPrefixed,
@@ -268,8 +297,9 @@ impl Textual for Text {}
 
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a number column")]
 pub trait Numeric {
-    /// The type of a sum or an average.
+    /// The type of a sum.
     type Total: Scalar;
+    type Mean: Scalar;
     /// The type of arithmetic on it.
     type Class;
 
@@ -280,6 +310,7 @@ macro_rules! numeric {
     ($($class:ty, $total:ty: $($name:ty),*;)*) => {$($(
         impl Numeric for $name {
             type Total = $total;
+            type Mean = $total;
             type Class = $class;
 
             fn into_amount(self) -> Value {

@@ -104,6 +104,7 @@ list_items!(candid::Principal);
 
 impl<T: ListItem> Scalar for Vec<T> {
     const PLAIN: bool = false;
+    const IS_LIST: bool = true;
     const REFINED: bool = true;
 
     fn column(name: &str) -> ColumnDef {

@@ -10,13 +10,17 @@
 pub(crate) mod argument;
 mod column;
 mod computed;
+mod conflict;
 pub(crate) mod database;
+mod earlier;
 #[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod field;
 mod groups;
 pub(crate) mod json_field;
 #[allow(missing_docs, reason = "only the bounds of public methods name it")]
 mod operand;
+#[allow(missing_docs, reason = "only `__private` exports it")]
+pub(crate) mod optional;
 mod order;
 mod outcome;
 #[allow(missing_docs, reason = "only `__private` exports it")]
@@ -32,9 +36,11 @@ mod write;
 
 pub use column::{Aggregate, Assignment, Column, Columns, Condition, Summaries, count};
 pub use computed::Computed;
+pub use conflict::{NewRow, OnConflict};
+pub use earlier::{EarlierRow, EarlierValue};
 pub use groups::{GroupCondition, GroupOrder, Groups};
 pub use order::Order;
-pub use relation::{Cardinality, ForeignKey, Many, Maybe, One, Relation};
+pub use relation::{Cardinality, CompositeKey, ForeignKey, Many, Maybe, One, Relation};
 pub use select::{Rows, Shaped, Unshaped};
 pub use statement::{Statement, Typed};
 pub use sweep::{Progress, Sweep};
@@ -47,6 +53,7 @@ use table::TableSchema;
 
 pub(crate) mod support {
     pub use super::column::{KeyArg, Path};
+    pub use super::operand::Comparable;
     pub use super::outline::Outline;
     pub use super::statement::{Answer, Plan, Reader, prepare};
     pub use super::write::{Draft, Provided, misfit_in_row};
@@ -113,6 +120,10 @@ pub trait Model: TableSchema {
     fn delete(self) -> Typed<()> {
         write::delete(self)
     }
+
+    /// The tables that a unique foreign key of this one refers to.
+    #[doc(hidden)]
+    const ONE_TO_ONE: &'static [&'static str];
 
     #[doc(hidden)]
     fn outline() -> &'static support::Outline;

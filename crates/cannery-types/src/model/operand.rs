@@ -27,13 +27,20 @@ macro_rules! families {
 }
 
 families! {
-    Decimal: u8, u16, u32, u64, i8, i16, i32, i64, f32, f64, Decimal;
+    Decimal: u8, u16, u32, u64, u128, i128, i8, i16, i32, i64, f32, f64, Decimal;
     Decimal: Uint8, Uint16, Uint32, Uint64, Int8, Int16, Int32, Int64, Float32, Float64;
     String: String, Text;
     DateTime: DateTime;
     Blob: Blob, Vec<u8>;
     bool: bool;
     Uuid: Uuid;
+}
+
+#[cfg(feature = "candid")]
+families! { Decimal: candid::Nat, candid::Int; }
+
+impl<const N: usize, Purpose> Comparable<Purpose> for [u8; N] {
+    type Family = Blob;
 }
 
 impl Comparable<Compared> for Date {

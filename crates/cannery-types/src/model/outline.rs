@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use super::outcome::Structures;
+use crate::linked;
 use crate::request::FieldStructure;
 use crate::schema::{ColumnDef, Generated, TableDef};
 
@@ -12,6 +13,10 @@ pub struct Outline {
     pub(super) generated: Vec<Option<Generated>>,
     pub(super) key: Vec<String>,
     pub(super) structures: Structures,
+    /// The `#[case_insensitive]` columns.
+    pub(super) folded: Vec<String>,
+    /// For each, its columns and those referred to, joined by commas.
+    pub(super) composite_keys: Vec<[String; 2]>,
 }
 
 impl Outline {
@@ -31,12 +36,26 @@ impl Outline {
             generated: Vec::new(),
             key: Vec::new(),
             structures: Vec::new(),
+            folded: Vec::new(),
+            composite_keys: Vec::new(),
         };
+        if linked::composite_keys::is_linked() {
+            for key in &table.composite_keys {
+                let ends = [
+                    table.names(&key.columns).join(","),
+                    key.referenced.join(","),
+                ];
+                outline.composite_keys.push(ends);
+            }
+        }
         for column in &table.columns {
             outline.columns.push(column.name.clone());
             outline.generated.push(column.generated);
             if column.primary_key {
                 outline.key.push(column.name.clone());
+            }
+            if linked::folding::is_linked() && column.folds_case {
+                outline.folded.push(column.name.clone());
             }
             let structure = structure_of(column);
             if !structure.is_empty() {

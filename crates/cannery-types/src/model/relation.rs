@@ -10,10 +10,14 @@ use super::column::{Column, Condition, Path};
 use super::field::{Field, Presence};
 use super::order::Order;
 use super::outcome::{Structures, expected};
+use super::outline::Outline;
 use super::select::{Rows, Shaped, by_name};
+use crate::codec::same_name;
 use crate::error::DbmsResult;
+use crate::linked;
 use crate::request::{Filter, Include, Outcome};
 use crate::value::Value;
+use crate::value::folding::folded;
 
 /// A column of table `M` that refers to table `Parent`. It is also a [`Column`].
 pub struct ForeignKey<M, Parent, T> {
@@ -32,14 +36,83 @@ impl<M: Model, Parent: Model, T: Field> ForeignKey<M, Parent, T> {
         }
     }
 
+    /// Its column, and the one referred to.
+    fn ends(&self) -> [String; 2] {
+        let own = self.column.names().swap_remove(0);
+        // An embedded type refers to the same part of the parent's.
+        let referenced = [self.referenced, &own[self.column.name.len()..]].concat();
+        [own, referenced]
+    }
+
     /// From a row to the one that it refers to.
     pub fn parent(&self) -> Relation<M, Parent, Parent, <T::Presence as Presence>::Parents> {
-        Relation::new(&self.column.name, self.referenced)
+        let [own, referenced] = self.ends();
+        Relation::new(own, referenced)
     }
 
     /// From a row of the parent table to the ones that refer to it.
     pub fn children(&self) -> Relation<Parent, M, M, Many> {
-        Relation::new(self.referenced, &self.column.name)
+        let [own, referenced] = self.ends();
+        Relation::new(referenced, own)
+    }
+
+    /// For a key that is unique: from a row of the parent table to the one that refers to it, if there is one.
+    pub fn child(&self) -> Relation<Parent, M, M, Maybe> {
+        const { require_one_to_one(M::ONE_TO_ONE, Parent::NAME) };
+        let [own, referenced] = self.ends();
+        Relation::new(referenced, own)
+    }
+}
+
+const fn require_one_to_one(mut parents: &[&str], parent: &str) {
+    while let [first, rest @ ..] = parents
+        && !same_name(first, parent)
+    {
+        parents = rest;
+    }
+    assert!(
+        !parents.is_empty(),
+        "`child()` needs a foreign key that is `#[unique]` or the primary key; use `children()`"
+    );
+}
+
+/// A group of table `M`'s fields that refers to table `Parent`. It has `Count` parents. `FIELDS` gives it by its name.
+pub struct CompositeKey<M, Parent, Count> {
+    /// Its place among the table's.
+    number: usize,
+    types: PhantomData<fn() -> (M, Parent, Count)>,
+}
+
+impl<M: Model, Parent: Model, Count> CompositeKey<M, Parent, Count> {
+    #[doc(hidden)]
+    pub fn numbered(number: usize) -> Self {
+        Self {
+            number,
+            types: PhantomData,
+        }
+    }
+
+    fn ends(&self) -> [String; 2] {
+        M::outline().composite_keys[self.number].clone()
+    }
+
+    /// From a row to the one that it refers to.
+    pub fn parent(&self) -> Relation<M, Parent, Parent, Count> {
+        let [own, referenced] = self.ends();
+        Relation::new(own, referenced)
+    }
+
+    /// From a row of the parent table to the ones that refer to it.
+    pub fn children(&self) -> Relation<Parent, M, M, Many> {
+        let [own, referenced] = self.ends();
+        Relation::new(referenced, own)
+    }
+
+    /// For a key that is unique: from a row of the parent table to the one that refers to it, if there is one.
+    pub fn child(&self) -> Relation<Parent, M, M, Maybe> {
+        const { require_one_to_one(M::ONE_TO_ONE, Parent::NAME) };
+        let [own, referenced] = self.ends();
+        Relation::new(referenced, own)
     }
 }
 
@@ -88,7 +161,7 @@ impl Cardinality for Maybe {
     type Of<R: 'static> = Option<R>;
 
     fn gather<R: 'static>(mut rows: Vec<R>) -> Option<Option<R>> {
-        Some(rows.pop())
+        (rows.len() < 2).then(|| rows.pop())
     }
 }
 
@@ -135,12 +208,12 @@ pub struct Relation<From, To, R, Count> {
 }
 
 impl<From, To: Model, Count> Relation<From, To, To, Count> {
-    fn new(column: &str, related_column: &str) -> Self {
+    fn new(column: String, related_column: String) -> Self {
         let rows = Rows::<To>::all();
         let read = rows.read.clone();
         Self {
-            column: column.into(),
-            related_column: related_column.into(),
+            column,
+            related_column,
             rows: rows.reshape(read),
             types: PhantomData,
         }
@@ -228,16 +301,19 @@ impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To,
         let related_column = self.related_column.clone();
         let read = self.rows.read;
         let share_out = move |outer: &Outcome, related: Outcome| {
-            let mut by_key: BTreeMap<Value, Vec<R>> = BTreeMap::new();
-            let keys = cells_of(&related, &related_column)?;
+            let mut by_key: BTreeMap<Key, Vec<R>> = BTreeMap::new();
+            let keys = keys_of(&related, &related_column, To::outline(), &related_column)?;
             for (key, row) in keys.into_iter().zip(read(related)?) {
                 by_key.entry(key).or_default().push(row);
             }
-            let gather = |key: Value| {
+            let gather = |key: Key| {
                 let rows = by_key.get(&key).cloned().unwrap_or_default();
                 expected(Count::gather(rows))
             };
-            cells_of(outer, &column)?.into_iter().map(gather).collect()
+            keys_of(outer, &column, To::outline(), &related_column)?
+                .into_iter()
+                .map(gather)
+                .collect()
         };
         let include = Include {
             column: self.column,
@@ -250,8 +326,41 @@ impl<From, To: Model, R: Clone + 'static, Count: Cardinality> Relation<From, To,
     }
 }
 
-fn cells_of(outcome: &Outcome, column: &str) -> DbmsResult<Vec<Value>> {
-    let position = expected(outcome.columns.iter().position(|name| name == column))?;
-    let cells = outcome.rows.iter().map(|row| row.get(position).cloned());
-    expected(cells.collect())
+/// The value in a relation's first column, and those in any others.
+type Key = (Value, Vec<Value>);
+
+/// A key for each row, which is equal where the rows are in these columns. They compare as `related_columns` do.
+#[inline(never)]
+fn keys_of(
+    outcome: &Outcome,
+    columns: &str,
+    related: &Outline,
+    related_columns: &str,
+) -> DbmsResult<Vec<Key>> {
+    if linked::composite_keys::is_linked()
+        && let (Some((first, rest)), Some((related_first, related_rest))) =
+            (columns.split_once(','), related_columns.split_once(','))
+    {
+        let mut keys = keys_of(outcome, first, related, related_first)?;
+        let rests = keys_of(outcome, rest, related, related_rest)?;
+        for ((_, later), (second, others)) in keys.iter_mut().zip(rests) {
+            later.push(second);
+            later.extend(others);
+        }
+        return Ok(keys);
+    }
+    let position = expected(outcome.columns.iter().position(|name| name == columns))?;
+    let cells = outcome
+        .rows
+        .iter()
+        .map(|row| Some((row.get(position)?.clone(), Vec::new())));
+    let mut keys: Vec<Key> = expected(cells.collect())?;
+    if linked::folding::is_linked() && related.folded.iter().any(|name| name == related_columns) {
+        for (key, _) in &mut keys {
+            if let Value::Text(text) = key {
+                text.0 = folded(&text.0);
+            }
+        }
+    }
+    Ok(keys)
 }

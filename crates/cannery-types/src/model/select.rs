@@ -263,7 +263,9 @@ fn functions_of<M>(summaries: impl Summaries<M>) -> Vec<AggregateFunction> {
     functions
 }
 
-fn changes_of<M>(assignments: impl IntoIterator<Item = Assignment<M>>) -> Vec<(String, Change)> {
+pub(super) fn changes_of<M>(
+    assignments: impl IntoIterator<Item = Assignment<M>>,
+) -> Vec<(String, Change)> {
     let mut changes = Vec::new();
     for mut assignment in assignments {
         changes.append(&mut assignment.0);
@@ -343,7 +345,7 @@ pub(super) fn by_name(query: QueryBuilder, table: &Outline) -> Query {
     query
 }
 
-fn names_of<M>(columns: &impl Columns<M>, query: &mut Query) -> Vec<String> {
+pub(super) fn names_of<M>(columns: &impl Columns<M>, query: &mut Query) -> Vec<String> {
     let mut names = Vec::new();
     columns.names(query, &mut names);
     names

@@ -2,9 +2,11 @@
 
 use std::mem::take;
 
+use super::Model;
+use super::earlier::EarlierRow;
 use super::outcome::{Structures, expected};
 use crate::error::{DbmsError, DbmsResult, QueryError};
-use crate::request::{Batch, Outcome, Step};
+use crate::request::{Batch, Operation, Outcome, Step};
 use crate::value::Blob;
 
 /// Takes a statement's outcomes from the front, and gives its result.
@@ -46,6 +48,53 @@ pub trait Statement: Sized {
         Typed { plan, reader }
     }
 
+    /// Goes on, in the same batch, with statements that use the row which this one writes, such as its generated key.
+    ///
+    /// ```
+    /// use cannery::prelude::*;
+    ///
+    /// # #[derive(Table, Clone, Debug)] #[table = "orders"]
+    /// # struct Order { #[primary_key] #[autoincrement] id: u32, customer: String }
+    /// # #[derive(Table, Clone, Debug)] #[table = "lines"]
+    /// # struct Line { #[primary_key] #[foreign_key(entity = "Order", column = "id")] order: u32, #[primary_key] item: String }
+    /// # #[derive(DatabaseSchema)] #[tables(Order = "orders", Line = "lines")] struct App;
+    /// # let context = DbmsContext::new(HeapMemoryProvider::default());
+    /// # App::register_tables(&context)?;
+    /// # let db = WasmDbmsDatabase::oneshot(&context, App);
+    /// let (order, lines) = db.run(Order::create().customer("Ada").then(|order| {
+    ///     Vec::from(["ink", "paper"].map(|item| Line::create().order(order.key()).item(item)))
+    /// }))?;
+    /// assert_eq!(lines[1].order, order.id);
+    /// # Ok::<(), DbmsError>(())
+    /// ```
+    fn then<Next: Statement>(
+        self,
+        next: impl FnOnce(EarlierRow<Self::Output>) -> Next,
+    ) -> Typed<(Self::Output, Next::Output)>
+    where
+        Self::Output: Model,
+    {
+        let mut plan = Plan::default();
+        let read_row = self.plan(&mut plan);
+        let first_later = plan.steps.len();
+        let row = EarlierRow::new();
+        let read_later = next(row).plan(&mut plan);
+        for (steps_back, step) in (1..).zip(&mut plan.steps[first_later..]) {
+            row.put_into(&mut step.operation, steps_back);
+        }
+        let reader: Reader<_> =
+            Box::new(|outcomes| Ok((read_row(outcomes)?, read_later(outcomes)?)));
+        Typed { plan, reader }
+    }
+
+    /// Has the constraints wait for the end of all that is run with it; see [`Operation::DeferConstraints`].
+    fn defer_constraints(self) -> Typed<Self::Output> {
+        let mut plan = Plan::default();
+        let reader = self.plan(&mut plan);
+        plan.is_deferred = true;
+        Typed { plan, reader }
+    }
+
     #[doc(hidden)]
     fn plan(self, plan: &mut Plan) -> Reader<Self::Output>;
 }
@@ -55,6 +104,7 @@ pub trait Statement: Sized {
 pub struct Plan {
     steps: Vec<Step>,
     keys: Vec<Blob>,
+    is_deferred: bool,
     structures: Structures,
     /// What it means when a step's row count is not the expected one, by step.
     miscounts: Vec<(usize, QueryError)>,
@@ -83,6 +133,10 @@ impl Plan {
             steps: self.steps.len(),
             miscounts: take(&mut self.miscounts),
         };
+        if self.is_deferred {
+            // It goes last, so that the others keep their numbers.
+            self.steps.push(Operation::DeferConstraints.into());
+        }
         let batch = Batch {
             steps: take(&mut self.steps),
             idempotency_key: self.keys.pop(),
@@ -95,6 +149,8 @@ impl Plan {
 
     #[inline(never)]
     fn append(&mut self, other: &mut Self) {
+        other.is_deferred |= self.is_deferred;
+        self.is_deferred = other.is_deferred;
         if self.steps.is_empty() && self.keys.is_empty() {
             std::mem::swap(self, other);
             return;

@@ -47,7 +47,7 @@ impl Draft {
     }
 
     #[inline(never)]
-    fn into_operation(self, table: &str, outline: &Outline, upsert: bool) -> Operation {
+    pub(super) fn into_operation(self, table: &str, outline: &Outline, upsert: bool) -> Operation {
         let mut columns = Vec::with_capacity(self.0.len());
         let mut row = Vec::with_capacity(self.0.len());
         for (name, cell) in outline.columns.iter().zip(self.0) {
@@ -85,7 +85,7 @@ pub fn misfit_in_row<M: Model>(row: &[Value]) -> Option<usize> {
     }
 }
 
-fn giving_row<M: Model>(operation: Operation) -> Typed<M> {
+pub(super) fn giving_row<M: Model>(operation: Operation) -> Typed<M> {
     let read = each_row::<M, M>(M::read_row);
     let structures = M::outline().structures.clone();
     Typed::new(operation, structures, move |outcome| {

@@ -26,6 +26,14 @@ impl Expr {
     pub fn call(name: &str, arguments: impl Into<Vec<Self>>) -> Self {
         Self::Call(name.into(), arguments.into())
     }
+
+    /// A value of the one row that an earlier step of the batch gave.
+    pub fn earlier(steps_back: u32, column: &str) -> Self {
+        Self::call(
+            "earlier",
+            [Self::Value(steps_back.into()), Self::Value(column.into())],
+        )
+    }
 }
 
 /// The rows of some reads, under a name that the rest of an operation uses as it would a table's.

@@ -79,11 +79,11 @@ pub enum Filter {
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct RelatedFilter {
-    /// A column of the table being filtered.
+    /// A column of the table being filtered, or several joined by commas.
     pub column: String,
     /// The other table. The caller needs to be allowed to read it.
     pub table: String,
-    /// A column of `table`.
+    /// As many columns of `table`.
     pub related_column: String,
     /// A condition on the rows of `table`.
     pub filter: Filter,
@@ -153,6 +153,23 @@ impl Filter {
     /// The column's JSON document meets `filter`.
     pub fn json(column: &str, filter: JsonFilter) -> Self {
         Self::Json(column.into(), filter)
+    }
+
+    /// A `#[search]` column has all these words, in any case and with or without accents. `*` after a word makes it
+    /// the start of one. With no word, no row passes.
+    pub fn search(column: &str, words: &str) -> Self {
+        Self::Holds(Expr::call(
+            "search",
+            [Expr::Column(column.into()), Expr::Value(words.into())],
+        ))
+    }
+
+    /// The column's list has one of `items`, which is a JSON array. [`JsonFilter::contains`] asks for all of them.
+    pub fn contains_any(column: &str, items: Json) -> Self {
+        Self::Holds(Expr::call(
+            "has any",
+            [Expr::Column(column.into()), Expr::Value(items.into())],
+        ))
     }
 
     /// See [`RelatedFilter`].

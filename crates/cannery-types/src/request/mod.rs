@@ -4,10 +4,11 @@ mod admin;
 mod builder;
 mod expression;
 mod filter;
+mod insert;
 mod operation;
 mod query;
 
-pub use {admin::*, builder::*, expression::*, filter::*, operation::*, query::*};
+pub use {admin::*, builder::*, expression::*, filter::*, insert::*, operation::*, query::*};
 
 /// Names a transaction. Ids never repeat.
 pub type TransactionId = u64;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{AggregateFunction, DeleteBehavior, Expr, Filter, PageAt, Query, View};
+use super::{AggregateFunction, Conflict, DeleteBehavior, Expr, Filter, PageAt, Query, View};
 use crate::codec::strict_option;
 use crate::value::{Blob, Value};
 
@@ -200,6 +200,9 @@ pub enum Operation {
         /// The table whose counters are reset.
         table: String,
     },
+    /// Has unique indexes, foreign keys and checks wait for the end of its batch, wherever in that it stands. Inside a
+    /// transaction they wait, from that batch on, for the commit.
+    DeferConstraints,
     // SQL and typed statements make the rest, and docs/wire.md describes them.
     /// An aggregate whose query's columns and DISTINCT are over the groups, perhaps as one page.
     #[doc(hidden)]
@@ -217,6 +220,14 @@ pub enum Operation {
         columns: Vec<String>,
         reads: Vec<Operation>,
         returning: Vec<String>,
+    },
+    /// An insert or an upsert whose rows also get the `computed` columns, and may meet stored rows.
+    #[doc(hidden)]
+    InsertWith {
+        insert: Box<Operation>,
+        computed: Vec<(String, Expr)>,
+        #[serde(default, deserialize_with = "strict_option")]
+        on_conflict: Option<Box<Conflict>>,
     },
     /// Updates the rows that a query finds. With `at` it is one call of a sweep, and its outcome's `next` is the rest.
     #[doc(hidden)]
@@ -266,7 +277,7 @@ impl Operation {
         )
     }
 
-    /// The table that it names. Joins, includes, subqueries and cascades may reach others.
+    /// The table that it names, if any. Joins, includes, subqueries and cascades may reach others.
     pub fn table(&self) -> &str {
         match self {
             Self::Select { table, .. }
@@ -281,7 +292,12 @@ impl Operation {
             | Self::Delete { table, .. }
             | Self::DeleteSome { table, .. }
             | Self::ResetCounters { table } => table,
-            Self::With(_, operation) | Self::Explain(operation) => operation.table(),
+            Self::With(_, operation)
+            | Self::Explain(operation)
+            | Self::InsertWith {
+                insert: operation, ..
+            } => operation.table(),
+            Self::DeferConstraints => "",
         }
     }
 
@@ -371,11 +387,11 @@ pub enum Change {
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(cannery_macros::OwnCandidType))]
 pub struct Include {
-    /// A column of the rows read, which must be selected.
+    /// A column of the rows read, or several joined by commas. They must be selected.
     pub column: String,
     /// The related table.
     pub table: String,
-    /// A column of `table`.
+    /// As many columns of `table`.
     pub related_column: String,
     /// Which of its rows and columns, and in what order. A limit and an offset count for each parent, and the
     /// rows then come parent by parent. It takes no join.

@@ -4,11 +4,12 @@ use std::fmt;
 use std::rc::Rc;
 
 use super::{
-    ColumnSnapshot, ForeignKeySnapshot, Generated, IndexSnapshot, Sanitize, TableSchemaSnapshot,
-    Validate,
+    Check, ColumnSnapshot, CompositeKey, ForeignKeySnapshot, Generated, IndexSnapshot, OnDelete,
+    ReferenceSnapshot, Sanitize, TableSchemaSnapshot, Validate,
 };
 use crate::codec::WireForm;
 use crate::error::DbmsResult;
+use crate::request::DeleteBehavior;
 use crate::value::custom::CustomOps;
 use crate::value::{DEFAULT_ALIGNMENT, DataTypeSnapshot, Value};
 
@@ -46,9 +47,34 @@ type FindMisfit = fn(&[Value]) -> Option<usize>;
 
 /// Starts the refinement of a list. Its items' type follows.
 pub const LIST_OF: &str = "list of ";
+/// Starts the refinement of an array of bytes. Its length follows.
+pub(crate) const BYTES_OF_LENGTH: &str = "bytes: ";
 /// End the refinement of a variant's field.
-pub(crate) const REQUIRED_IN_VARIANT: char = '!';
-pub(crate) const OPTIONAL_IN_VARIANT: char = '?';
+const REQUIRED_IN_VARIANT: char = '!';
+const OPTIONAL_IN_VARIANT: char = '?';
+
+/// A table's checks.
+#[derive(Debug, Clone, Default)]
+pub enum Checks {
+    /// It has none.
+    #[default]
+    None,
+    /// They are made when they are asked for, since a typed condition may describe its table.
+    Compiled(fn() -> Vec<Check>),
+    /// As the catalog has them.
+    Stored(Rc<[Check]>),
+}
+
+impl Checks {
+    /// Each of them.
+    pub fn to_vec(&self) -> Vec<Check> {
+        match self {
+            Self::None => Vec::new(),
+            Self::Compiled(make) => make(),
+            Self::Stored(checks) => checks.to_vec(),
+        }
+    }
+}
 
 /// One table, with its rules and hooks.
 #[derive(Debug, Clone, Default)]
@@ -59,6 +85,10 @@ pub struct TableDef {
     pub renamed_from: Vec<String>,
     /// In the order of the struct's fields.
     pub columns: Vec<ColumnDef>,
+    /// Its foreign keys of several columns. One of a single column is in that column's description.
+    pub composite_keys: Vec<CompositeKey>,
+    /// Where they come from.
+    pub checks: Checks,
     /// The struct that it was derived from.
     pub rust_type: Option<std::any::TypeId>,
     /// Its [`Migrate::default_value`](crate::Migrate::default_value).
@@ -118,7 +148,30 @@ impl TableDef {
                 indexes.push((vec![position], false));
             }
         }
+        for CompositeKey { columns, .. } in &self.composite_keys {
+            let covered = key.starts_with(columns) || indexes.iter().any(|(own, _)| own == columns);
+            if !covered {
+                indexes.push((columns.clone(), false));
+            }
+        }
         indexes
+    }
+
+    /// All its foreign keys, those of one column first.
+    pub fn references(&self) -> Vec<CompositeKey> {
+        let mut references = Vec::new();
+        for (position, column) in self.columns.iter().enumerate() {
+            if let Some(key) = &column.foreign_key {
+                references.push(CompositeKey {
+                    columns: vec![position],
+                    table: key.table.clone(),
+                    referenced: vec![key.column.clone()],
+                    on_delete: column.on_delete,
+                });
+            }
+        }
+        references.extend_from_slice(&self.composite_keys);
+        references
     }
 
     /// The names of the columns at these positions.
@@ -144,7 +197,21 @@ impl TableDef {
             foreign_key: column.foreign_key.clone(),
             default: column.default.clone(),
             generated: column.generated,
+            case_insensitive: column.folds_case.then_some(true),
+            searchable: column.has_terms.then_some(true),
         };
+        let reference_snapshot = |key: CompositeKey| ReferenceSnapshot {
+            columns: self.names(&key.columns),
+            table: key.table,
+            referenced: key.referenced,
+            on_delete: key.on_delete.map(|action| action.name().into()),
+        };
+        let checks: Vec<String> = self
+            .checks
+            .to_vec()
+            .into_iter()
+            .map(|check| check.name)
+            .collect();
         let index_snapshot = |(columns, unique): &(Vec<usize>, bool)| IndexSnapshot {
             columns: self.names(columns),
             unique: *unique,
@@ -157,6 +224,13 @@ impl TableDef {
             alignment: DEFAULT_ALIGNMENT.into(),
             columns: columns.map(column_snapshot).collect(),
             indexes: indexes.iter().map(index_snapshot).collect(),
+            references: Some(
+                self.references()
+                    .into_iter()
+                    .map(reference_snapshot)
+                    .collect(),
+            ),
+            checks: Some(checks).filter(|checks| !checks.is_empty()),
         }
     }
 }
@@ -199,6 +273,20 @@ pub struct ColumnDef {
     pub generated: Option<Generated>,
     #[doc(hidden)]
     pub indexes: Vec<IndexMember>,
+    #[doc(hidden)]
+    pub on_delete: Option<OnDelete>,
+    /// Its table's name, which the engine sets for its errors to give.
+    #[doc(hidden)]
+    pub table: Option<Rc<str>>,
+    /// Whether it is `#[case_insensitive]`.
+    #[doc(hidden)]
+    pub folds_case: bool,
+    /// Whether an index has its words, or the items of its list.
+    #[doc(hidden)]
+    pub has_terms: bool,
+    /// For the column that says whether an optional struct is there: how many after it are that struct's.
+    #[doc(hidden)]
+    pub optional_parts: usize,
     #[doc(hidden)]
     pub renamed_from: Vec<String>,
     /// In an embedded type: each name on the way to it, outermost first, with its former names.
@@ -248,6 +336,11 @@ impl ColumnDef {
             default: None,
             generated: None,
             indexes: Vec::new(),
+            on_delete: None,
+            table: None,
+            folds_case: false,
+            has_terms: false,
+            optional_parts: 0,
             renamed_from: Vec::new(),
             refinement: String::new(),
             renamed_variants: Vec::new(),
@@ -261,6 +354,14 @@ impl ColumnDef {
             validators: Vec::new(),
             custom: None,
             wire: WireForm::Opaque,
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn set_on_delete(&mut self, action: OnDelete) {
+        self.on_delete = Some(action);
+        if let (Some(key), OnDelete::Cascade) = (&mut self.foreign_key, action) {
+            key.on_delete = DeleteBehavior::Cascade;
         }
     }
 
@@ -283,7 +384,28 @@ impl ColumnDef {
     /// The name of the type of a list's items.
     #[doc(hidden)]
     pub fn list_item(&self) -> Option<&str> {
-        self.own_refinement().strip_prefix(LIST_OF)
+        let item = self.own_refinement().strip_prefix(LIST_OF);
+        item.filter(|_| matches!(self.data_type, DataTypeSnapshot::Json))
+    }
+
+    /// The length of a blob that is an array.
+    #[doc(hidden)]
+    pub fn array_length(&self) -> Option<usize> {
+        self.own_refinement()
+            .strip_prefix(BYTES_OF_LENGTH)?
+            .parse()
+            .ok()
+    }
+
+    /// For a part of an enum's variant or of an optional struct, which is NULL in the rows that do not have that.
+    pub(crate) fn put_in_variant(&mut self) {
+        let mark = if self.nullable {
+            OPTIONAL_IN_VARIANT
+        } else {
+            REQUIRED_IN_VARIANT
+        };
+        self.refinement.push(mark);
+        self.nullable = true;
     }
 
     /// The refinement, without what it says of the variants that the column is in.

@@ -4,6 +4,7 @@
 use cannery_macros::OwnCandidType;
 use serde::{Deserialize, Serialize};
 
+use super::ReferenceSnapshot;
 use crate::request::DeleteBehavior;
 use crate::value::{DataTypeSnapshot, Value};
 
@@ -41,6 +42,12 @@ pub struct TableSchemaSnapshot {
     pub columns: Vec<ColumnSnapshot>,
     /// The indexes other than the primary key, also those that foreign keys bring.
     pub indexes: Vec<IndexSnapshot>,
+    /// Its foreign keys, also those of several columns. A database of Cannery's first release does not say.
+    #[serde(default)]
+    pub references: Option<Vec<ReferenceSnapshot>>,
+    /// The names of its checks, if it has any.
+    #[serde(default)]
+    pub checks: Option<Vec<String>>,
 }
 
 /// A column's shape.
@@ -66,9 +73,15 @@ pub struct ColumnSnapshot {
     pub default: Option<Value>,
     /// How the database fills it, if it does.
     pub generated: Option<Generated>,
+    /// `Some(true)` for `#[case_insensitive]` text.
+    #[serde(default)]
+    pub case_insensitive: Option<bool>,
+    /// `Some(true)` if an index has its words, or the items of its list.
+    #[serde(default)]
+    pub searchable: Option<bool>,
 }
 
-/// What a column refers to. Each delete chooses its own behaviour, so `on_delete` is always `Restrict`.
+/// What a column refers to.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "candid", derive(OwnCandidType))]
 pub struct ForeignKeySnapshot {
@@ -76,7 +89,7 @@ pub struct ForeignKeySnapshot {
     pub table: String,
     /// That table's one-column primary key, or a unique column.
     pub column: String,
-    /// Always [`DeleteBehavior::Restrict`].
+    /// `Cascade` if the key says `on_delete = "cascade"`, and otherwise `Restrict`.
     pub on_delete: DeleteBehavior,
 }
 

@@ -27,6 +27,7 @@ functions! {
     UnixEpoch "unixepoch" 1 MANY; Strftime "strftime" 2 MANY;
     ToInteger "cast integer" 1 1; ToUnsigned "cast unsigned" 1 1; ToFloat "cast real" 1 1; ToNumber "cast numeric" 1 1;
     ToText "cast text" 1 1; ToDate "cast date" 1 1; ToTime "cast datetime" 1 1; ToBoolean "cast boolean" 1 1;
+    ToWide "cast bigint" 1 1; ToFolded "cast nocase" 1 1;
 }
 
 /// A call that is well typed.
@@ -131,7 +132,9 @@ impl Arguments<'_> {
 
     fn extreme(&mut self) -> Result<Type, Misuse> {
         match self.all_alike(Type::compared_with)? {
-            Type::Of(Data::Custom(_)) => self.refuse(0, "values of a built-in type"),
+            custom @ Type::Of(Data::Custom(_)) if custom.number().is_none() => {
+                self.refuse(0, "values of a built-in type")
+            }
             common => Ok(common),
         }
     }
@@ -282,6 +285,8 @@ impl Function {
             ToUnsigned => given.cast(Type::Of(Data::Uint64)),
             ToFloat => given.cast(Type::FLOAT),
             ToNumber => given.cast(given.types[0].number().unwrap_or(Number::Decimal).to_type()),
+            ToWide => given.cast(Number::Wide.to_type()),
+            ToFolded => given.cast(Type::Folded),
             ToText => given.cast(Type::TEXT),
             ToDate => given.cast(Type::Of(Data::Date)),
             ToBoolean => given.cast(Type::BOOLEAN),

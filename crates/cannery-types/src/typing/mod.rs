@@ -9,6 +9,7 @@ pub use function::{Function, Misuse, Signature};
 pub use summary::Summary;
 
 use crate::value::DataTypeSnapshot as Data;
+use crate::value::wide::Wide;
 
 /// The type of an expression. It says more than that of its values, since SQLite's answers depend on it.
 #[derive(Debug, Clone, PartialEq)]
@@ -28,6 +29,8 @@ pub enum Type {
     TimeText,
     /// The `Text` of a `strftime` that gives only digits. SQL casts it where a number is wanted.
     Digits,
+    /// `Text` that compares without its case. So does any other text that it meets.
+    Folded,
 }
 
 /// How arithmetic is done. Two numbers meet in the later of their classes.
@@ -35,6 +38,8 @@ pub enum Type {
 pub enum Number {
     Integer,
     Whole,
+    /// Integers of over 64 bits.
+    Wide,
     Decimal,
     Quotient,
     Float,
@@ -45,6 +50,7 @@ impl Number {
         match self {
             Self::Integer => Type::INTEGER,
             Self::Whole => Type::Whole,
+            Self::Wide => Type::Of(Wide::Int.data_type()),
             Self::Decimal => Type::Of(Data::Decimal),
             Self::Quotient => Type::Quotient,
             Self::Float => Type::FLOAT,
@@ -66,7 +72,7 @@ impl Type {
             Self::Null => Data::Int64,
             Self::Count => Data::Uint64,
             Self::Whole | Self::Quotient => Data::Decimal,
-            Self::DayText | Self::TimeText | Self::Digits => Data::Text,
+            Self::DayText | Self::TimeText | Self::Digits | Self::Folded => Data::Text,
         }
     }
 
@@ -78,8 +84,9 @@ impl Type {
             Self::Of(Data::Decimal) => Some(Number::Decimal),
             Self::Quotient => Some(Number::Quotient),
             Self::Of(Data::Float32 | Data::Float64) => Some(Number::Float),
+            Self::Of(custom @ Data::Custom(_)) => Wide::of_type(custom).map(|_| Number::Wide),
             Self::Of(other) => other.integer_range().map(|_| Number::Integer),
-            Self::DayText | Self::TimeText | Self::Digits => None,
+            Self::DayText | Self::TimeText | Self::Digits | Self::Folded => None,
         }
     }
 
@@ -120,7 +127,8 @@ impl Type {
             return Some(class.to_type());
         }
         if self.is_text() && other.is_text() {
-            return Some(Self::TEXT);
+            let is_folded = *self == Self::Folded || *other == Self::Folded;
+            return Some(if is_folded { Self::Folded } else { Self::TEXT });
         }
         let is_a_day = |own: &Self| matches!(own, Self::DayText | Self::Of(Data::Date));
         if is_a_day(self) && is_a_day(other) {

@@ -8,10 +8,18 @@ use std::hash::{Hash, Hasher};
 use cannery_macros::{OwnCandidType, TrimmedCandid};
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::wide::Wide;
 use super::{Blob, DataSize, Encode, Value};
 
 /// The type tag of a principal, which no other type may take.
 pub const PRINCIPAL_TAG: &str = "principal";
+/// That of an account.
+pub const ACCOUNT_TAG: &str = "cannery:Account";
+
+/// What people call the type that has this tag.
+pub(crate) fn name_in(tag: &str) -> &str {
+    tag.strip_prefix("cannery:").unwrap_or(tag)
+}
 
 /// Marks a column type. Cannery asks nothing of it; it is here for types that declare it.
 pub trait DataType {}
@@ -44,6 +52,27 @@ impl CustomValue {
         (&self.type_tag, &self.encoded)
     }
 
+    #[inline(never)]
+    pub(crate) fn as_integer(&self) -> Option<i128> {
+        Wide::of_tag(&self.type_tag)?;
+        Wide::as_i128(&self.encoded)
+    }
+
+    #[inline(never)]
+    pub(crate) fn of_integer(integer: i128, tag: &str) -> Option<Value> {
+        Wide::of_tag(tag)?.value(Wide::of_i128(integer))
+    }
+
+    /// Its text, if it is a wide integer.
+    #[inline(always)]
+    pub(crate) fn digits(&self) -> Option<String> {
+        if !crate::linked::wide_integers::is_linked() {
+            return None;
+        }
+        Wide::of_tag(&self.type_tag)?;
+        Wide::text_of(&self.encoded)
+    }
+
     pub(crate) fn parse(text: &str, tag: &str) -> Option<Self> {
         let custom = |encoded| Self {
             type_tag: tag.into(),
@@ -55,6 +84,14 @@ impl CustomValue {
             let principal = candid::Principal::from_text(text).ok()?;
             return Some(custom(principal.encode().into_owned()));
         }
+        #[cfg(feature = "candid")]
+        if tag == ACCOUNT_TAG && crate::linked::accounts::is_linked() {
+            let account: super::Account = text.parse().ok()?;
+            return Some(custom(account.encode().into_owned()));
+        }
+        if let Some(wide) = Wide::of_tag(tag) {
+            return wide.parse(text).map(custom);
+        }
         hex::decode(text).ok().map(custom)
     }
 
@@ -65,7 +102,14 @@ impl CustomValue {
         {
             return principal.to_text();
         }
-        hex::encode(&self.encoded)
+        #[cfg(feature = "candid")]
+        if crate::linked::accounts::is_linked()
+            && self.type_tag == ACCOUNT_TAG
+            && let Some(account) = decode_custom::<super::Account>(&self.encoded)
+        {
+            return account.to_string();
+        }
+        self.digits().unwrap_or_else(|| hex::encode(&self.encoded))
     }
 }
 

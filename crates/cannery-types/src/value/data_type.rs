@@ -47,12 +47,12 @@ pub enum DataTypeSnapshot {
     Uuid,
     /// [`Json`](super::Json), a list, or an [`AsJson`](crate::AsJson).
     Json,
-    /// A principal, or a [`CustomDataType`](super::CustomDataType).
+    /// A principal, an account, an integer of over 64 bits, or a [`CustomDataType`](super::CustomDataType).
     Custom(CustomDataTypeSnapshot),
 }
 
 impl DataTypeSnapshot {
-    /// The least and greatest value of an integer type.
+    /// The least and greatest value of an integer type of up to 64 bits.
     pub fn integer_range(&self) -> Option<(i128, i128)> {
         Some(match self {
             Self::Int8 => (i8::MIN.into(), i8::MAX.into()),
@@ -71,7 +71,7 @@ impl DataTypeSnapshot {
 impl fmt::Display for DataTypeSnapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Custom(custom) => f.write_str(&custom.tag),
+            Self::Custom(custom) => f.write_str(super::custom::name_in(&custom.tag)),
             Self::Datetime => f.write_str("DateTime"),
             built_in => fmt::Debug::fmt(built_in, f),
         }

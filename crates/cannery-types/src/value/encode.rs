@@ -139,6 +139,23 @@ fixed! {
         };
 }
 
+impl<const N: usize> Encode for [u8; N] {
+    const SIZE: DataSize = DataSize::Fixed(N as MSize);
+    const KEEPS_ORDER: bool = true;
+
+    fn encode(&self) -> Cow<'_, [u8]> {
+        Cow::Borrowed(self)
+    }
+
+    fn decode(data: Cow<[u8]>) -> MemoryResult<Self> {
+        Ok(*data.first_chunk().ok_or(DecodeError::TooShort)?)
+    }
+
+    fn __structure(out: &mut Structure) {
+        out.kind(&format!("{N} bytes"));
+    }
+}
+
 /// Two bytes of length, then the data. From 65,535 bytes up, that length is followed by the real one in four.
 fn with_length(data: &[u8]) -> Cow<'static, [u8]> {
     match u16::try_from(data.len()) {

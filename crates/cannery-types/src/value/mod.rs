@@ -1,16 +1,21 @@
 //! Values: the built-in and custom column types, and [`Value`], which holds any of them.
 
+#[cfg(feature = "candid")]
+mod account;
 pub(crate) mod custom;
 mod data_type;
 pub(crate) mod encode;
 mod error;
 pub(crate) mod float_order;
+pub(crate) mod folding;
 #[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod json;
 pub(crate) mod platform;
 pub(crate) mod scalar;
 #[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod structure;
+#[allow(missing_docs, reason = "only `__private` exports it")]
+pub(crate) mod wide;
 
 use std::fmt;
 
@@ -18,6 +23,8 @@ use std::fmt;
 use cannery_macros::{OwnCandidType, TrimmedCandid};
 use serde::{Deserialize, Serialize};
 
+#[cfg(feature = "candid")]
+pub use account::Account;
 use custom::decode_custom;
 pub use custom::{CustomDataType, CustomValue, DataType};
 pub use data_type::*;
@@ -51,7 +58,7 @@ pub enum Value {
     Blob(Blob),
     /// True or false.
     Boolean(Boolean),
-    /// A principal, or a value of a [`CustomDataType`].
+    /// A principal, an account, an integer of over 64 bits, or a value of a [`CustomDataType`].
     Custom(CustomValue),
     /// A day.
     Date(Date),
@@ -101,7 +108,7 @@ macro_rules! variants {
             pub fn type_name(&self) -> &str {
                 match self {
                     Self::Null => "Null",
-                    Self::Custom(custom) => &custom.type_tag,
+                    Self::Custom(custom) => custom::name_in(&custom.type_tag),
                     $(Self::$variant(_) => stringify!($variant),)*
                 }
             }
@@ -111,7 +118,7 @@ macro_rules! variants {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 match self {
                     Self::Null => f.write_str("NULL"),
-                    Self::Custom(custom) => f.write_str(&custom.display),
+                    Self::Custom(custom) => f.write_str(custom.digits().as_ref().unwrap_or(&custom.display)),
                     $(Self::$variant(value) => value.fmt(f),)*
                 }
             }
@@ -145,6 +152,12 @@ variants! {
 impl From<&str> for Value {
     fn from(text: &str) -> Self {
         Self::Text(text.into())
+    }
+}
+
+impl<const N: usize> From<[u8; N]> for Value {
+    fn from(bytes: [u8; N]) -> Self {
+        Self::Blob(bytes[..].into())
     }
 }
 
@@ -184,7 +197,7 @@ impl Value {
         decode_custom(&custom.encoded)
     }
 
-    /// The value, if it is an integer of any width.
+    /// The value, if it is an integer of any type that an `i128` holds.
     #[inline]
     pub fn as_integer(&self) -> Option<i128> {
         Some(match self {
@@ -196,6 +209,7 @@ impl Value {
             Self::Uint16(n) => n.0.into(),
             Self::Uint32(n) => n.0.into(),
             Self::Uint64(n) => n.0.into(),
+            Self::Custom(custom) => custom.as_integer()?,
             _ => return None,
         })
     }
@@ -212,6 +226,7 @@ impl Value {
             DataTypeSnapshot::Uint16 => u16::try_from(integer).ok()?.into(),
             DataTypeSnapshot::Uint32 => u32::try_from(integer).ok()?.into(),
             DataTypeSnapshot::Uint64 => u64::try_from(integer).ok()?.into(),
+            DataTypeSnapshot::Custom(custom) => CustomValue::of_integer(integer, &custom.tag)?,
             _ => return None,
         })
     }
@@ -253,7 +268,7 @@ impl Value {
     }
 
     /// Text that [`parse`](Self::parse) reads back, or `None` for NULL. It is what the value prints as, except that a
-    /// custom value other than a principal gives its bytes in hexadecimal.
+    /// value of a type of your own gives its bytes in hexadecimal.
     pub fn to_text(&self) -> Option<String> {
         match self {
             Self::Null => None,

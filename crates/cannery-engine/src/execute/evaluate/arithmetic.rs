@@ -16,7 +16,7 @@ const ROUNDING_COST: usize = 10_000;
 const LEAST_WHOLE_FLOAT: f64 = (1_u64 << 52) as f64;
 
 #[cold]
-fn division_by_zero() -> Error {
+pub(super) fn division_by_zero() -> Error {
     invalid(format_args!(
         "division by zero; to get NULL instead, divide by nullif(divisor, 0)"
     ))

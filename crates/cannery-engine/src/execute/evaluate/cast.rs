@@ -3,8 +3,8 @@
 //!
 //! No error here quotes a value, since the caller may not be allowed to read it.
 
-use cannery_types::__private::{Function, Number};
-use cannery_types::{ColumnDef, DataTypeSnapshot, DateTime};
+use cannery_types::__private::{Function, Number, Wide};
+use cannery_types::{ColumnDef, DataTypeSnapshot, DateTime, Value};
 use rust_decimal::Decimal;
 use rust_decimal::prelude::FromPrimitive;
 
@@ -31,13 +31,24 @@ pub(super) fn apply(
     given: Cell<'_>,
 ) -> Result<Datum<'static>> {
     store.spend(match given {
-        Cell::Bytes(bytes) | Cell::Json(bytes) => TEXT_CAST_COST + TEXT_BYTE_COST * bytes.len(),
+        Cell::Bytes(bytes) | Cell::Json(bytes) | Cell::Folded(bytes) | Cell::Wide(bytes) => {
+            TEXT_CAST_COST + TEXT_BYTE_COST * bytes.len()
+        }
         Cell::Int(_) if call.function != Function::ToText => SIMPLE_CAST_COST,
         _ => TEXT_CAST_COST,
     })?;
     let result = match call.function {
         Function::ToText => {
             return to_text(store, given, call.arguments[0].definition).map(Datum::text);
+        }
+        Function::ToFolded => {
+            return to_text(store, given, call.arguments[0].definition).map(Datum::Folded);
+        }
+        Function::ToWide => {
+            let wide = to_wide(given, &call.definition.data_type)?;
+            return wide
+                .map(Datum::Owned)
+                .ok_or_else(|| overflow_in(&call.definition.name));
         }
         Function::ToDate => Some(Cell::Time(to_time(given)?).as_kind(Kind::Date).0),
         Function::ToTime => Some(Cell::Time(to_time(given)?)),
@@ -90,8 +101,22 @@ fn to_integer(given: Cell<'_>) -> Result<Option<i128>> {
             "" => Some(0),
             digits => digits.parse().ok(),
         },
+        Cell::Wide(encoded) => Wide::as_i128(encoded),
         _ => None,
     })
+}
+
+/// Likewise.
+fn to_wide(given: Cell<'_>, data_type: &DataTypeSnapshot) -> Result<Option<Value>> {
+    let digits = match given {
+        Cell::Float(float) => &format!("{:.0}", float.trunc()),
+        Cell::Bytes(text) => leading_number(as_str(text)?, true),
+        _ => "",
+    };
+    if digits.is_empty() {
+        return Ok(to_integer(given)?.and_then(|integer| Value::from_integer(integer, data_type)));
+    }
+    Ok(Value::parse(digits, data_type).ok())
 }
 
 pub(super) fn to_real(given: Cell<'_>) -> Result<f64> {
@@ -100,6 +125,11 @@ pub(super) fn to_real(given: Cell<'_>) -> Result<f64> {
         Cell::Decimal(decimal) => to_float(decimal),
         Cell::Float(float) => float,
         Cell::Bytes(text) => leading_number(as_str(text)?, false)
+            .parse()
+            .unwrap_or_default(),
+        Cell::Wide(_) => given
+            .to_value(&Wide::Int.data_type())?
+            .to_string()
             .parse()
             .unwrap_or_default(),
         _ => 0.0,

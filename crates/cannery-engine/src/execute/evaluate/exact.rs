@@ -1,8 +1,10 @@
 //! Arithmetic that fails where it would have to round.
 
+use cannery_types::__private::Wide;
 use cannery_types::{DataTypeSnapshot, QueryError, Value};
 use rust_decimal::Decimal;
 
+use super::wide::{as_big, value_of_big};
 use crate::error::Error;
 use crate::format::{Cell, Kind};
 
@@ -59,12 +61,27 @@ pub(in crate::execute) fn add(
     left: Cell<'_>,
     right: Cell<'_>,
     is_difference: bool,
-) -> Option<Cell<'static>> {
+) -> Option<Value> {
     let kind = Kind::of(data_type);
+    let right = match right {
+        Cell::Wide(encoded) if kind != Kind::Wide => Cell::Int(Wide::as_i128(encoded)?),
+        other => other,
+    };
     let sum = match (left, right) {
         (Cell::Null, _) => Cell::Null,
-        (Cell::Int(left), Cell::Int(right)) if is_difference => Cell::Int(left - right),
-        (Cell::Int(left), Cell::Int(right)) => Cell::Int(left + right),
+        _ if kind == Kind::Wide => {
+            let (left, right) = (as_big(left)?, as_big(right)?);
+            return value_of_big(
+                &if is_difference {
+                    left - right
+                } else {
+                    left + right
+                },
+                data_type,
+            );
+        }
+        (Cell::Int(left), Cell::Int(right)) if is_difference => Cell::Int(left.checked_sub(right)?),
+        (Cell::Int(left), Cell::Int(right)) => Cell::Int(left.checked_add(right)?),
         (Cell::Float(left), Cell::Float(right)) if is_difference => {
             in_range(kind, left - right, [left, right])?
         }
@@ -73,8 +90,9 @@ pub(in crate::execute) fn add(
         _ => Cell::Decimal(add_exactly(as_decimal(left)?, as_decimal(right)?)?),
     };
     match sum.as_kind(kind) {
-        (Cell::Int(integer), true) if Value::from_integer(integer, data_type).is_none() => None,
-        (sum, is_exact) => is_exact.then_some(sum),
+        (Cell::Int(integer), true) => Value::from_integer(integer, data_type),
+        (sum, true) => sum.to_value(data_type).ok(),
+        _ => None,
     }
 }
 

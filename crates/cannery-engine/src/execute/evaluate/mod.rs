@@ -8,8 +8,9 @@ mod moment;
 mod text;
 mod time;
 mod truth;
+pub(super) mod wide;
 
-use cannery_types::__private::Function;
+use cannery_types::__private::{Function, Number, linked};
 use cannery_types::{DataTypeSnapshot, Value};
 
 pub(super) use self::exact::{add, add_exactly, overflow_in};
@@ -30,6 +31,8 @@ const COPIED_BYTE_COST: usize = 2;
 pub(super) enum Datum<'a> {
     Cell(Cell<'a>),
     Owned(Value),
+    /// Text that compares without its case.
+    Folded(String),
 }
 
 impl Datum<'_> {
@@ -44,6 +47,7 @@ impl Datum<'_> {
         match self {
             Self::Cell(cell) => *cell,
             Self::Owned(value) => Cell::of(value),
+            Self::Folded(text) => Cell::Folded(text.as_bytes()),
         }
     }
 
@@ -99,8 +103,10 @@ fn evaluate_and_hold<'a>(
     tuple: &Tuple<'a>,
 ) -> Result<Datum<'a>> {
     let datum = evaluate(store, value, tuple)?;
-    if let Datum::Owned(owned) = &datum {
-        store.meter.hold(reply_size(owned))?;
+    match &datum {
+        Datum::Owned(owned) => store.meter.hold(reply_size(owned))?,
+        Datum::Folded(text) => store.meter.hold(text.len())?,
+        Datum::Cell(_) => {}
     }
     Ok(datum)
 }
@@ -117,10 +123,18 @@ fn evaluate_call<'a>(
         (function, [left, right]) if function.is_arithmetic() => {
             let left = evaluate(store, &left.value, tuple)?;
             let right = evaluate(store, &right.value, tuple)?;
+            if is_wide(call) {
+                return wide::apply(&mut store.work(), call, &[left.cell(), right.cell()]);
+            }
             arithmetic::combine(&mut store.work(), call, left.cell(), right.cell()).map(Datum::Cell)
         }
         _ => call_with_all(store, call, tuple),
     }
+}
+
+#[inline(always)]
+fn is_wide(call: &Call<'_>) -> bool {
+    linked::wide_integers::is_linked() && call.class == Some(Number::Wide)
 }
 
 /// Only what is chosen is evaluated, so a condition can guard a division.
@@ -176,7 +190,11 @@ fn apply<'a>(
     mut arguments: Vec<Datum<'a>>,
 ) -> Result<Datum<'a>> {
     use Function::*;
-    let cells: Vec<Cell<'_>> = arguments.iter().map(Datum::cell).collect();
+    let kind = Kind::of_column(call.definition);
+    let cells: Vec<Cell<'_>> = arguments
+        .iter()
+        .map(|argument| argument.cell().collated(kind))
+        .collect();
     // As in SQLite, the replacement is not looked at if there is nothing to replace.
     if let (Replace, [_, Cell::Bytes([]), _]) = (call.function, &cells[..]) {
         return Ok(arguments.swap_remove(0));
@@ -188,6 +206,9 @@ fn apply<'a>(
         Least | Greatest => {
             let place = place_of_extreme(store, call, &cells)?;
             Ok(arguments.swap_remove(place))
+        }
+        Negate | Abs | Ceil | Floor if is_wide(call) => {
+            wide::apply(&mut store.work(), call, &cells)
         }
         Negate | Abs | Round | Ceil | Floor | Sqrt | Power => {
             arithmetic::apply(&mut store.work(), call, &cells).map(Datum::Cell)
@@ -203,7 +224,7 @@ fn place_of_extreme(
     call: &Call<'_>,
     cells: &[Cell<'_>],
 ) -> Result<usize> {
-    let kind = Kind::of(&call.definition.data_type);
+    let kind = Kind::of_column(call.definition);
     let mut best = 0;
     for place in 1..cells.len() {
         let ordering = truth::compare(store, cells[place], kind, cells[best])?;

@@ -2,13 +2,13 @@
 
 use std::cmp::Ordering;
 
-use cannery_types::__private::float_order_bits;
+use cannery_types::__private::{Wide, float_order_bits};
 
 use super::text::as_str;
 use super::{evaluate, evaluate_and_hold};
-use crate::bind::{Against, CompareBytes, Condition, JsonEquality, List, Literal, Pattern, Test};
+use crate::bind::{Against, Condition, JsonEquality, List, Literal, Pattern, Test};
 use crate::error::Result;
-use crate::execute::filter::{compare_decoded, is_within, write_start_of_key};
+use crate::execute::filter::{compare_decoded, has_terms, is_within, write_start_of_key};
 use crate::execute::tuple::Tuple;
 use crate::execute::{json, like, membership, subquery};
 use crate::format::{Cell, Kind};
@@ -102,6 +102,7 @@ fn passes_alone(
         (Test::Json(test), _) => json::evaluate(&mut store.work(), test, operand),
         (_, Cell::Null) => Ok(None),
         (Test::Like(pattern), _) => matches(store, operand, pattern),
+        (Test::Terms(search), _) => has_terms(store, search, operand).map(Some),
         (Test::EqualsJson(equality), _) => equals_json(store, operand, equality),
         (Test::Compare(comparison, literal), _) => Ok(Some(
             comparison.accepts(compare_with_literal(store, operand, literal)?),
@@ -118,6 +119,7 @@ pub(super) fn of_number(number: Cell<'_>) -> Option<bool> {
         Cell::Int(integer) => Some(integer != 0),
         Cell::Float(float) => Some(float != 0.0),
         Cell::Decimal(decimal) => Some(!decimal.is_zero()),
+        Cell::Wide(encoded) => Some(Wide::as_i128(encoded) != Some(0)),
         _ => None,
     }
 }
@@ -139,7 +141,9 @@ pub(in crate::execute) fn is_in(
 
 fn matches(store: &mut RowStore<'_>, operand: Cell<'_>, pattern: &Pattern) -> Result<Option<bool>> {
     match operand {
-        Cell::Bytes(text) => like::matches(&mut store.work(), pattern, text).map(Some),
+        Cell::Bytes(text) | Cell::Folded(text) => {
+            like::matches(&mut store.work(), pattern, text).map(Some)
+        }
         _ => Ok(None),
     }
 }
@@ -185,8 +189,7 @@ fn passes_against(
     against: &Against<'_>,
     other: Cell<'_>,
 ) -> Result<Option<bool>> {
-    let decoded: Option<CompareBytes> = against.decoded;
-    let ordering = match (own, other, decoded) {
+    let ordering = match (own, other, against.decoded) {
         (Cell::Null, ..) | (_, Cell::Null, _) => return Ok(None),
         (Cell::Bytes(own), Cell::Bytes(other), Some(compare)) => {
             compare_decoded(store, compare, own, other)?

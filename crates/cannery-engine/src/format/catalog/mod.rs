@@ -1,6 +1,7 @@
 //! What the database knows about itself. Four trees have fixed roots, and the first names all the others.
 
 mod counters;
+mod extras;
 mod migration;
 mod table;
 mod table_record;

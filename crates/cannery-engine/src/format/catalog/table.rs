@@ -1,7 +1,9 @@
 //! A table as the catalog has it.
 
 use cannery_storage::Tree;
-use cannery_types::__private::{ComputedDefault, IndexMember, TableDef};
+use cannery_types::__private::{
+    Check, Checks, CompositeKey, ComputedDefault, IndexMember, TableDef,
+};
 use cannery_types::{ColumnDef, Value};
 
 use crate::format::notes::{ColumnNotes, FormerNames};
@@ -18,6 +20,8 @@ pub(crate) struct StoredTable {
     pub(crate) indexes: Vec<StoredIndex>,
     /// By version. New rows use the last.
     pub(crate) layouts: Vec<Vec<LayoutColumn>>,
+    pub(crate) composite_keys: Vec<CompositeKey>,
+    pub(crate) checks: Vec<Check>,
     /// If the table has notes, so has each of its columns.
     pub(crate) former_names: Option<FormerNames>,
 }
@@ -37,6 +41,8 @@ pub(crate) struct StoredIndex {
     pub(crate) columns: Vec<usize>,
     pub(crate) unique: bool,
     pub(crate) tree: Tree,
+    /// For an index of its one column's words or items: the version of the rules that found those.
+    pub(crate) terms: Option<u64>,
 }
 
 impl StoredColumn {
@@ -65,16 +71,20 @@ impl StoredTable {
         std::iter::once(&mut self.tree).chain(self.indexes.iter_mut().map(|index| &mut index.tree))
     }
 
+    /// Whether the column's values are in some tree's keys.
+    pub(super) fn is_in_key(&self, position: usize) -> bool {
+        let covers_it =
+            |index: &StoredIndex| index.terms.is_none() && index.columns.contains(&position);
+        self.columns[position].def.primary_key || self.indexes.iter().any(covers_it)
+    }
+
     pub(crate) fn json_key_columns(&self) -> Vec<usize> {
-        let mut positions = Vec::new();
-        for (position, column) in self.columns.iter().enumerate() {
-            let covers_it = |index: &StoredIndex| index.columns.contains(&position);
-            let is_key = column.def.primary_key || self.indexes.iter().any(covers_it);
-            if is_key && Kind::of(&column.def.data_type) == Kind::Json {
-                positions.push(position);
-            }
-        }
+        let is_json =
+            |position: &usize| Kind::of(&self.columns[*position].def.data_type) == Kind::Json;
+        let positions = (0..self.columns.len()).filter(is_json);
         positions
+            .filter(|position| self.is_in_key(*position))
+            .collect()
     }
 
     pub(crate) fn column_ids(&self, positions: &[usize]) -> Vec<u32> {
@@ -94,7 +104,7 @@ impl StoredTable {
         for column in &self.columns {
             let column = LayoutColumn {
                 id: column.id,
-                kind: Kind::of(&column.def.data_type),
+                kind: Kind::of(&column.def.data_type).stored(),
                 nullable: column.def.nullable,
             };
             let place = layout.partition_point(|other| rank(other) < rank(&column));
@@ -110,6 +120,9 @@ impl StoredTable {
         let mut columns: Vec<ColumnDef> =
             self.columns.iter().map(StoredColumn::definition).collect();
         for (number, index) in self.indexes.iter().enumerate() {
+            if index.terms.is_some() {
+                continue;
+            }
             for position in &index.columns {
                 columns[*position].indexes.push(IndexMember {
                     group: Some(number.to_string()),
@@ -120,6 +133,8 @@ impl StoredTable {
         TableDef {
             name: self.name.clone(),
             columns,
+            composite_keys: self.composite_keys.clone(),
+            checks: Checks::Stored(self.checks[..].into()),
             is_stored: true,
             ..TableDef::default()
         }

@@ -3,6 +3,7 @@
 use cannery_storage::{Pager, Tree};
 use cannery_types::{ColumnDef, DeleteBehavior, ForeignKeySnapshot, Generated};
 
+use super::extras::EXTRAS_FORMAT;
 use super::{
     CATALOG, StoredColumn, StoredIndex, StoredTable, TABLE, entries, numbered, remove_all,
 };
@@ -30,6 +31,9 @@ pub(crate) fn load_tables(pager: &mut Pager) -> Result<Vec<StoredTable>> {
 pub(crate) fn save_tables(pager: &mut Pager, tables: &[StoredTable]) -> Result<()> {
     remove_all(pager, CATALOG, &[TABLE])?;
     for (position, table) in tables.iter().enumerate() {
+        if table.needs_extras_format() {
+            pager.require_format(EXTRAS_FORMAT)?;
+        }
         let key = numbered(TABLE, position as u32);
         CATALOG.put(pager, &key, &encode_with_notes(table))?;
     }
@@ -50,6 +54,9 @@ fn encode_with_notes(table: &StoredTable) -> Vec<u8> {
                 notes.write(&mut out);
             }
         }
+        if table.has_extras() {
+            table.write_extras(&mut out);
+        }
     }
     out.0
 }
@@ -62,6 +69,9 @@ fn decode_with_notes(bytes: &[u8]) -> Result<StoredTable> {
         for column in &mut table.columns {
             column.notes = Some(ColumnNotes::read(from)?);
         }
+    }
+    if !from.0.is_empty() {
+        table.read_extras(from)?;
     }
     Ok(table)
 }
@@ -87,6 +97,8 @@ pub(super) fn read_table(from: &mut Reader<'_>) -> Result<StoredTable> {
         columns: from.list(read_column)?,
         indexes: from.list(read_index)?,
         layouts: from.list(|from| from.list(read_layout_column))?,
+        composite_keys: Vec::new(),
+        checks: Vec::new(),
         former_names: None,
     };
     if !is_consistent(&table) {
@@ -166,6 +178,7 @@ fn read_index(from: &mut Reader<'_>) -> Result<StoredIndex> {
         columns: from.list(Reader::narrow)?,
         unique: from.flag()?,
         tree: Tree(from.narrow()?),
+        terms: None,
     })
 }
 

@@ -10,7 +10,7 @@ mod write;
 use cannery_types::{DbmsError, Limit};
 
 pub(crate) use self::read::{read, read_bytes, read_integer, split};
-pub(crate) use self::write::{of, write};
+pub(crate) use self::write::{of, of_columns, write};
 use crate::error::{Error, Result};
 
 pub(crate) const NULL: u8 = 0;

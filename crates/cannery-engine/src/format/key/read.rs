@@ -13,7 +13,7 @@ pub(crate) fn split<'a>(kind: Kind, keys: &mut &'a [u8]) -> Result<&'a [u8]> {
         _ if keys.first() == Some(&NULL) => Some(1),
         Kind::Float32 | Kind::Float64 => Some(FLOAT_KEY_BYTES),
         Kind::Decimal => end_of_integer(0).and_then(end_of_integer),
-        Kind::Text | Kind::Blob | Kind::Uuid | Kind::Json | Kind::Custom => {
+        Kind::Text | Kind::Folded | Kind::Blob | Kind::Uuid | Kind::Json | Kind::Custom => {
             keys.iter().position(|byte| *byte == END).map(|end| end + 1)
         }
         _ => end_of_integer(0),
@@ -31,6 +31,7 @@ pub(crate) fn read(data_type: &DataTypeSnapshot, keys: &mut &[u8]) -> Result<Val
         _ if key == [NULL] => Some(Cell::Null),
         Kind::Float32 | Kind::Float64 => read_float(key).map(Cell::Float),
         Kind::Decimal => read_decimal(&mut key).map(Cell::Decimal),
+        Kind::Wide => Some(Cell::Wide(key)),
         Kind::Date => read_date(&mut key).map(Cell::Date),
         Kind::Datetime => read_time(&mut key).map(Cell::Time),
         Kind::Json => {

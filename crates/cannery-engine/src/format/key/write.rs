@@ -1,12 +1,13 @@
 //! From a value to its key.
 
-use cannery_types::__private::float_order_bits;
+use cannery_types::__private::{float_order_bits, folded};
 use cannery_types::{Json, Value};
 
 use super::*;
-use crate::format::Cell;
+use crate::format::{Cell, Kind};
 
 const USUAL_KEY_BYTES: usize = 32;
+const USUAL_ENTRY_BYTES: usize = 64;
 
 #[inline]
 pub(crate) fn write(cell: Cell<'_>, out: &mut Vec<u8>) {
@@ -19,6 +20,15 @@ pub(crate) fn write(cell: Cell<'_>, out: &mut Vec<u8>) {
 pub(crate) fn of(value: &Value) -> Vec<u8> {
     let mut key = Vec::with_capacity(USUAL_KEY_BYTES);
     write(Cell::of(value), &mut key);
+    key
+}
+
+/// The keys of a row's values in these columns, end to end. `kinds` has that of each of its columns.
+pub(crate) fn of_columns(columns: &[usize], kinds: &[Kind], row: &[Value]) -> Vec<u8> {
+    let mut key = Vec::with_capacity(USUAL_ENTRY_BYTES);
+    for column in columns {
+        write(Cell::of(&row[*column]).collated(kinds[*column]), &mut key);
+    }
     key
 }
 
@@ -45,6 +55,8 @@ fn write_other(cell: &Cell<'_>, out: &mut Vec<u8>) {
             write_integer(fraction * padding, out);
         }
         Cell::Bytes(bytes) => write_bytes(bytes, out),
+        Cell::Wide(key) => out.extend_from_slice(key),
+        Cell::Folded(text) => write_bytes(folded(&String::from_utf8_lossy(text)).as_bytes(), out),
         Cell::Json(text) => {
             let json = Json::from_stored(String::from_utf8_lossy(text).into_owned());
             write_bytes(&json.order_key(), out);

@@ -58,7 +58,9 @@ pub(super) fn alter_column(
     }
 
     alter_constraints(steps, target, def, kept);
-    if new.foreign_key.is_some() && (!kept.is_same_reference || !are_values_kept) {
+    if new.foreign_key.is_some()
+        && (!kept.is_same_reference || !are_values_kept || old.def.folds_case != new.folds_case)
+    {
         target.references.push(position);
     }
 
@@ -178,12 +180,13 @@ fn transform(
     Ok(())
 }
 
-/// Gives the target its next column.
+/// Gives the target its next column. `has_stored_parts` is for the column that says whether an optional struct is there.
 pub(super) fn add_column(
     steps: &mut Steps,
     target: &mut Target,
     def: &TableDef,
     snapshot: &ColumnSnapshot,
+    has_stored_parts: bool,
 ) -> Result<()> {
     let position = target.origins.len();
     let new = &def.columns[position];
@@ -192,11 +195,12 @@ pub(super) fn add_column(
 
     let from_hook = def.default_value.and_then(|hook| hook(&new.name));
     steps.uses_hooks |= from_hook.is_some();
-    let is_generated = from_hook.is_none() && differs_by_row(new, &notes);
+    let is_generated = from_hook.is_none() && !has_stored_parts && differs_by_row(new, &notes);
     let mut fill = Value::Null;
     if !is_generated {
-        let given = from_hook.or_else(|| new.default.clone());
-        let value = given.or_else(|| new.generated.and_then(generate));
+        let given = from_hook.or(has_stored_parts.then_some(true.into()));
+        let given = given.or_else(|| new.default.clone());
+        let value = given.or_else(|| generate(new));
         fill = value.unwrap_or_default();
         if fill.is_null() && !new.nullable {
             let column = new.name.clone();

@@ -3,6 +3,7 @@
 use cannery_types::__private::TableDef;
 use cannery_types::{IndexSnapshot, MigrationOp};
 
+use super::constraints::alter_term_indexes;
 use super::steps::{Phase, Steps};
 use crate::format::catalog::{StoredIndex, StoredTable};
 use crate::migrate::target::{NO_TREE, Target};
@@ -14,12 +15,12 @@ fn snapshot(def: &TableDef, columns: &[usize], unique: bool) -> IndexSnapshot {
     }
 }
 
-fn add_index(steps: &mut Steps, def: &TableDef, index: IndexSnapshot) {
+pub(super) fn add_index(steps: &mut Steps, def: &TableDef, index: IndexSnapshot) {
     let table = def.name.clone();
     steps.add(Phase::AddIndex, MigrationOp::AddIndex { table, index });
 }
 
-fn drop_index(steps: &mut Steps, def: &TableDef, index: IndexSnapshot) {
+pub(super) fn drop_index(steps: &mut Steps, def: &TableDef, index: IndexSnapshot) {
     let table = def.name.clone();
     steps.add(Phase::DropIndex, MigrationOp::DropIndex { table, index });
 }
@@ -34,8 +35,16 @@ pub(super) fn alter_indexes(
     let mut is_kept = vec![false; old.indexes.len()];
     for (columns, unique) in def.indexes() {
         let ids = target.table.column_ids(&columns);
-        let is_same = |index: &StoredIndex| old.column_ids(&index.columns) == ids;
-        let same = old.indexes.iter().position(is_same);
+        let is_same =
+            |index: &StoredIndex| index.terms.is_none() && old.column_ids(&index.columns) == ids;
+        let has_other_keys = columns
+            .iter()
+            .any(|column| target.is_refolded(old, *column));
+        let same = old
+            .indexes
+            .iter()
+            .position(is_same)
+            .filter(|_| !has_other_keys);
         match same {
             Some(same) if old.indexes[same].unique == unique => is_kept[same] = true,
             _ => {
@@ -47,8 +56,10 @@ pub(super) fn alter_indexes(
             columns,
             unique,
             tree: same.map_or(NO_TREE, |same| old.indexes[same].tree),
+            terms: None,
         });
     }
+    alter_term_indexes(steps, target, old, def, &mut is_kept);
     let old_def = old.definition();
     for (index, is_kept) in old.indexes.iter().zip(is_kept) {
         if !is_kept {
@@ -68,12 +79,15 @@ pub(super) fn alter_primary_key(
     let new_key = def.primary_key();
     let old_ids = old.column_ids(&old_key);
     let new_ids = target.table.column_ids(&new_key);
-    if old_ids == new_ids {
+    let has_other_keys = new_key
+        .iter()
+        .any(|column| target.is_refolded(old, *column));
+    if old_ids == new_ids && !has_other_keys {
         return;
     }
     target.is_rebuilt = true;
 
-    // No column changes when only the order of a composite key does, so the plan shows it as an index.
+    // No column changes when only a key's order or its case does, so the plan shows it as an index.
     let is_reordered =
         old_ids.len() == new_ids.len() && old_ids.iter().all(|id| new_ids.contains(id));
     if is_reordered {

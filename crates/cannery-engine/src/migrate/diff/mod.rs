@@ -1,6 +1,7 @@
 //! Compares the stored tables with the compiled ones. It reads and writes no page.
 
 mod columns;
+mod constraints;
 mod indexes;
 mod steps;
 
@@ -8,9 +9,10 @@ use cannery_types::__private::Schema;
 use cannery_types::{ColumnDef, MigrationOp};
 
 use self::columns::{KeptColumn, add_column, alter_column};
+use self::constraints::{alter_checks, alter_composite_keys};
 use self::indexes::{alter_indexes, alter_primary_key};
 use self::steps::{Phase, Steps};
-use super::check::parent_of;
+use super::check::find_column;
 use super::nesting::pair_columns;
 use super::pairing::{Compiled, Stored, pair_up};
 use super::target::Target;
@@ -108,18 +110,23 @@ impl<'p> Pairs<'p> {
         })
     }
 
-    /// The stored names of the table and column that a compiled foreign key refers to.
-    fn stored_parent(&self, column: &ColumnDef) -> Option<(&str, &str)> {
-        let (table, column) = parent_of(self.schema, column)?;
-        let stored = &self.stored[self.tables[table]?];
-        let stored_column = &stored.columns[self.columns[table][column]?];
-        Some((&stored.name, &stored_column.def.name))
+    /// Whether a stored table and column are those that compiled ones go on from.
+    fn is_same_parent(&self, stored: (&str, &str), (table, column): (&str, &str)) -> bool {
+        let source = || {
+            let (table, column) = find_column(self.schema, table, column)?;
+            let stored = &self.stored[self.tables[table]?];
+            let stored_column = &stored.columns[self.columns[table][column]?];
+            Some((&stored.name[..], &stored_column.def.name[..]))
+        };
+        source() == Some(stored)
     }
 
     fn is_same_reference(&self, old: &ColumnDef, new: &ColumnDef) -> bool {
-        match &old.foreign_key {
-            Some(parent) => self.stored_parent(new) == Some((&parent.table, &parent.column)),
-            None => new.foreign_key.is_none(),
+        match (&old.foreign_key, &new.foreign_key) {
+            (Some(old), Some(new)) => {
+                self.is_same_parent((&old.table, &old.column), (&new.table, &new.column))
+            }
+            (old, new) => old.is_none() && new.is_none(),
         }
     }
 }
@@ -146,7 +153,15 @@ fn alter_table(
     let mut target = Target::continuing(def, old, source);
     for (column, column_source) in column_sources.iter().enumerate() {
         let Some(old_position) = *column_source else {
-            add_column(steps, &mut target, def, &after.columns[column])?;
+            let parts = &column_sources[column + 1..][..def.columns[column].optional_parts];
+            let has_stored_parts = parts.iter().any(Option::is_some);
+            add_column(
+                steps,
+                &mut target,
+                def,
+                &after.columns[column],
+                has_stored_parts,
+            )?;
             continue;
         };
         let old_column = &old.columns[old_position];
@@ -167,6 +182,10 @@ fn alter_table(
 
     alter_indexes(steps, &mut target, old, def);
     alter_primary_key(steps, &mut target, old, def);
+    alter_checks(steps, &mut target, old, def);
+    alter_composite_keys(steps, &mut target, old, def, &|stored, compiled| {
+        pairs.is_same_parent(stored, compiled)
+    });
     target.settle_layouts();
     Ok(target)
 }
@@ -174,13 +193,13 @@ fn alter_table(
 /// Transforming a parent's column may leave its children behind.
 fn recheck_children(schema: &Schema, targets: &mut [Target]) {
     for (child, def) in schema.0.iter().enumerate() {
-        for (position, column) in def.columns.iter().enumerate() {
-            let Some((parent, parent_column)) = parent_of(schema, column) else {
-                continue;
-            };
-            let may_be_orphaned = targets[parent].may_change(parent_column);
-            if may_be_orphaned && !targets[child].references.contains(&position) {
-                targets[child].references.push(position);
+        for key in def.references() {
+            let mut referred = key
+                .referenced
+                .iter()
+                .filter_map(|column| find_column(schema, &key.table, column));
+            if referred.any(|(parent, column)| targets[parent].may_change(column)) {
+                targets[child].references.push(key.columns[0]);
             }
         }
     }

@@ -1,8 +1,13 @@
 //! The built-in validators.
 
+use std::cmp::Ordering;
+
+use num_bigint::BigInt;
+
 use super::{Validate, codes};
 use crate::error::{DbmsError, DbmsResult};
-use crate::value::Value;
+use crate::value::wide::Wide;
+use crate::value::{DataTypeSnapshot, Value};
 
 fn check_text(
     value: &Value,
@@ -52,6 +57,64 @@ impl Validate for RangeStrlenValidator {
             format!("text of {} to {} characters", self.0, self.1)
         })
     }
+}
+
+/// A number from the first of these to the second, inclusive. They need not be of the column's own type.
+#[derive(Debug, Clone, Copy)]
+pub struct RangeValidator<T>(pub T, pub T);
+
+impl<T: Clone + Into<Value>> Validate for RangeValidator<T> {
+    fn validate(&self, value: &Value) -> DbmsResult<()> {
+        let least: Value = self.0.clone().into();
+        let most: Value = self.1.clone().into();
+        let is_within = compare_numbers(value, &least).is_some_and(Ordering::is_ge)
+            && compare_numbers(value, &most).is_some_and(Ordering::is_le);
+        if is_within || value.is_null() {
+            return Ok(());
+        }
+        Err(DbmsError::Validation(format!(
+            "must be a number from {least} to {most}"
+        )))
+    }
+}
+
+/// `None` if either is no number. A bound is read by its digits, so that `0.1` is what the column would store for it.
+fn compare_numbers(value: &Value, bound: &Value) -> Option<Ordering> {
+    if let (Some(value), Some(bound)) = (value.as_integer(), bound.as_integer()) {
+        return Some(value.cmp(&bound));
+    }
+    let digits = bound.to_string();
+    match value {
+        Value::Float32(float) => float.0.partial_cmp(&digits.parse().ok()?),
+        Value::Float64(float) => float.0.partial_cmp(&digits.parse().ok()?),
+        _ => {
+            let (whole, fraction) = exactly(value)?;
+            let Some(bound) = exactly(bound)
+                .or_else(|| exactly(&Value::parse(&digits, &DataTypeSnapshot::Decimal).ok()?))
+            else {
+                // It is a float that no decimal holds.
+                return value
+                    .to_string()
+                    .parse::<f64>()
+                    .ok()?
+                    .partial_cmp(&digits.parse().ok()?);
+            };
+            Some((whole, fraction).cmp(&bound))
+        }
+    }
+}
+
+/// An exact number's floor, and what it has beyond that.
+fn exactly(number: &Value) -> Option<(BigInt, rust_decimal::Decimal)> {
+    let whole = match number {
+        Value::Decimal(decimal) => {
+            let floor = decimal.0.floor();
+            return Some((floor.mantissa().into(), decimal.0 - floor));
+        }
+        Value::Custom(custom) if Wide::of_value(custom).is_some() => Wide::as_big(&custom.encoded)?,
+        other => other.as_integer()?.into(),
+    };
+    Some((whole, rust_decimal::Decimal::ZERO))
 }
 
 macro_rules! formats {

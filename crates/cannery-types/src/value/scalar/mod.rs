@@ -82,4 +82,5 @@ macro_rules! compares_by {
     };
 }
 
-use {compares_by, displays_inner, wraps};
+pub(super) use compares_by;
+use {displays_inner, wraps};

@@ -62,6 +62,10 @@ impl<'r> Asked<'r> {
                 columns: returning,
                 includes: &[],
             },
+            Operation::InsertWith { insert, .. } => Self {
+                columns: insert.returning(),
+                includes: &[],
+            },
             _ => Self::default(),
         }
     }
