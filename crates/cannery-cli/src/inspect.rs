@@ -1,7 +1,7 @@
 //! `cannery schema`, `stats` and `check`.
 
 use anyhow::Result;
-use cannery::{ColumnSnapshot, Generated, Headway, TableSchemaSnapshot, Value};
+use cannery::{ColumnSnapshot, Generated, Headway, ReferenceSnapshot, TableSchemaSnapshot, Value};
 
 use crate::connect::Source;
 use crate::output::{self, Format};
@@ -62,8 +62,29 @@ pub(crate) fn print_tables(tables: &[TableSchemaSnapshot]) -> Result<()> {
             };
             say(format!("  {kind} on ({})", index.columns.join(", ")))?;
         }
+        for key in table.references.iter().flatten().filter_map(describe_key) {
+            say(format!("  {key}"))?;
+        }
+        for name in table.checks.iter().flatten() {
+            say(format!("  check {name}"))?;
+        }
     }
     Ok(())
+}
+
+/// `None` if its column's line says it all.
+fn describe_key(key: &ReferenceSnapshot) -> Option<String> {
+    let on_delete = match &key.on_delete {
+        Some(action) => format!(", on delete {}", action.replace('_', " ")),
+        None if key.columns.len() > 1 => String::new(),
+        None => return None,
+    };
+    Some(format!(
+        "foreign key ({}) to {} ({}){on_delete}",
+        key.columns.join(", "),
+        key.table,
+        key.referenced.join(", ")
+    ))
 }
 
 pub(crate) fn describe_column(column: &ColumnSnapshot) -> String {
@@ -77,6 +98,8 @@ pub(crate) fn describe_column(column: &ColumnSnapshot) -> String {
     let traits = [
         Some(column.data_type.to_string()),
         column.nullable.then(|| "nullable".into()),
+        column.case_insensitive.map(|_| "case-insensitive".into()),
+        column.searchable.map(|_| "searchable".into()),
         column.primary_key.then(|| "primary key".into()),
         column.generated.map(|own| generated(own).into()),
         column

@@ -112,6 +112,12 @@ fn is_unavailable(error: &anyhow::Error) -> bool {
     is_under_way || has_no_dry_run
 }
 
+/// A plan shows these as an index whose one column says what it is.
+fn is_described(index: &IndexSnapshot) -> bool {
+    const KINDS: [&str; 3] = ["check ", "foreign key (", "index of the "];
+    matches!(&index.columns[..], [what] if KINDS.iter().any(|kind| what.starts_with(kind)))
+}
+
 fn in_words(step: &MigrationOp) -> String {
     let index_on = |table: &str, index: &IndexSnapshot| {
         let kind = if index.unique {
@@ -168,6 +174,12 @@ fn in_words(step: &MigrationOp) -> String {
             new_type,
         } => {
             format!("Rewrite each value of {table}.{column} from {old_type} to {new_type}.")
+        }
+        MigrationOp::AddIndex { table, index } if is_described(index) => {
+            format!("Add the {} in {table}.", index.columns[0])
+        }
+        MigrationOp::DropIndex { table, index } if is_described(index) => {
+            format!("Remove the {} in {table}.", index.columns[0])
         }
         MigrationOp::AddIndex { table, index } => format!("Build {}.", index_on(table, index)),
         MigrationOp::DropIndex { table, index } => format!("Remove {}.", index_on(table, index)),

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use anyhow::Result;
+use cannery::__private::Wide;
 use cannery::Value;
 use unicode_width::UnicodeWidthStr;
 
@@ -154,6 +155,7 @@ fn is_number(value: &Value) -> bool {
         Value::Decimal(_) => true,
         Value::Float32(float) => float.0.is_finite(),
         Value::Float64(float) => float.0.is_finite(),
+        Value::Custom(custom) => Wide::of_value(custom).is_some(),
         other => other.as_integer().is_some(),
     }
 }

@@ -22,7 +22,7 @@ mod tree;
 use cannery_types::{TableSchemaSnapshot, Value};
 pub use error::SqlError;
 #[doc(hidden)]
-pub use literal::number;
+pub use literal::{is_integer, number};
 use resolve::{Context, Repeats};
 use sqlparser::tokenizer::TokenWithSpan;
 pub use statement::{Action, Shape, Statement};

@@ -1,5 +1,6 @@
 //! Literals and parameters, as values of the type that they meet.
 
+use cannery_types::__private::Wide;
 use cannery_types::{
     CustomDataTypeSnapshot, DataTypeKind, DataTypeSnapshot as Type, Value, WireSize,
 };
@@ -17,8 +18,13 @@ pub(crate) fn is_numeric(data_type: &Type) -> bool {
     is_exact(data_type) || is_float(data_type)
 }
 
+/// Whether it is a type of whole numbers, however wide.
+pub fn is_integer(data_type: &Type) -> bool {
+    data_type.integer_range().is_some() || Wide::of_type(data_type).is_some()
+}
+
 fn is_exact(data_type: &Type) -> bool {
-    data_type.integer_range().is_some() || *data_type == Type::Decimal
+    is_integer(data_type) || *data_type == Type::Decimal
 }
 
 fn is_float(data_type: &Type) -> bool {
@@ -86,6 +92,16 @@ impl Literal {
         }
     }
 
+    /// An integer of over 64 bits, which by itself would be a decimal or a float.
+    pub(crate) fn as_wide(&self) -> Option<Value> {
+        let digits = match self {
+            Self::Number(digits) | Self::Text(digits) => digits,
+            Self::Typed(value) => &value.as_text()?.0,
+        };
+        let wide = Value::parse(digits, &Wide::Int.data_type()).ok();
+        wide.filter(|_| digits.parse::<i64>().is_err())
+    }
+
     pub(crate) fn convert(self, data_type: &Type) -> Result<Value, String> {
         let from_text = |text: &str| match is_numeric(data_type) {
             true => number(text, data_type)
@@ -118,20 +134,16 @@ impl Literal {
     }
 }
 
-fn is_of_type(value: &Value, data_type: &Type) -> bool {
+pub(crate) fn is_of_type(value: &Value, data_type: &Type) -> bool {
     let is_custom = matches!(DataTypeKind::from(data_type), DataTypeKind::Custom(_));
     value.as_custom().is_some() == is_custom && value.type_name() == data_type.to_string()
 }
 
 fn is_number(value: &Value) -> bool {
-    value.as_integer().is_some()
-        || matches!(
-            value,
-            Value::Decimal(_) | Value::Float32(_) | Value::Float64(_)
-        )
+    type_of(value).as_ref().is_some_and(is_numeric)
 }
 
-/// Reads a number for a numeric column. What an integer column cannot hold becomes a decimal, which it can be compared with.
+/// Reads a number for a numeric column. What an integer column cannot hold gets a type that it can be compared with.
 pub fn number(text: &str, data_type: &Type) -> Option<Value> {
     if let Ok(value) = Value::parse(text, data_type) {
         return Some(value);
@@ -148,7 +160,10 @@ pub fn number(text: &str, data_type: &Type) -> Option<Value> {
         }
         _ => &plain,
     };
-    let value = Value::parse(whole, data_type);
+    let mut value = Value::parse(whole, data_type);
+    if Wide::of_type(data_type).is_some() {
+        value = value.or_else(|_| Value::parse(whole, &Wide::Int.data_type()));
+    }
     value.or_else(|_| Value::parse(&plain, &Type::Decimal)).ok()
 }
 

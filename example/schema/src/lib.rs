@@ -14,7 +14,7 @@ pub struct User {
     #[validate(RangeStrlenValidator(1, 100))]
     pub name: String,
     #[unique]
-    #[sanitizer(LowerCaseSanitizer)]
+    #[case_insensitive]
     #[validate(EmailValidator)]
     pub email: String,
     pub age: u32,

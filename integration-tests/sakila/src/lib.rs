@@ -2,6 +2,7 @@
 
 use candid::{CandidType, Deserialize};
 use cannery::prelude::*;
+use serde::Serialize;
 
 #[derive(Debug, Clone, PartialEq, Table, CandidType, Deserialize)]
 #[candid]
@@ -72,6 +73,18 @@ pub struct Language {
     pub last_update: DateTime,
 }
 
+#[derive(Debug, Clone, PartialEq, Embed, CandidType, Serialize, Deserialize)]
+pub enum Rating {
+    G,
+    #[stored_as = "PG"]
+    Pg,
+    #[stored_as = "PG-13"]
+    Pg13,
+    R,
+    #[stored_as = "NC-17"]
+    Nc17,
+}
+
 #[derive(Debug, Clone, PartialEq, Table, CandidType, Deserialize)]
 #[candid]
 #[table = "film"]
@@ -89,7 +102,7 @@ pub struct Film {
     pub rental_rate: Decimal,
     pub length: u16,
     pub replacement_cost: Decimal,
-    pub rating: String,
+    pub rating: Rating,
     pub special_features: String,
     pub last_update: DateTime,
 }
@@ -126,9 +139,8 @@ pub struct FilmCategory {
 pub struct Store {
     #[primary_key]
     pub store_id: u32,
-    /// Nullable, since a store and its staff refer to each other.
     #[foreign_key(entity = "Staff", column = "staff_id")]
-    pub manager_staff_id: Option<u32>,
+    pub manager_staff_id: u32,
     #[foreign_key(entity = "Address", column = "address_id")]
     pub address_id: u32,
     pub last_update: DateTime,

@@ -1,8 +1,8 @@
-//! SQL text as ordinary operations. A call's statements run in order, all or nothing.
+//! SQL text as ordinary operations. A call's statements are the steps of one batch.
 
-use cannery_engine::__private::{Budget, Result, Session};
-use cannery_sql::{Action, Statement};
-use cannery_types::{Batch, DbmsError, Outcome, Value};
+use cannery_engine::__private::{Budget, Result};
+use cannery_sql::{Action, Shape, Statement};
+use cannery_types::{AggregateFunction, Batch, DbmsError, Operation, Query, Value};
 
 use crate::message::{QUERY, UPDATE, arguments, sendable, serve};
 use crate::wire::{self, Transaction};
@@ -31,55 +31,67 @@ fn run(budget: Budget, may_write: bool) {
         let tables = message.engine.schema(Some(&message.perms))?;
         let statements =
             cannery_sql::translate(&text, &tables, &parameters).map_err(DbmsError::from)?;
-        let is_write = statements.iter().any(writes);
+        let (batch, shapes) = as_batch(statements)?;
+        let is_write = !batch.is_read_only();
         if is_write && !may_write {
             return refuse("a query call cannot write; send this to `sql`".into());
         }
         let caller = message.caller;
         message.statement(transaction, is_write, |session| {
-            let mut outcomes = Vec::new();
-            for (index, statement) in (0..).zip(statements) {
-                match perform(session, statement, caller.as_slice()) {
-                    Ok(outcome) => outcomes.push(outcome),
-                    Err(error) => return Err(in_step(index, error.into()).into()),
-                }
-            }
-            sendable(wire::outcomes(&outcomes))
+            let outcomes = session.batch(&batch, caller.as_slice())?;
+            let shaped = outcomes
+                .into_iter()
+                .zip(&shapes)
+                .map(|(outcome, shape)| match shape {
+                    Some(shape) => shape.apply(outcome),
+                    None => outcome,
+                });
+            sendable(wire::outcomes(&Vec::from_iter(shaped)))
         })
     });
-}
-
-fn writes(statement: &Statement) -> bool {
-    matches!(&statement.action, Action::Run(operation, _) if !operation.is_read())
 }
 
 fn refuse<T>(reason: String) -> Result<T> {
     Err(DbmsError::invalid(reason).into())
 }
 
-fn perform(session: &mut Session<'_>, statement: Statement, caller: &[u8]) -> Result<Outcome> {
-    match statement.action {
-        Action::Run(operation, shape) => {
-            let outcome = session.batch(&Batch::new([operation]), caller)?.pop();
-            Ok(shape.apply(outcome.unwrap_or_default()))
-        }
-        Action::Explain(table, query, aggregates) => {
-            let plan = session.explain(&table, &query, &aggregates)?;
-            let rows = plan.lines().map(|line| vec![line.into()]).collect();
-            Ok(Outcome::new(vec!["plan".into()], rows))
-        }
-        _ => refuse(format!(
-            "line {}: BEGIN, COMMIT and ROLLBACK are not supported here; call begin_transaction, commit or rollback",
-            statement.line
-        )),
+/// A step for each statement, and the shape of its outcome, which a plan does not need.
+fn as_batch(statements: Vec<Statement>) -> Result<(Batch, Vec<Option<Shape>>)> {
+    let mut operations = Vec::new();
+    let mut shapes = Vec::new();
+    for (index, statement) in (0..).zip(statements) {
+        let (operation, shape) = match statement.action {
+            Action::Run(operation, shape) => (operation, Some(shape)),
+            Action::Explain(table, query, aggregates) => {
+                (explanation(table, query, aggregates), None)
+            }
+            _ => {
+                let cause = Box::new(DbmsError::invalid(format!(
+                    "line {}: BEGIN, COMMIT and ROLLBACK are not supported here; call begin_transaction, commit or rollback",
+                    statement.line
+                )));
+                return Err(DbmsError::Step { index, cause }.into());
+            }
+        };
+        operations.push(operation);
+        shapes.push(shape);
     }
+    Ok((Batch::new(operations), shapes))
 }
 
-/// Each statement is a batch of its own, in which it is step 0.
-fn in_step(index: u64, error: DbmsError) -> DbmsError {
-    let cause = match error {
-        DbmsError::Step { cause, .. } => cause,
-        other => Box::new(other),
+fn explanation(table: String, query: Query, aggregates: Vec<AggregateFunction>) -> Operation {
+    let read = if aggregates.is_empty() && query.group_by.is_empty() {
+        Operation::Select {
+            table,
+            query,
+            include: Vec::new(),
+        }
+    } else {
+        Operation::Aggregate {
+            table,
+            query,
+            aggregates,
+        }
     };
-    DbmsError::Step { index, cause }
+    Operation::Explain(Box::new(read))
 }

@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use cannery::{ColumnSnapshot, DataTypeSnapshot as Type, DateTime, Value};
+use cannery_sql::is_integer;
 
 use super::inference::{Ambiguity, Inference};
 use super::{Dialect, dates, numbers};
@@ -110,7 +111,9 @@ impl<'r> Converter<'r> {
                 let bytes = Value::parse(digits, &Type::Blob).ok();
                 bytes.context("not bytes in hexadecimal")?
             }
-            Type::Uuid | Type::Custom(_) => Value::parse(trimmed, &column.data_type)?,
+            other @ (Type::Uuid | Type::Custom(_)) if !is_integer(other) => {
+                Value::parse(trimmed, other)?
+            }
             _ => return self.number(trimmed, cell.form, place),
         }))
     }
@@ -134,7 +137,8 @@ impl<'r> Converter<'r> {
             return Ok(true);
         }
         // Only these can be empty without being NULL.
-        if !matches!(column.data_type, Type::Text | Type::Blob | Type::Custom(_)) {
+        let may_be_empty = matches!(column.data_type, Type::Text | Type::Blob | Type::Custom(_));
+        if !may_be_empty || is_integer(&column.data_type) {
             let spells_null = matches!(trimmed, "NULL" | "null" | "\\N");
             return Ok(trimmed.is_empty() || column.data_type != Type::Json && spells_null);
         }
@@ -157,7 +161,7 @@ impl<'r> Converter<'r> {
 
     fn number(&mut self, text: &str, form: Form, place: &Place<'_>) -> Result<Option<Value>> {
         let data_type = &place.column.data_type;
-        let is_integer = data_type.integer_range().is_some();
+        let is_integer = is_integer(data_type);
         let wrong_type = || format!("not a value of type {data_type}");
         let plain = match numbers::candidates(text) {
             _ if form == Form::JsonOther => text.into(),
@@ -183,7 +187,7 @@ impl<'r> Converter<'r> {
             }
         };
         let value = cannery_sql::number(&plain, data_type)
-            .filter(|value| !is_integer || value.as_integer().is_some());
+            .filter(|value| !is_integer || value.type_name() == data_type.to_string());
         if is_integer && value.is_some() && form != Form::JsonOther && plain.contains(['e', 'E']) {
             bail!("a spreadsheet may have rounded this whole number; save it with all its digits");
         }

@@ -189,6 +189,10 @@ impl<'i> Input<'i> {
         self.converter.settle()
     }
 
+    pub(super) fn name(&self) -> String {
+        self.path.display().to_string()
+    }
+
     /// `doing` labels the progress bar.
     pub(super) fn read(&self, doing: &str, visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
         let (mut converter, mut rows) = (self.converter.clone(), 0);

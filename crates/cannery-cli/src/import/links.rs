@@ -3,27 +3,10 @@
 //! Such a row is stored with NULL there, or referring to itself where NULL is not allowed, and gets its real value once
 //! all rows are in. Whether a row is one follows from that row alone, so nothing is remembered about the others.
 
-use std::path::PathBuf;
-
-use cannery::{Change, ColumnSnapshot, Filter, Generated, Operation, TableSchemaSnapshot, Value};
+use cannery::{Change, Filter, Generated, Operation, TableSchemaSnapshot, Value};
 
 use super::input::Row;
-
-/// The first table that needs none of the others. In a cycle, the first whose references to them can wait.
-pub(super) fn next_table(waiting: &[(PathBuf, &TableSchemaSnapshot)]) -> usize {
-    let first = |blocks: fn(&ColumnSnapshot) -> bool| {
-        waiting.iter().position(|(_, table)| {
-            let keys = table.columns.iter().filter(|column| blocks(column));
-            let mut parents = keys.filter_map(|column| Some(&column.foreign_key.as_ref()?.table));
-            !parents.any(|parent| {
-                *parent != table.name && waiting.iter().any(|(_, other)| other.name == *parent)
-            })
-        })
-    };
-    first(|_| true)
-        .or_else(|| first(|column| !column.nullable))
-        .unwrap_or(0)
-}
+use super::order::keys_of;
 
 #[derive(Clone)]
 struct Reference {
@@ -43,30 +26,21 @@ pub(super) struct Links<'t> {
 
 impl<'t> Links<'t> {
     pub(super) fn new(table: &'t TableSchemaSnapshot, later: &[&str]) -> Self {
-        let reference = |(column, own): (usize, &ColumnSnapshot)| {
-            let key = own.foreign_key.as_ref().filter(|_| !own.primary_key)?;
-            let own_target = table
-                .columns
-                .iter()
-                .position(|target| key.table == table.name && target.name == key.column);
-            let can_wait =
-                own_target.is_some() || own.nullable && later.contains(&key.table.as_str());
-            can_wait.then_some(Reference {
+        let mut references: Vec<Reference> = Vec::new();
+        for key in keys_of(table) {
+            let is_later = key.parent == table.name || later.contains(&key.parent);
+            let Some(column) = key.spare.filter(|_| is_later) else {
+                continue;
+            };
+            references.retain(|other| other.column != column);
+            references.push(Reference {
                 column,
-                own_target,
+                own_target: key.own_target,
                 last: None,
                 is_sorted: true,
-            })
-        };
-        Self {
-            table,
-            references: table
-                .columns
-                .iter()
-                .enumerate()
-                .filter_map(reference)
-                .collect(),
+            });
         }
+        Self { table, references }
     }
 
     /// With nothing observed yet.

@@ -1,12 +1,13 @@
 //! Stores checked files in batches, and after a failure says what is stored and how to go on.
 
+use std::ops::Range;
 use std::str::FromStr;
 
 use anyhow::{Context, Error, Result, anyhow, bail};
 use cannery::{Batch, CallError, DbmsError, Operation, Uuid};
 
 use super::input::{Input, Row};
-use crate::store::Store;
+use crate::store::{Store, Tx};
 use crate::terminal::{self, say};
 
 const BATCH_ROWS: usize = 1000;
@@ -32,13 +33,15 @@ impl FromStr for Resume {
     }
 }
 
+/// Each of the `cycles` has the places of inputs that must be stored together.
 pub(super) fn load(
     store: &dyn Store,
     inputs: &[Input<'_>],
+    cycles: &[Range<usize>],
     is_upsert: bool,
     resume: Option<&Resume>,
 ) -> Result<()> {
-    let (first, mut skipped) = match resume {
+    let (mut done, mut skipped) = match resume {
         None => (0, 0),
         Some(Resume { table, rows }) => {
             match inputs.iter().position(|input| input.table.name == *table) {
@@ -50,27 +53,27 @@ pub(super) fn load(
             }
         }
     };
-    for (done, input) in inputs.iter().enumerate().skip(first) {
-        let (mut sender, mut to_skip) = (Sender::new(store), skipped);
-        let result = input.read("storing", &mut |mut row| {
-            if to_skip > 0 {
-                to_skip -= 1;
-                return Ok(());
-            }
-            input.links.hold_back(&mut row);
-            sender.add(row.line, row.bytes(), insert(input, row, is_upsert))
-        });
-        let result = result.and_then(|()| sender.flush());
-        result.map_err(|error| stopped(&error, &inputs[..done], input, skipped + sender.stored))?;
-        say(format!(
-            "{}: {}",
-            input.table.name,
-            terminal::rows(sender.stored)
-        ))?;
+    while let Some(input) = inputs.get(done) {
+        let finished = &inputs[..done];
+        if let Some(cycle) = cycles
+            .iter()
+            .find(|cycle| cycle.start == done && skipped == 0)
+        {
+            load_together(store, &inputs[cycle.clone()], is_upsert)
+                .map_err(|error| stopped(&error, finished, input, 0))?;
+            done = cycle.end;
+            continue;
+        }
+        let mut sender = Sender::new(store, None);
+        let result =
+            send_rows(&mut sender, input, skipped, is_upsert).with_context(|| input.name());
+        result.map_err(|error| stopped(&error, finished, input, skipped + sender.stored))?;
+        say_stored(input, sender.stored)?;
         skipped = 0;
+        done += 1;
     }
     for input in inputs.iter().filter(|input| !input.links.is_empty()) {
-        let mut sender = Sender::new(store);
+        let mut sender = Sender::new(store, None);
         let result = input.read("linking", &mut |mut row| {
             // An update also names its columns and repeats the key.
             let bytes = 2 * row.bytes() + 200;
@@ -93,8 +96,59 @@ pub(super) fn load(
     Ok(())
 }
 
+fn send_rows(
+    sender: &mut Sender<'_>,
+    input: &Input<'_>,
+    mut to_skip: u64,
+    is_upsert: bool,
+) -> Result<()> {
+    input.read("storing", &mut |mut row| {
+        if to_skip > 0 {
+            to_skip -= 1;
+            return Ok(());
+        }
+        input.links.hold_back(&mut row);
+        sender.add(row.line, row.bytes(), insert(input, row, is_upsert))
+    })?;
+    sender.flush()
+}
+
+fn say_stored(input: &Input<'_>, rows: u64) -> Result<()> {
+    say(format!("{}: {}", input.table.name, terminal::rows(rows)))
+}
+
+/// In one transaction, whose keys are checked when it commits.
+fn load_together(store: &dyn Store, cycle: &[Input<'_>], is_upsert: bool) -> Result<()> {
+    let names: Vec<String> = cycle.iter().map(Input::name).collect();
+    let together = || {
+        format!(
+            "{}, whose required keys form a cycle and so need one transaction",
+            names.join(" and ")
+        )
+    };
+    let tx = store.begin().with_context(together)?;
+    let send_all = || {
+        store.run(Operation::DeferConstraints, Some(tx))?;
+        for input in cycle {
+            send_rows(&mut Sender::new(store, Some(tx)), input, 0, is_upsert)
+                .with_context(|| input.name())?;
+        }
+        anyhow::Ok(())
+    };
+    if let Err(error) = send_all() {
+        // If this fails, the transaction expires by itself.
+        _ = store.rollback(tx);
+        // With no commit, it is known that nothing was stored.
+        bail!("{error:#} (in {})", together());
+    }
+    store.commit(tx).with_context(together)?;
+    cycle
+        .iter()
+        .try_for_each(|input| say_stored(input, input.rows))
+}
+
 fn stopped(error: &Error, finished: &[Input<'_>], input: &Input<'_>, stored: u64) -> Error {
-    let (path, table) = (input.path.display(), &input.table.name);
+    let table = &input.table.name;
     let mut parts: Vec<_> = finished
         .iter()
         .map(|input| format!("all of {}", input.table.name))
@@ -108,10 +162,10 @@ fn stopped(error: &Error, finished: &[Input<'_>], input: &Input<'_>, stored: u64
         .downcast_ref::<CallError>()
         .is_some_and(|error| !error.did_not_run());
     match (is_unknown, parts.is_empty()) {
-        (false, true) => anyhow!("{path}: {error:#}. Nothing was stored"),
-        (false, false) => anyhow!("{path}: {error:#}. Stored: {parts}. Mend this and {again}"),
+        (false, true) => anyhow!("{error:#}. Nothing was stored"),
+        (false, false) => anyhow!("{error:#}. Stored: {parts}. Mend this and {again}"),
         (true, is_first) => anyhow!(
-            "{path}: {error:#}. Stored: {}, and perhaps these lines. See which with `cannery sql`, then {again}, \
+            "{error:#}. Stored: {}, and perhaps these lines. See which with `cannery sql`, then {again}, \
              adding their number if they are there",
             if is_first {
                 "nothing before them"
@@ -147,6 +201,7 @@ fn insert(input: &Input<'_>, row: Row, is_upsert: bool) -> Operation {
 /// Gathers writes of one row each into batches.
 struct Sender<'s> {
     store: &'s dyn Store,
+    tx: Tx,
     /// Each step, with the lines of its rows.
     steps: Vec<(Operation, Vec<u64>)>,
     rows: usize,
@@ -155,9 +210,10 @@ struct Sender<'s> {
 }
 
 impl<'s> Sender<'s> {
-    fn new(store: &'s dyn Store) -> Self {
+    fn new(store: &'s dyn Store, tx: Tx) -> Self {
         Self {
             store,
+            tx,
             steps: Vec::new(),
             rows: 0,
             bytes: 0,
@@ -199,8 +255,8 @@ impl<'s> Sender<'s> {
     }
 
     fn send(&self, batch: Batch) -> Result<()> {
-        if self.store.is_anonymous() {
-            return self.store.batch(batch, None).map(drop);
+        if self.store.is_anonymous() || self.tx.is_some() {
+            return self.store.batch(batch, self.tx).map(drop);
         }
         // With a key, a batch whose answer was lost can be sent again.
         let batch = batch.idempotency_key(Uuid::new_v4().as_bytes());

@@ -12,6 +12,7 @@ mod jsonl;
 mod links;
 mod load;
 mod numbers;
+mod order;
 mod text;
 
 use std::fs;
@@ -91,16 +92,30 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let tables = remote.schema()?;
     let mut waiting = match_tables(options, &tables)?;
     let mut inputs = Vec::new();
+    let mut cycles = Vec::new();
     while !waiting.is_empty() {
-        let (path, table) = waiting.remove(links::next_table(&waiting));
-        let later: Vec<_> = waiting
-            .iter()
-            .map(|(_, table)| table.name.as_str())
-            .collect();
-        inputs.push(Input::check(path, table, &later, &options.dialect)?);
+        let (places, is_a_cycle) =
+            order::next_tables(&Vec::from_iter(waiting.iter().map(|(_, table)| *table)));
+        if is_a_cycle {
+            cycles.push(inputs.len()..inputs.len() + places.len());
+        }
+        for place in places.into_iter().rev() {
+            let (path, table) = waiting.remove(place);
+            let later: Vec<_> = waiting
+                .iter()
+                .map(|(_, table)| table.name.as_str())
+                .collect();
+            inputs.push(Input::check(path, table, &later, &options.dialect)?);
+        }
     }
     if !options.dry_run {
-        return load::load(&remote, &inputs, options.upsert, options.resume.as_ref());
+        return load::load(
+            &remote,
+            &inputs,
+            &cycles,
+            options.upsert,
+            options.resume.as_ref(),
+        );
     }
     for input in &inputs {
         let rows = terminal::rows(input.rows);

@@ -131,6 +131,12 @@ impl Session<'_> {
     fn act(&mut self, action: Action) -> Result<()> {
         let none_open = "no transaction is open";
         match action {
+            Action::Run(Operation::DeferConstraints, _) => {
+                let tx = self.tx.context("SET CONSTRAINTS goes after a BEGIN")?;
+                self.store
+                    .run(Operation::DeferConstraints, Some(tx))
+                    .map(drop)
+            }
             Action::Run(operation, shape) => self.operate(operation, &shape),
             Action::Explain(table, query, aggregates) => {
                 let plan = self.store.explain(&table, query, aggregates, self.tx)?;
@@ -161,6 +167,7 @@ impl Session<'_> {
     fn write(&self, operation: Operation) -> Result<()> {
         let verb = match operation.without_views() {
             Operation::Insert { .. } | Operation::InsertFrom { .. } => "inserted",
+            Operation::InsertWith { .. } => "written",
             Operation::Delete { .. } | Operation::DeleteSome { .. } => "deleted",
             _ => "updated",
         };

@@ -127,7 +127,9 @@ fn plain_filter(
                 truth,
             ))
         }
-        "like" if !is_mirrored && level == Level::Rows && *own == Type::TEXT => {
+        "like"
+            if !is_mirrored && level == Level::Rows && [Type::TEXT, Type::Folded].contains(own) =>
+        {
             let escape = terms
                 .get(2)
                 .and_then(Term::as_text)

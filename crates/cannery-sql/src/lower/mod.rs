@@ -7,6 +7,7 @@ mod join;
 mod read;
 mod views;
 
+use cannery_types::__private::Conflict;
 use cannery_types::{
     AggregateFunction, Change, DeleteBehavior, Filter, Operation, Query, TableSchemaSnapshot,
 };
@@ -16,7 +17,7 @@ use views::Views;
 
 use crate::error::{Result, unsupported};
 use crate::statement::{Action, Shape};
-use crate::tree::{Assigned, Command, NewRows, Returning, Select};
+use crate::tree::{Assigned, Command, NewRows, OnConflict, Returning, Select};
 
 pub(crate) fn run(command: Command, tables: &[TableSchemaSnapshot]) -> Result<Action> {
     let mut views = Views::new(tables);
@@ -26,16 +27,18 @@ pub(crate) fn run(command: Command, tables: &[TableSchemaSnapshot]) -> Result<Ac
             table,
             columns,
             rows,
+            on_conflict,
             returning,
         } => {
             let Returning {
                 columns: returning,
                 headings,
             } = returning;
-            (
-                insert(&mut views, table, columns, rows, returning)?,
-                Shape::of(headings),
-            )
+            let mut operation = insert(&mut views, table, columns, rows, returning)?;
+            if let Some(on_conflict) = on_conflict {
+                operation = operation.with_conflict(conflict(&mut views, on_conflict)?);
+            }
+            (operation, Shape::of(headings))
         }
         Command::Update {
             rows,
@@ -134,6 +137,36 @@ fn insert(
     })
 }
 
+fn conflict(views: &mut Views<'_>, clause: OnConflict) -> Result<Conflict> {
+    let mut reader = Reader::new(views, &clause.rows, &[])?;
+    let changes = changes(&mut reader, clause.changes)?;
+    let condition = clause
+        .rows
+        .filter
+        .as_ref()
+        .map(|term| reader.expr(term, Level::Rows));
+    Ok(Conflict {
+        key: clause.key,
+        changes,
+        filter: condition.transpose()?.map(Filter::Holds),
+    })
+}
+
+fn changes(
+    reader: &mut Reader<'_, '_>,
+    assigned: Vec<(String, Assigned)>,
+) -> Result<Vec<(String, Change)>> {
+    let mut changes = Vec::new();
+    for (column, assigned) in assigned {
+        let change = match assigned {
+            Assigned::Plain(change) => change,
+            Assigned::Computed(term) => Change::Compute(reader.expr(&term, Level::Rows)?),
+        };
+        changes.push((column, change));
+    }
+    Ok(changes)
+}
+
 /// The filter of a write that takes all the rows that it finds, whatever their order.
 fn whole_filter(query: &mut Query) -> Option<Filter> {
     query
@@ -149,14 +182,7 @@ fn update(
     returning: Vec<String>,
 ) -> Result<Operation> {
     let mut reader = Reader::new(views, rows, &[])?;
-    let mut changes = Vec::new();
-    for (column, assigned) in assigned {
-        let change = match assigned {
-            Assigned::Plain(change) => change,
-            Assigned::Computed(term) => Change::Compute(reader.expr(&term, Level::Rows)?),
-        };
-        changes.push((column, change));
-    }
+    let changes = changes(&mut reader, assigned)?;
     let (table, mut query) = reader.rows()?;
     Ok(match whole_filter(&mut query) {
         Some(filter) => Operation::Update {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use cannery_types::__private::Combination;
+use cannery_types::__private::{Combination, Type};
 use cannery_types::{JoinType, TableSchemaSnapshot};
 
 use crate::literal::are_alike;
@@ -79,8 +79,15 @@ fn equalities(condition: Option<&Term>) -> Vec<(&Column, &Term)> {
             && let [a, b] = &sides[..]
             && are_alike(&a.own_type().data_type(), &b.own_type().data_type())
         {
-            found.extend(a.as_column().map(|column| (column, b)));
-            found.extend(b.as_column().map(|column| (column, a)));
+            for (own, other) in [(a, b), (b, a)] {
+                let is_blurred =
+                    *other.own_type() == Type::Folded && *own.own_type() != Type::Folded;
+                found.extend(
+                    own.as_column()
+                        .filter(|_| !is_blurred)
+                        .map(|column| (column, other)),
+                );
+            }
         }
     }
     found

@@ -10,6 +10,7 @@ use sqlparser::tokenizer::Location;
 use super::comparison::compare;
 use super::function::{call, cast};
 use super::scope::Scope;
+use super::search::has_words;
 use super::value::{as_type, term_of};
 use crate::error::{Result, SqlError, error, unsupported, unsupported_but};
 use crate::syntax::{operands, tokens_of_subquery, without_parentheses};
@@ -136,6 +137,11 @@ impl Scope<'_> {
                 op: op @ (Op::Eq | Op::NotEq | Op::Lt | Op::LtEq | Op::Gt | Op::GtEq),
                 right,
             } => self.comparison(left, op, right, at),
+            Expr::BinaryOp {
+                left,
+                op: Op::Match,
+                right,
+            } => has_words(self.term(left)?, &self.term(right)?),
             Expr::IsNull(expr) | Expr::IsNotNull(expr) => {
                 let is_null = Term::condition("is null", [self.term(expr)?], at)?;
                 is_null.negated_if(matches!(test, Expr::IsNotNull(_)))

@@ -20,9 +20,13 @@ const MAX_JOINS: usize = 32;
 pub(super) fn source_of_table(table: &TableSchemaSnapshot) -> Source {
     let mut fields = Vec::new();
     for column in &table.columns {
+        let own = match column.case_insensitive {
+            Some(true) => Type::Folded,
+            _ => Type::Of(column.data_type.clone()),
+        };
         fields.push(Field {
             name: column.name.clone(),
-            own: Type::Of(column.data_type.clone()),
+            own,
             is_nullable: column.nullable,
         });
     }

@@ -1,6 +1,6 @@
 //! Calls and casts. Some of SQLite's functions are shorthand for others, and the engine knows only those.
 
-use cannery_types::__private::{Function, Misuse, Type};
+use cannery_types::__private::{Function, Misuse, Number, Type};
 use cannery_types::{DataTypeSnapshot as Data, Value};
 use sqlparser::ast::{
     self, DataType, FunctionArg, FunctionArgExpr, FunctionArguments, ObjectNamePart,
@@ -11,8 +11,10 @@ use super::aggregate;
 use super::comparison::compare;
 use super::expression::as_condition;
 use super::scope::Scope;
+use super::search::has_items;
 use super::value::{as_number, as_type};
 use crate::error::{Result, SqlError, error, unsupported, unsupported_but};
+use crate::literal::Literal;
 use crate::syntax::advice_for_function;
 use crate::tree::{Kind, Term};
 
@@ -27,7 +29,8 @@ const OTHER_NAMES: [(&str, Function); 7] = [
 ];
 
 /// By a part of the type's name, as SQLite goes. The first that it has decides.
-const CASTS: [(&str, Function); 8] = [
+const CASTS: [(&str, Function); 9] = [
+    ("HUGEINT", Function::ToWide),
     ("UNSIGNED UINT", Function::ToUnsigned),
     ("INT SIGNED", Function::ToInteger),
     ("CHAR CLOB TEXT", Function::ToText),
@@ -66,6 +69,21 @@ fn make_alike(function: Function, arguments: &mut [Term]) {
             && let Some(converted) = as_type(argument, &wanted)
         {
             arguments[place] = converted;
+        }
+    }
+}
+
+/// Beside an integer of over 64 bits, a long literal is one too, and so loses no digit.
+fn widen_literals(function: Function, arguments: &mut [Term]) {
+    use Function::{Add, Divide, Multiply, Remainder, Subtract};
+    let is_wide = |term: &Term| term.own_type().number() == Some(Number::Wide);
+    let takes_numbers = matches!(function, Add | Subtract | Multiply | Divide | Remainder)
+        || !alike_places(function, arguments.len()).is_empty();
+    if function == Function::ToWide || takes_numbers && arguments.iter().any(is_wide) {
+        for argument in arguments {
+            if let Some(wide) = argument.as_literal().and_then(Literal::as_wide) {
+                *argument = Term::value(wide, argument.at);
+            }
         }
     }
 }
@@ -133,6 +151,7 @@ fn misuse_of(misuse: Misuse, arguments: &[Term], at: Location) -> SqlError {
 
 /// Checks its types.
 pub(super) fn call(function: Function, mut arguments: Vec<Term>, at: Location) -> Result<Term> {
+    widen_literals(function, &mut arguments);
     make_alike(function, &mut arguments);
     let must_be_alike = !alike_places(function, arguments.len()).is_empty();
     loop {
@@ -192,8 +211,7 @@ pub(super) fn cast(term: Term, data_type: &DataType, at: Location) -> Result<Ter
         .iter()
         .find(|(parts, _)| parts.split(' ').any(|part| spelling.contains(part)))
     else {
-        let advice =
-            "the types are INTEGER, UNSIGNED, REAL, NUMERIC, TEXT, DATE, DATETIME and BOOLEAN";
+        let advice = "the types are INTEGER, UNSIGNED, HUGEINT, REAL, NUMERIC, TEXT, DATE, DATETIME and BOOLEAN";
         return Err(unsupported_but(
             name.span.start,
             &format!("CAST to {spelling}"),
@@ -221,7 +239,8 @@ fn function_named(name: &str, at: Location) -> Result<Function> {
 
 /// Comes before its arguments are looked at, which in another dialect's function may be no expressions.
 fn check_is_known(name: &str, at: Location) -> Result<()> {
-    if matches!(name, "nullif" | "iif" | "if" | "concat") || aggregate::is_aggregate(name, 1) {
+    let is_shorthand = matches!(name, "nullif" | "iif" | "if" | "concat");
+    if is_shorthand || matches!(name, "has_all" | "has_any") || aggregate::is_aggregate(name, 1) {
         return Ok(());
     }
     function_named(name, at).map(drop)
@@ -317,6 +336,8 @@ impl Scope<'_> {
             ),
             ("iif" | "if", _) => needs(3),
             ("nullif" | "ifnull", given) if given.len() != 2 => needs(2),
+            ("has_all", _) => has_items("has all", arguments, at),
+            ("has_any", _) => has_items("has any", arguments, at),
             ("concat", []) => Err(error(at, "concat takes 1 or more arguments")),
             ("concat", _) => concat(arguments, at),
             _ => {

@@ -2,6 +2,7 @@
 
 mod aggregate;
 mod comparison;
+mod conflict;
 mod dependence;
 mod expression;
 mod from;
@@ -10,6 +11,7 @@ mod join;
 mod order;
 mod query;
 mod scope;
+mod search;
 mod select;
 mod value;
 mod write;

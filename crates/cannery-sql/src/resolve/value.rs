@@ -7,7 +7,7 @@ use sqlparser::tokenizer::Location;
 
 use super::Context;
 use crate::error::{Result, error};
-use crate::literal::{Literal, plain_number};
+use crate::literal::{Literal, is_integer, is_of_type, plain_number};
 use crate::syntax::without_parentheses;
 use crate::tree::{Kind, Term};
 
@@ -97,20 +97,21 @@ pub(super) fn stored(literal: Literal, column: &ColumnSnapshot, at: Location) ->
     let ColumnSnapshot {
         name, data_type, ..
     } = column;
-    match value_for(literal, Some(name), data_type, at)? {
-        Value::Decimal(number) if data_type.integer_range().is_some() => Err(error(
-            at,
-            format!("'{name}' holds {data_type}: {number} does not fit"),
-        )),
-        value => Ok(value),
+    let value = value_for(literal, Some(name), data_type, at)?;
+    if is_integer(data_type) && !value.is_null() && !is_of_type(&value, data_type) {
+        let message = format!("'{name}' holds {data_type}: {value} does not fit");
+        return Err(error(at, message));
     }
+    Ok(value)
 }
 
 /// A value that `Literal::convert` has made for `data_type`.
 pub(super) fn converted(value: Value, data_type: &Data, at: Location) -> Result<Term> {
     match value {
         // It does not say all that its type does.
-        Value::Custom(_) => Term::new(Kind::Constant(value, None), Type::Of(data_type.clone()), at),
+        Value::Custom(_) if !is_integer(data_type) => {
+            Term::new(Kind::Constant(value, None), Type::Of(data_type.clone()), at)
+        }
         _ => Ok(Term::value(value, at)),
     }
 }

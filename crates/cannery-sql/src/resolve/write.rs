@@ -15,7 +15,7 @@ use super::value::{converted, stored};
 use crate::error::{Result, error, refuse_any, unsupported, unsupported_but};
 use crate::literal::is_numeric;
 use crate::syntax::without_parentheses;
-use crate::tree::{Assigned, Command, NewRows, Returning, Select, Term};
+use crate::tree::{Assigned, Column, Command, NewRows, Returning, Select, Term};
 
 /// A term for a column to take.
 fn for_column(term: Term, column: &ColumnSnapshot) -> Result<Term> {
@@ -61,7 +61,6 @@ impl<'s> Scope<'s> {
             return Err(unsupported(at, "INSERT without VALUES or SELECT"));
         };
         let refused = [
-            (insert.on.is_some(), "ON CONFLICT"),
             (
                 insert.table_alias.is_some() || insert.insert_alias.is_some(),
                 "an alias in INSERT",
@@ -81,6 +80,7 @@ impl<'s> Scope<'s> {
             table: table.name.clone(),
             columns: columns.iter().map(|column| column.name.clone()).collect(),
             rows,
+            on_conflict: self.on_conflict(insert, table)?,
             returning: scope.returning(insert.returning.as_deref())?,
         })
     }
@@ -151,27 +151,7 @@ impl<'s> Scope<'s> {
         }
         let mut scope = self.inner();
         let table = scope.add_target(std::slice::from_ref(&update.table))?;
-        let mut names = Vec::new();
-        for assignment in &update.assignments {
-            let AssignmentTarget::ColumnName(name) = &assignment.target else {
-                return Err(unsupported(
-                    self.context.position(&assignment.value),
-                    "setting a row of columns",
-                ));
-            };
-            names.push(name);
-        }
-        let mut changes = Vec::new();
-        for (column, assignment) in self
-            .targets(table, names)?
-            .into_iter()
-            .zip(&update.assignments)
-        {
-            changes.push((
-                column.name.clone(),
-                scope.assigned(&assignment.value, column)?,
-            ));
-        }
+        let changes = scope.changes(table, &update.assignments)?;
         let returning = scope.returning(update.returning.as_deref())?;
         let rows = scope.rows_to_write(
             update.selection.as_ref(),
@@ -183,6 +163,31 @@ impl<'s> Scope<'s> {
             changes,
             returning,
         })
+    }
+
+    pub(super) fn changes(
+        &self,
+        table: &'s TableSchemaSnapshot,
+        assignments: &[ast::Assignment],
+    ) -> Result<Vec<(String, Assigned)>> {
+        let mut names = Vec::new();
+        for assignment in assignments {
+            let AssignmentTarget::ColumnName(name) = &assignment.target else {
+                return Err(unsupported(
+                    self.context.position(&assignment.value),
+                    "setting a row of columns",
+                ));
+            };
+            names.push(name);
+        }
+        let mut changes = Vec::new();
+        for (column, assignment) in self.targets(table, names)?.into_iter().zip(assignments) {
+            changes.push((
+                column.name.clone(),
+                self.assigned(&assignment.value, column)?,
+            ));
+        }
+        Ok(changes)
     }
 
     pub(super) fn delete(&self, delete: &ast::Delete) -> Result<Command> {
@@ -258,7 +263,7 @@ impl<'s> Scope<'s> {
     }
 
     /// The columns to write, each of which may be named once.
-    fn targets<'n>(
+    pub(super) fn targets<'n>(
         &self,
         table: &'s TableSchemaSnapshot,
         names: impl IntoIterator<Item = &'n ObjectName>,
@@ -309,9 +314,10 @@ impl<'s> Scope<'s> {
             without_parentheses(left),
             Expr::Identifier(_) | Expr::CompoundIdentifier(_)
         );
+        let is_itself = |own: &Column| own.source == 0 && own.name == column.name;
         if !is_a_name
             || !is_numeric(&column.data_type)
-            || self.term(left)?.name().as_ref() != Some(&column.name)
+            || !self.term(left)?.as_column().is_some_and(is_itself)
         {
             return Ok(None);
         }

@@ -1,6 +1,6 @@
 //! What the parser is to take, and SQLite's order of operators.
 
-use sqlparser::ast::{Expr, UnaryOperator};
+use sqlparser::ast::{BinaryOperator, Expr, UnaryOperator};
 use sqlparser::dialect::{Dialect, Precedence};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
@@ -20,6 +20,13 @@ enum Binding {
     Concatenation,
     Sign,
     Dot,
+}
+
+fn negated(operand: Expr) -> Expr {
+    Expr::UnaryOp {
+        op: UnaryOperator::Not,
+        expr: Box::new(operand),
+    }
 }
 
 #[derive(Debug)]
@@ -49,10 +56,36 @@ impl Dialect for Subset {
             return None;
         }
         let operand = parser.parse_subexpr(Binding::Not as u8);
-        Some(operand.map(|operand| Expr::UnaryOp {
-            op: UnaryOperator::Not,
-            expr: Box::new(operand),
-        }))
+        Some(operand.map(negated))
+    }
+
+    fn parse_infix(
+        &self,
+        parser: &mut Parser<'_>,
+        left: &Expr,
+        precedence: u8,
+    ) -> Option<Result<Expr, ParserError>> {
+        let is_negated = parser.parse_keywords(&[Keyword::NOT, Keyword::MATCH]);
+        if !is_negated && !parser.parse_keyword(Keyword::MATCH) {
+            return None;
+        }
+        // The parser only lends the operand, and a copy of a long chain at each of its links would take too long.
+        if !matches!(left, Expr::Identifier(_) | Expr::CompoundIdentifier(_)) {
+            let found = parser.get_current_token();
+            return Some(parser.expected_ref("a column before MATCH", found));
+        }
+        let matching = parser
+            .parse_subexpr(precedence)
+            .map(|words| Expr::BinaryOp {
+                left: Box::new(left.clone()),
+                op: BinaryOperator::Match,
+                right: Box::new(words),
+            });
+        Some(if is_negated {
+            matching.map(negated)
+        } else {
+            matching
+        })
     }
 
     fn get_next_precedence(&self, parser: &Parser<'_>) -> Option<Result<u8, ParserError>> {

@@ -9,6 +9,7 @@ use crate::error::{Result, error, refuse_any, unsupported, unsupported_but};
 pub(crate) const BY_LEVELS: &str =
     "join the table to itself once for each level, or ask level by level";
 const BY_SUBQUERY: &str = "for a rank or a running total use a correlated subquery";
+const BY_CONFLICT: &str = "use ON CONFLICT";
 const BY_STRFTIME: &str = "use strftime, as in strftime('%Y', x)";
 
 /// Taken as names, these would give a misleading error or pass for an alias.
@@ -83,6 +84,9 @@ pub(super) fn check_first_word(word: &TokenWithSpan) -> Result<()> {
         let advice = "change the tables' structs, upgrade the canister, and run `cannery migrate`";
         return Err(unsupported_but(at, &spelling(word), advice));
     }
+    if is_any(Some(word), "REPLACE") {
+        return Err(unsupported_but(at, "REPLACE", BY_CONFLICT));
+    }
     if is_any(Some(word), "TRUNCATE") {
         return Err(unsupported_but(at, "TRUNCATE", "use DELETE"));
     }
@@ -126,18 +130,22 @@ pub(super) fn check_word(word: &TokenWithSpan, following: &[TokenWithSpan]) -> R
     }
     let is_pair = |first, second| is_any(own, first) && is_any(after, second);
     let is_before_number = matches!(after.map(|token| &token.token), Some(Token::Number(..)));
-    let is_conflict =
-        is_sign(following.get(1), &Token::LParen) || is_any(following.get(1), "DO ON");
+    let is_third = |word| is_any(following.get(1), word);
+    if is_pair("ON", "CONFLICT") && is_third("ON") {
+        return Err(unsupported_but(
+            at,
+            "ON CONSTRAINT",
+            "list the key's columns",
+        ));
+    }
+    if is_pair("ON", "DUPLICATE") && is_third("KEY") {
+        return Err(unsupported_but(at, "ON DUPLICATE KEY", BY_CONFLICT));
+    }
+    if is_pair("INSERT", "OR") && !is_third("IGNORE") {
+        return Err(unsupported_but(at, "OR REPLACE and the like", BY_CONFLICT));
+    }
     let refused = [
-        (is_pair("ON", "CONFLICT") && is_conflict, "ON CONFLICT"),
-        (
-            is_pair("ON", "DUPLICATE") && is_any(following.get(1), "KEY"),
-            "ON DUPLICATE KEY",
-        ),
-        (
-            is_pair("INSERT UPDATE", "OR"),
-            "OR REPLACE, OR IGNORE and the like",
-        ),
+        (is_pair("UPDATE", "OR"), "UPDATE OR"),
         (is_any(own, "TOP") && is_before_number, "TOP"),
     ];
     refuse_any(at, &refused)

@@ -52,6 +52,9 @@ struct Screen {
     operators: usize,
     /// Whether the last token could be the end of a value.
     is_after_value: bool,
+    /// Whether an ON CONFLICT waits for its DO.
+    is_in_conflict: bool,
+    is_after_do: bool,
 }
 
 /// A token among its neighbours.
@@ -126,7 +129,8 @@ impl Screen {
         check_word(place.own, place.following)?;
         // Only a WITH can come before a write, and it ends with a parenthesis.
         let may_write = self.parentheses == 0
-            && (place.before.is_none() || is_sign(place.before, &Token::RParen));
+            && (place.before.is_none() || is_sign(place.before, &Token::RParen))
+            || self.is_after_do;
         if is_any(own, "INSERT UPDATE DELETE") && !may_write {
             return Err(unsupported(
                 place.own.span.start,
@@ -136,10 +140,12 @@ impl Screen {
 
         let is_keyword = self.is_keyword(place);
         if is_keyword {
-            self.operators += usize::from(is_any(own, OPERATORS));
+            self.operators += usize::from(is_any(own, OPERATORS) || is_any(own, "MATCH"));
+            self.is_in_conflict = is_any(own, "CONFLICT");
             self.cases += usize::from(is_any(own, "CASE"));
             self.cases -= usize::from(is_any(own, "END"));
         }
+        self.is_after_do = is_keyword && is_any(own, "DO");
         self.is_after_value = !is_keyword || is_any(own, VALUES) || is_any(own, "END");
         Ok(is_keyword)
     }
@@ -152,6 +158,8 @@ impl Screen {
             after.map(|token| &token.token),
             Some(Token::SingleQuotedString(_))
         );
+        let is_before_parameter =
+            matches!(after.map(|token| &token.token), Some(Token::Placeholder(_)));
         let continues_case = self.cases > 0 && self.is_after_value;
         is_any(own, KEYWORDS)
             || is_any(own, OPERATORS)
@@ -163,6 +171,13 @@ impl Screen {
             || is_any(own, "NULLS") && is_any(after, "FIRST LAST")
             || is_any(own, "FIRST LAST") && is_any(place.before, "NULLS")
             || is_any(own, "DATE TIMESTAMP") && is_before_text
+            || is_any(own, "MATCH") && (is_before_text || is_before_parameter)
+            || is_any(own, "CONFLICT")
+                && is_any(place.before, "ON")
+                && (is_call || is_any(after, "DO"))
+            || is_any(own, "DO") && is_any(after, "NOTHING UPDATE") && self.is_in_conflict
+            || is_any(own, "NOTHING") && self.is_after_do
+            || is_any(own, "IGNORE") && is_any(place.before, "OR") && is_any(after, "INTO")
     }
 
     fn take_sign(&mut self, place: Place<'_>) -> Result<()> {

@@ -1,10 +1,11 @@
 //! A text's tokens, statement by statement, and the statements that need no parser.
 
+use cannery_types::Operation;
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
 
 use super::dialect::Subset;
 use crate::error::{Result, error, unsupported};
-use crate::statement::Action;
+use crate::statement::{Action, Shape};
 
 /// The longest text that [`translate`](crate::translate) takes, in bytes.
 pub const MAX_TEXT_BYTES: usize = 8 << 20;
@@ -82,7 +83,22 @@ pub(crate) fn split(text: &str, parameters: usize) -> Result<Vec<Vec<TokenWithSp
     Ok(statements)
 }
 
+/// How many of the words the tokens start with.
+fn leading(tokens: &[TokenWithSpan], words: &[&str]) -> usize {
+    let pairs = tokens.iter().zip(words);
+    pairs
+        .take_while(|(token, word)| is_any(Some(token), word))
+        .count()
+}
+
 pub(crate) fn transaction_control(tokens: &[TokenWithSpan]) -> Result<Option<Action>> {
+    let deferral = ["SET", "CONSTRAINTS", "ALL", "DEFERRED"];
+    if tokens.len() == deferral.len() && leading(tokens, &deferral) == deferral.len() {
+        return Ok(Some(Action::Run(
+            Operation::DeferConstraints,
+            Shape::default(),
+        )));
+    }
     let (first, second) = (tokens.first(), tokens.get(1));
     let has_noise = is_any(second, "TRANSACTION WORK");
     let action = if is_any(first, "BEGIN") || is_any(first, "START") && has_noise {
@@ -104,9 +120,7 @@ pub(crate) fn transaction_control(tokens: &[TokenWithSpan]) -> Result<Option<Act
 }
 
 pub(crate) fn strip_explain(tokens: &mut Vec<TokenWithSpan>) -> bool {
-    let words = ["EXPLAIN", "QUERY", "PLAN"].into_iter().enumerate();
-    let matching = words.take_while(|(place, word)| is_any(tokens.get(*place), word));
-    let length = match matching.count() {
+    let length = match leading(tokens, &["EXPLAIN", "QUERY", "PLAN"]) {
         2 => 1,
         length => length,
     };

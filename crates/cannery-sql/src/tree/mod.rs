@@ -16,6 +16,7 @@ pub(crate) enum Command {
         table: String,
         columns: Vec<String>,
         rows: NewRows,
+        on_conflict: Option<OnConflict>,
         returning: Returning,
     },
     Update {
@@ -30,6 +31,13 @@ pub(crate) enum Command {
 pub(crate) enum NewRows {
     Values(Vec<Vec<Value>>),
     Selected(Vec<Select>),
+}
+
+pub(crate) struct OnConflict {
+    pub(crate) key: Vec<String>,
+    pub(crate) changes: Vec<(String, Assigned)>,
+    /// Its sources are the stored row and the new one, and its filter is the WHERE of DO UPDATE.
+    pub(crate) rows: Select,
 }
 
 pub(crate) enum Assigned {

@@ -80,7 +80,7 @@ const fn require_one_to_one(mut parents: &[&str], parent: &str) {
 pub struct CompositeKey<M, Parent, Count> {
     /// Its place among the table's.
     number: usize,
-    types: PhantomData<fn() -> (M, Parent, Count)>,
+    types: PhantomData<fn(M, Parent) -> Count>,
 }
 
 impl<M: Model, Parent: Model, Count> CompositeKey<M, Parent, Count> {

@@ -21,14 +21,14 @@ fn the_known_types_are_those_of_a_batch() {
                 .expect("`Batch` has changed, so its types need a new number");
         assert_eq!(format!("{read:?}"), format!("{:?}", (batch, Some(7))));
     }
-    assert_eq!(BATCH_TYPES.len(), 1236);
+    assert_eq!(BATCH_TYPES.len(), 1292);
     assert_eq!(
         cannery::table_fingerprint(&format!("{BATCH_TYPES:?}")),
         FINGERPRINT
     );
 }
 
-const FINGERPRINT: u64 = 14_771_306_399_394_351_387;
+const FINGERPRINT: u64 = 16_226_947_553_358_875_486;
 
 #[test]
 fn the_carrier_is_an_empty_batch_to_the_candid_crate() {

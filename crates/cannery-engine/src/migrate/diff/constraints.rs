@@ -10,6 +10,8 @@ use super::steps::Steps;
 use crate::format::catalog::{StoredIndex, StoredTable};
 use crate::migrate::target::{NO_TREE, Origin, Target};
 
+type TableAndColumn<'n> = (&'n str, &'n str);
+
 fn described(what: String) -> IndexSnapshot {
     IndexSnapshot {
         columns: vec![what],
@@ -77,7 +79,7 @@ pub(super) fn alter_composite_keys(
     target: &mut Target,
     old: &StoredTable,
     def: &TableDef,
-    is_same_parent: &dyn Fn((&str, &str), (&str, &str)) -> bool,
+    is_same_parent: &dyn Fn(TableAndColumn<'_>, TableAndColumn<'_>) -> bool,
 ) {
     target.table.composite_keys = def.composite_keys.clone();
     let is_same = |before: &CompositeKey, after: &CompositeKey| {
