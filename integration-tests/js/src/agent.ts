@@ -74,7 +74,7 @@ assert.deepEqual(errorOf(await blog.insert_users({ name: "Z", email: "no address
 const transaction = await blog.begin_transaction();
 assert.deepEqual(await blog.update_users({ age: [31], where_clause: byId }, [transaction]), { Ok: 1n });
 assert.deepEqual(await blog.select_users(query, []), {
-  Ok: [{ id: [1], name: ["Zoë"], email: ["zoe@example.com"], age: [30] }],
+  Ok: [{ id: [1], name: ["Zoë"], email: ["Zoe@Example.com"], age: [30] }],
 });
 assert.deepEqual(await blog.commit(transaction), { Ok: null });
 assert.deepEqual(await blog.select_users({ ...query, columns: { Columns: ["age"] } }, []), {

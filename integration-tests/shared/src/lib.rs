@@ -3,4 +3,5 @@
 pub mod chinook;
 pub mod kitchen;
 pub mod narrow;
+pub mod shop;
 pub mod suite;

@@ -122,7 +122,7 @@ fn foreign_newer_or_damaged_memory_fails_the_upgrade_and_stays() {
         (
             changed(8, 9),
             "example",
-            "format 9, newer than this program's 2",
+            "format 9, newer than this program's 3",
         ),
         (changed(17, 9), "example", "damaged"),
         (

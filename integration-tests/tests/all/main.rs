@@ -21,6 +21,7 @@ mod own_methods;
 mod packed;
 mod release;
 mod resends;
+mod shop;
 mod strangers;
 mod subtypes;
 mod wire;

@@ -11,6 +11,7 @@ mod northwind;
 mod operate;
 mod questions;
 mod sakila;
+mod shop;
 mod spellings;
 mod sql;
 mod support;

@@ -33,7 +33,7 @@ struct Declared {
 }
 
 /// Whether it is spelled as an array, perhaps in an `Option` or a `Nullable`.
-fn is_byte_array(ty: &Type) -> bool {
+pub(super) fn is_byte_array(ty: &Type) -> bool {
     if let Type::Path(path) = ty
         && let Some(wrapper) = path.path.segments.last()
         && (wrapper.ident == "Option" || wrapper.ident == "Nullable")

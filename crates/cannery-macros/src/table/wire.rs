@@ -4,6 +4,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::Table;
+use super::requests::is_byte_array;
 use crate::candid::{Part, implement_struct};
 use crate::field::Field;
 
@@ -18,6 +19,10 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
     let declared = has_defaults.then(|| declare(table, &request));
     let fields = table.fields.iter().enumerate().map(|(index, field)| {
         let Field { name, ty, .. } = field;
+        if is_byte_array(ty) {
+            // It is plain, and serde cannot read a long one.
+            return quote!(::core::option::Option::None);
+        }
         let position = table.position_of(index);
         let as_field = field.as_field();
         let is_filled = is_filled(field);

@@ -69,8 +69,8 @@ fn what_is_not_supported_is_refused_by_name_and_position() {
         ("SELECT id FROM team WHERE id = ^$1", "$1"),
         ("^SELECT id INTO copy FROM team", "SELECT INTO"),
         (
-            "INSERT INTO team (id) VALUES (1) ^ON CONFLICT DO NOTHING",
-            "ON CONFLICT",
+            "INSERT INTO team (id) VALUES (1) ^ON CONFLICT ON CONSTRAINT key DO NOTHING",
+            "ON CONSTRAINT",
         ),
         ("^INSERT OR REPLACE INTO team (id) VALUES (1)", "OR REPLACE"),
         ("UPDATE team SET rank = 1 RETURNING ^id + 1", "RETURNING"),

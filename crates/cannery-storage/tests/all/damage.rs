@@ -44,10 +44,10 @@ fn opening_names_what_is_wrong() {
         MemoryError::ForeignMemory
     );
     assert_eq!(
-        open_error(changed(8, 3)),
+        open_error(changed(8, 4)),
         MemoryError::NewerFormat {
-            found: 3,
-            supported: 2
+            found: 4,
+            supported: 3
         }
     );
     assert_eq!(

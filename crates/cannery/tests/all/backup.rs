@@ -49,6 +49,18 @@ fn send(db: &Db, chunk: &BackupChunk) -> DbmsResult<bool> {
     Ok(db.context.engine()?.restore_chunk(chunk)?)
 }
 
+/// A checked copy, made through a backup.
+pub fn restored(source: &Db) -> Db {
+    let (manifest, chunks) = back_up(source, || {});
+    let target = Db::open(Memory::default(), &source.schema.0);
+    begin_restore(&target, manifest).unwrap();
+    for chunk in &chunks {
+        send(&target, chunk).unwrap();
+    }
+    target.check_integrity();
+    target
+}
+
 #[test]
 fn a_backup_is_the_state_at_its_start_whatever_is_written_meanwhile() {
     for_seeds(3, |rng| {

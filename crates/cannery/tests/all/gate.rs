@@ -244,6 +244,30 @@ fn writes() -> Vec<Way> {
         step(INSERT, insert("secrets", &["owner"], [row![1]])),
         step(INSERT | UPDATE, upsert("id")),
         step(INSERT | UPDATE | READ, upsert("owner")),
+        statement(
+            INSERT,
+            "INSERT INTO secrets VALUES (1, 1) ON CONFLICT DO NOTHING RETURNING *",
+        ),
+        statement(
+            INSERT | UPDATE,
+            "INSERT INTO secrets VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET owner = 1",
+        ),
+        statement(
+            INSERT | UPDATE | READ,
+            "INSERT INTO secrets VALUES (1, 1) ON CONFLICT DO UPDATE SET id = 4 RETURNING owner",
+        ),
+        statement(
+            READ,
+            "INSERT INTO firms VALUES (2) ON CONFLICT DO UPDATE SET id = (SELECT max(id) + 5 FROM secrets)",
+        ),
+        statement(
+            READ,
+            "INSERT INTO firms VALUES (2) ON CONFLICT DO UPDATE SET id = 7 WHERE EXISTS (SELECT 1 FROM secrets)",
+        ),
+        statement(
+            UPDATE,
+            "INSERT INTO owners VALUES (1) ON CONFLICT DO UPDATE SET id = 2",
+        ),
         step(UPDATE, set("secrets", "id", 5, id(1))),
         step(UPDATE | READ, update_returning),
         step(DELETE, delete("secrets", id(1))),
@@ -348,10 +372,10 @@ fn every_way_to_a_table_needs_its_permission_and_is_noted_by_the_gate() {
         assert!(is_denied(committed, way), "{}", way.name);
     }
 
-    // A new operation needs its ways listed above. This one is for admins, who may use every table.
+    // A new operation needs its ways listed above. One of these reaches no table, and the other is for admins.
     let mut unlisted = names_of_operations();
     unlisted.retain(|name| !ways.iter().any(|way| way.name.starts_with(name)));
-    assert_eq!(unlisted, ["ResetCounters"]);
+    assert_eq!(unlisted, ["ResetCounters", "DeferConstraints"]);
     let db = database();
     let perms = holding(TablePerms::all());
     let reset = step(

@@ -211,7 +211,7 @@ fn converted(value: &Value, old: &DataTypeSnapshot, new: &DataTypeSnapshot) -> O
     if value.is_null() || old == new {
         return Some(value.clone());
     }
-    let ranges = old.integer_range().zip(new.integer_range());
+    let ranges = integer_range(old).zip(integer_range(new));
     let is_widening = ranges.is_some_and(|(old, new)| new.0 <= old.0 && old.1 <= new.1);
     match transform("", value.clone()) {
         _ if is_widening => Value::from_integer(value.as_integer()?, new),

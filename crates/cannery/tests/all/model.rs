@@ -350,10 +350,9 @@ impl Model {
                 }
             }
             12..18 => {
-                let change = |column: usize, rng: &mut StdRng| match def.columns[column]
-                    .data_type
-                    .integer_range()
-                {
+                let change = |column: usize, rng: &mut StdRng| match integer_range(
+                    &def.columns[column].data_type,
+                ) {
                     Some(_) if rng.random() => {
                         pick(rng, &[Change::Increase, Change::Decrease])(1_u8.into())
                     }

@@ -60,7 +60,7 @@ fn add_groups(rng: &mut StdRng, query: &mut Query, scope: &[Named]) -> Vec<Aggre
             DataTypeSnapshot::Float32 | DataTypeSnapshot::Float64 => {
                 Some(DataTypeSnapshot::Float64)
             }
-            own => (own.integer_range().is_some() || *own == DataTypeSnapshot::Decimal)
+            own => (integer_range(own).is_some() || *own == DataTypeSnapshot::Decimal)
                 .then_some(DataTypeSnapshot::Decimal),
         };
         let (function, data_type) = match (rng.random_range(0..7), total) {

@@ -49,13 +49,18 @@ pub fn value(rng: &mut StdRng, data_type: &DataTypeSnapshot, spread: i64) -> Val
         Type::Blob => bytes.into(),
         Type::Uuid => Uuid::from_bytes((n as u128).rotate_right(3).to_be_bytes()).into(),
         Type::Json => Value::parse(pick(rng, &DOCUMENTS), data_type).unwrap(),
-        Type::Custom(custom) => Value::Custom(CustomValue {
+        Type::Custom(custom) if custom.tag == "cannery:Account" => cannery::Account {
+            owner: Principal::from_slice(&bytes[bytes.len().min(1)..]),
+            subaccount: bytes.first().map(|byte| [*byte; 32]),
+        }
+        .into(),
+        Type::Custom(custom) if custom.tag == "principal" => Value::Custom(CustomValue {
             type_tag: custom.tag.clone(),
             encoded: [&[bytes.len() as u8], &bytes[..]].concat(),
             display: String::new(),
         }),
         integer => {
-            let (min, max) = integer.integer_range().unwrap();
+            let (min, max) = integer_range(integer).unwrap();
             let wide = match rng.random_range(0..30) {
                 0 => 1 << 40,
                 1 => -1 << 40,
@@ -147,7 +152,7 @@ pub struct Named {
 fn family(data_type: &DataTypeSnapshot) -> DataTypeSnapshot {
     match data_type {
         DataTypeSnapshot::Float32 => DataTypeSnapshot::Float64,
-        integer if integer.integer_range().is_some() => DataTypeSnapshot::Decimal,
+        integer if integer_range(integer).is_some() => DataTypeSnapshot::Decimal,
         other => other.clone(),
     }
 }

@@ -24,7 +24,7 @@ fn to_sql(value: &Value) -> Sql {
         Value::DateTime(time) => Sql::Integer(time.timestamp_micros()),
         Value::Blob(blob) => Sql::Blob(blob.0.clone()),
         Value::Uuid(id) => Sql::Blob(id.as_bytes().to_vec()),
-        Value::Custom(custom) => Sql::Blob(custom.encoded.clone()),
+        Value::Custom(custom) if value.as_integer().is_none() => Sql::Blob(custom.encoded.clone()),
         integer => Sql::Integer(integer.as_integer().unwrap().try_into().unwrap()),
     }
 }

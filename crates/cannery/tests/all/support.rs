@@ -293,9 +293,11 @@ macro_rules! assert_fails {
 
 pub fn all_types() -> Vec<DataTypeSnapshot> {
     use DataTypeSnapshot::*;
-    let principal = CustomDataTypeSnapshot {
-        tag: "principal".into(),
-        wire_size: WireSize::LengthPrefixed,
+    let tagged = |tag: &str| {
+        Custom(CustomDataTypeSnapshot {
+            tag: tag.into(),
+            wire_size: WireSize::LengthPrefixed,
+        })
     };
     vec![
         Int8,
@@ -316,8 +318,22 @@ pub fn all_types() -> Vec<DataTypeSnapshot> {
         Text,
         Uuid,
         Json,
-        Custom(principal),
+        tagged("principal"),
+        tagged("cannery:Account"),
+        tagged("cannery:u128"),
+        tagged("cannery:i128"),
+        tagged("cannery:Nat"),
+        tagged("cannery:Int"),
     ]
+}
+
+/// The part of an integer type's range that an `i128` can say.
+pub fn integer_range(data_type: &DataTypeSnapshot) -> Option<(i128, i128)> {
+    match data_type.to_string().as_str() {
+        "u128" | "Nat" => Some((0, i128::MAX)),
+        "i128" | "Int" => Some((i128::MIN, i128::MAX)),
+        _ => data_type.integer_range(),
+    }
 }
 
 pub fn reference(table: &str, column: &str) -> Option<ForeignKeySnapshot> {

@@ -70,7 +70,7 @@ async fn a_client_remembers_the_first_release_and_notices_its_upgrade() {
     assert_eq!(db.sent.take(), [false]);
 
     host.borrow_mut()
-        .upgrade(canister, ADMIN, &module("example"), &[])
+        .upgrade(canister, ADMIN, &module("test-blog-v1"), &[])
         .unwrap();
     for number in 2..=110 {
         assert_eq!(ok!(db.run(create(number))).age, number);

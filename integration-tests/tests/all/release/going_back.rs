@@ -82,7 +82,7 @@ async fn the_release_takes_its_data_back() {
     sign_up(&db, 2).await;
     tip(&db, "before").await;
 
-    upgrade(&db, &module("example"));
+    upgrade(&db, &module("test-blog-v1"));
     assert!(!ok!(db.has_drift()));
     sign_up(&db, 3).await;
     tip(&db, "before").await;
@@ -95,7 +95,7 @@ async fn the_release_takes_its_data_back() {
     // There and back twice, since what today's code keeps beside the rows must bear the release's writes too.
     for (id, module) in [
         (4, released_module()),
-        (5, module("example")),
+        (5, module("test-blog-v1")),
         (6, released_module()),
     ] {
         upgrade(&db, &module);
@@ -123,6 +123,28 @@ async fn the_release_takes_its_data_back() {
         );
         assert_eq!(ok!(db.check_integrity()).rows, 3 * users.len() as u64);
     }
+}
+
+#[tokio::test]
+async fn the_release_refuses_keys_that_it_would_misread() {
+    let host = RefCell::new(Host::new());
+    let db = install_release(&host);
+    sign_up(&db, 1).await;
+    upgrade(&db, &module("example"));
+    // Until the migration, there is a way back.
+    upgrade(&db, &released_module());
+    sign_up(&db, 2).await;
+    upgrade(&db, &module("example"));
+    ok!(db.migrate(MigrationPolicy::default()));
+
+    let refusal = host
+        .borrow_mut()
+        .upgrade(db.canister, ADMIN, &released_module(), &[]);
+    assert!(refusal.unwrap_err().to_string().contains("format 3"));
+    assert_eq!(
+        ok!(db.run(User::get_by_email("2@EXAMPLE.com"))),
+        Some(user(2))
+    );
 }
 
 #[tokio::test]
@@ -267,7 +289,7 @@ async fn a_backup_of_either_restores_into_the_other() {
     let host = RefCell::new(Host::new());
     let chain = [
         install_release(&host),
-        on_host(&host, "example"),
+        on_host(&host, "test-blog-v1"),
         install_release(&host),
     ];
     for (id, pair) in (1..).zip(chain.windows(2)) {

@@ -85,7 +85,7 @@ fn a_bad_file_is_refused_by_name_and_left_untouched() {
         ([&image[..], b"more"].concat(), "added to"),
         (with(20, 1), "page 0 fails its checksum"),
         (with(2 * 4096 + 3000, 1), "page 2 fails its checksum"),
-        (with(8, 2), "format 3, newer"),
+        (with(8, 4), "format 5, newer"),
         (with(0, 1), "something other than"),
         (b"a shopping list".to_vec(), "something other than"),
         (vec![7; 65_536], "something other than"),

@@ -1,0 +1,201 @@
+//! Stored names, optional embedded types and newtype ids, and migrations to and from them.
+
+use cannery::prelude::*;
+
+use crate::support::*;
+
+#[derive(Embed, Clone, Copy, Debug, PartialEq)]
+#[transparent]
+struct FilmId(u32);
+
+#[derive(Embed, Clone, Debug, PartialEq)]
+enum Rating {
+    G,
+    #[stored_as = "PG-13"]
+    #[renamed_from("Pg13")]
+    Pg13,
+    Banned {
+        by: String,
+    },
+}
+
+#[derive(Embed, Clone, Debug, PartialEq)]
+struct Studio {
+    #[stored_as = "town"]
+    #[renamed_from("city")]
+    city: Option<String>,
+    staff: u32,
+}
+
+#[derive(Table, Clone, Debug, PartialEq)]
+#[table = "films"]
+struct Film {
+    #[primary_key]
+    #[autoincrement]
+    id: FilmId,
+    #[stored_as = "FilmTitle"]
+    #[renamed_from("title")]
+    title: String,
+    rating: Option<Rating>,
+    studio: Option<Studio>,
+}
+
+mod required {
+    use super::*;
+
+    #[derive(Embed, Clone, Debug, PartialEq)]
+    pub enum Rating {
+        G,
+        Pg13,
+        Banned { by: String },
+    }
+
+    #[derive(Embed, Clone, Debug, PartialEq)]
+    pub struct Studio {
+        pub city: Option<String>,
+        pub staff: u32,
+    }
+
+    #[derive(Table, Clone, Debug)]
+    #[table = "films"]
+    pub struct Film {
+        #[primary_key]
+        #[autoincrement]
+        pub id: u32,
+        pub title: String,
+        pub rating: Rating,
+        pub studio: Studio,
+    }
+}
+
+fn films() -> Db {
+    let db = Db::open(Memory::default(), &[Film::describe()]);
+    let studio = Studio {
+        city: None,
+        staff: 3,
+    };
+    let films = (
+        Film::create()
+            .title("Up")
+            .rating(Rating::Pg13)
+            .studio(studio),
+        Film::create().title("Down"),
+        Film::create()
+            .title("Out")
+            .rating(Rating::Banned { by: "all".into() }),
+    );
+    db.live().run(films).unwrap();
+    db
+}
+
+#[test]
+fn sql_has_the_stored_names_and_rust_its_own() {
+    let db = films();
+    assert_eq!(
+        db.columns_of("films"),
+        [
+            "id",
+            "FilmTitle",
+            "rating",
+            "rating_banned_by",
+            "studio",
+            "studio_town",
+            "studio_staff"
+        ]
+    );
+    assert_eq!(
+        db.sql(r#"SELECT id, "FilmTitle" FROM films WHERE rating = 'PG-13'"#)
+            .unwrap(),
+        "1 | Up"
+    );
+    db.sql("UPDATE films SET rating = 'Pg14' WHERE id = 1")
+        .unwrap_err();
+    let film = Film::FIELDS;
+    let among = |ratings: Vec<Rating>| {
+        db.live()
+            .run(Film::filter(film.rating().in_list(ratings)).select(film.id()))
+            .unwrap()
+    };
+    assert_eq!(
+        among(vec![
+            Rating::G,
+            Rating::Pg13,
+            Rating::Banned { by: "some".into() }
+        ]),
+        [FilmId(1)]
+    );
+    assert_eq!(
+        among(vec![Rating::Banned { by: "all".into() }]),
+        [FilmId(3)]
+    );
+    assert_eq!(among(Vec::new()), []);
+}
+
+#[test]
+fn an_optional_embedded_type_is_all_there_or_all_absent() {
+    let db = films();
+    let film = Film::FIELDS;
+    let absent = || {
+        db.live()
+            .run(Film::filter(film.studio().is_null()).select(film.id()))
+            .unwrap()
+    };
+    assert_eq!(absent(), [FilmId(2), FilmId(3)]);
+    for half in [
+        "studio_town = 'Rome' WHERE id = 2",
+        "studio_staff = NULL WHERE id = 1",
+        "studio = NULL WHERE id = 1",
+        "rating = NULL WHERE id = 3",
+    ] {
+        db.sql(&format!("UPDATE films SET {half}")).expect_err(half);
+    }
+    db.sql(r#"INSERT INTO films ("FilmTitle", studio_staff) VALUES ('In', 8)"#)
+        .unwrap();
+    let inserted = db.live().run(Film::get(FilmId(4))).unwrap().unwrap();
+    assert_eq!(
+        inserted.studio,
+        Some(Studio {
+            city: None,
+            staff: 8
+        })
+    );
+    db.live()
+        .run(Film::all().update([film.studio().set(None)]))
+        .unwrap();
+    assert_eq!(absent().len(), 4);
+    db.check_integrity();
+}
+
+#[test]
+fn a_migration_keeps_the_values_under_their_new_names_and_options() {
+    let mut db = Db::open(Memory::default(), &[required::Film::describe()]);
+    let studio = required::Studio {
+        city: Some("Rome".into()),
+        staff: 3,
+    };
+    db.live()
+        .run(
+            required::Film::create()
+                .title("Up")
+                .rating(required::Rating::Pg13)
+                .studio(studio),
+        )
+        .unwrap();
+    db.reopen_as(&[Film::describe()]);
+    db.live().migrate(MigrationPolicy::default()).unwrap();
+    let expected = Film {
+        id: FilmId(1),
+        title: "Up".into(),
+        rating: Some(Rating::Pg13),
+        studio: Some(Studio {
+            city: Some("Rome".into()),
+            staff: 3,
+        }),
+    };
+    assert_eq!(db.live().run(Film::all()).unwrap(), [expected]);
+    assert_eq!(
+        db.live().run(Film::create().title("Down")).unwrap().id,
+        FilmId(2)
+    );
+    db.check_integrity();
+}
