@@ -7,11 +7,12 @@ use bench_workload::{Post, author, post, score, user};
 use candid::{CandidType, Reserved, encode_args};
 use cannery_host::Config;
 use cannery_types::{
-    DbmsError, DbmsResult, Filter, MigrationError, MigrationPolicy, PageAt, Query, QueryBuilder,
-    QueryError,
+    DatabaseStats, DbmsError, DbmsResult, DeleteBehavior, Filter, MigrationError, MigrationPolicy,
+    PageAt, Query, QueryBuilder, QueryError,
 };
 use serde::Deserialize;
 
+use crate::api::own::PostRecord;
 use crate::api::{Api, Generated};
 use crate::canister::{Kind, Sample};
 use crate::cannery::Cannery;
@@ -26,6 +27,7 @@ const INDEXED_READ_LIMIT: Option<u64> = Some(5_000_000);
 const EXTREME_LIMIT: Option<u64> = Some(200_000);
 const RELATED_LIMIT: Option<u64> = Some(500_000);
 const NARROW_PLAN_LIMIT: Option<u64> = Some(2_000_000);
+const SEARCH_LIMIT: Option<u64> = Some(1_000_000);
 const UPGRADE_LIMIT: Option<u64> = Some(20_000_000);
 const MOST_MIGRATE_CALLS: usize = 1_000;
 
@@ -49,6 +51,7 @@ pub fn report(modules: &Modules, report: &mut Report) -> Result<()> {
     large.scans().context("scans")?;
     large.oversized_query().context("an oversized query")?;
     large.upgrade().context("an upgrade")?;
+    large.search().context("a search")?;
     large.add_column().context("an added column")?;
     large.add_index().context("a new index")?;
     large.add_more_indexes().context("six new indexes")?;
@@ -241,6 +244,51 @@ impl Large<'_> {
             }
         }
         bail!("migrate had not finished after {MOST_MIGRATE_CALLS} calls")
+    }
+
+    /// The instructions of one more post, which is then deleted, and the bytes of the posts' indexes.
+    fn cost_of_posts(&mut self) -> Result<(u64, u64)> {
+        let api = &mut self.cannery.api;
+        let args = encode_args((post(ROWS, ROWS), None::<u64>))?;
+        let ((), insert) = api.call(Kind::Update, "insert_posts", &args)?;
+        let added = Some(Filter::eq("id", ROWS.into()));
+        let args = encode_args((DeleteBehavior::Restrict, added, None::<u64>))?;
+        let (deleted, _): (u64, _) = api.call(Kind::Update, "delete_posts", &args)?;
+        same(&[deleted], &[1])?;
+        let (stats, _): (DatabaseStats, _) = api.call(Kind::Query, "stats", &encode_args(())?)?;
+        let posts = stats.tables.iter().find(|table| table.name == "posts");
+        Ok((insert.instructions, posts.context("no posts")?.index_bytes))
+    }
+
+    /// Leaves the table without the index, as it found it.
+    fn search(&mut self) -> Result<()> {
+        let (plain_insert, plain_bytes) = self.cost_of_posts()?;
+        self.migrate_to("cannery-search", "add `#[search]` to the titles")?;
+        for (words, limit, ids) in [
+            ("123456", None, 123_456..123_457),
+            ("post number 123456", None, 123_456..123_457),
+            ("post", Some(10), 0..10),
+        ] {
+            // A client of ic-dbms has no such filter, so it has one encoding.
+            let mut query = Query::builder()
+                .filter(Filter::search("title", words))
+                .build();
+            query.limit = limit;
+            let args = encode_args((query, None::<u64>))?;
+            let (records, sample): (Vec<PostRecord>, _) =
+                self.cannery.api.call(Kind::Query, "select_posts", &args)?;
+            let found = Vec::from_iter(records.into_iter().map(|record| record.complete(|_| None)));
+            same(&found, &Vec::from_iter(ids.map(|id| Some(post(id, ROWS)))))?;
+            let title = format!("search for `{words}`{}", limit.map_or("", |_| ", limit 10"));
+            self.record(&title, sample.instructions, SEARCH_LIMIT);
+        }
+        let (insert, bytes) = self.cost_of_posts()?;
+        self.record("insert a post", plain_insert, None);
+        let added = bytes.saturating_sub(plain_bytes) / u64::from(ROWS);
+        let title = format!("insert a post with `#[search]`, whose three words take {added} bytes");
+        self.record(&title, insert, None);
+        self.upgrade_to("cannery")?;
+        self.migrate().map(drop)
     }
 
     fn add_column(&mut self) -> Result<()> {

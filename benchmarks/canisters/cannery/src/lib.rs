@@ -32,6 +32,7 @@ pub struct Post {
     #[foreign_key(entity = "User", table = "users", column = "id")]
     pub author: Uint32,
     #[cfg_attr(feature = "more-indexes", index, index(group = "both"))]
+    #[cfg_attr(feature = "search", search)]
     pub title: Text,
     #[cfg_attr(feature = "added-index", index)]
     #[cfg_attr(feature = "more-indexes", index(group = "both"))]
