@@ -201,34 +201,34 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
     Ok(quote! {
         #[allow(missing_docs, dead_code, non_snake_case, clippy::all, clippy::pedantic)]
         const _: () = {
-            #visibility struct #paths<M, Whole = #ident>(::cannery::model::Column<M, Whole>);
+            #visibility struct #paths<M, __Whole = #ident>(::cannery::model::Column<M, __Whole>);
 
-            impl<M, Whole> #paths<M, Whole> {
+            impl<M, __Whole> #paths<M, __Whole> {
                 #(#accessors)*
             }
 
-            impl<M, Whole> ::core::ops::Deref for #paths<M, Whole> {
-                type Target = ::cannery::model::Column<M, Whole>;
+            impl<M, __Whole> ::core::ops::Deref for #paths<M, __Whole> {
+                type Target = ::cannery::model::Column<M, __Whole>;
 
                 fn deref(&self) -> &Self::Target {
                     &self.0
                 }
             }
 
-            impl<M, Whole: ::cannery::__private::Field> ::cannery::__private::Path for #paths<M, Whole> {
+            impl<M, __Whole: ::cannery::__private::Field> ::cannery::__private::Path for #paths<M, __Whole> {
                 type Table = M;
-                type Value = Whole;
+                type Value = __Whole;
 
-                fn column(&self) -> &::cannery::model::Column<M, Whole> {
+                fn column(&self) -> &::cannery::model::Column<M, __Whole> {
                     &self.0
                 }
             }
 
             impl ::cannery::__private::Optional for #ident {
-                type PathIn<M, Whole> = #paths<M, Whole>;
+                type PathIn<M, __Whole> = #paths<M, __Whole>;
                 const IS_STRUCT: bool = !#is_enum;
 
-                fn path_in<M, Whole>(#name: ::std::string::String) -> #paths<M, Whole> {
+                fn path_in<M, __Whole>(#name: ::std::string::String) -> #paths<M, __Whole> {
                     #paths(::cannery::model::Column::named(#name))
                 }
             }

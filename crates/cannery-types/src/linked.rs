@@ -36,3 +36,10 @@ features!(
     delete_actions,
     optional_parts
 );
+
+/// A migration's hook may be given values of types that the schema no longer has.
+#[inline]
+pub fn for_old_values() {
+    wide_integers::link();
+    accounts::link();
+}

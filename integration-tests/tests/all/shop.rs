@@ -284,3 +284,34 @@ fn a_schema_links_only_what_it_uses() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_canister_refuses_what_it_has_no_code_for() {
+    let host = RefCell::new(Host::new());
+    let db = on_host(&host, "test-kitchen");
+    let error = error!(db.sql_query(
+        "SELECT CAST(age AS HUGEINT) * 2 FROM users",
+        Vec::new(),
+        None
+    ));
+    assert!(error.to_string().contains("over 64 bits"), "{error}");
+}
+
+#[tokio::test]
+async fn splitting_a_text_that_unfolds_is_counted() {
+    let host = RefCell::new(Host::new());
+    let db = on_host(&host, "test-shop");
+    let product = Product::create()
+        .id(1)
+        .title("\u{fdfa} ".repeat(100_000))
+        .tags(Vec::new())
+        .price(1);
+    ok!(db.run(product));
+    let four_times =
+        "SELECT title MATCH 'a', title MATCH 'b', title MATCH 'c', title MATCH 'd' FROM products";
+    let error = error!(db.sql_query(four_times, Vec::new(), None));
+    assert!(
+        matches!(error, DbmsError::Query(QueryError::LimitExceeded { .. })),
+        "{error}"
+    );
+}

@@ -71,11 +71,23 @@ pub(super) fn next_tables(waiting: &[&TableSchemaSnapshot]) -> (Vec<usize>, bool
             .iter()
             .all(|own| own == place)
     };
+    // The one that needs the fewest tables needs no other cycle.
+    let cycles = places()
+        .map(|place| (place, required(place)))
+        .filter(|(place, needed)| needed.contains(place));
+    let cycle = cycles.map(|(_, needed)| needed).min_by_key(BTreeSet::len);
+    let is_ready = |cycle: &BTreeSet<usize>| {
+        cycle
+            .iter()
+            .all(|place| needed_by(*place, waiting, |_| true).is_subset(cycle))
+    };
     let mut free = places().filter(is_free);
-    if let Some(place) = free.clone().find(has_all_parents).or_else(|| free.next()) {
-        return (vec![place], false);
+    let mut single = free.clone().find(has_all_parents);
+    if !cycle.as_ref().is_some_and(is_ready) {
+        single = single.or_else(|| free.next());
     }
-    // Each table now leads to a cycle, and the fewest that any needs are one.
-    let cycle = places().map(required).min_by_key(BTreeSet::len);
-    (cycle.into_iter().flatten().collect(), true)
+    match single {
+        Some(place) => (vec![place], false),
+        None => (cycle.into_iter().flatten().collect(), true),
+    }
 }

@@ -7,6 +7,7 @@ use cannery_types::{AggregateFunction, ColumnDef, OrderDirection, PageAt, Query}
 
 use super::Binder;
 use super::arena::{column_of_type, renamed, type_of};
+use super::call::check_wide_is_linked;
 use super::expression::{ColumnRef, Condition, Expr, Typed};
 use super::join::move_inner_conditions;
 use super::order::{CompareBytes, comparison_of};
@@ -52,7 +53,9 @@ pub(crate) enum Summation {
         is_max: bool,
         decoded: Option<CompareBytes>,
     },
-    Concat,
+    Concat {
+        folds_case: bool,
+    },
 }
 
 /// The names of a group's keys and aggregates.
@@ -122,12 +125,15 @@ impl<'t> Aggregation<'t> {
         let is_average = summary == Summary::Avg;
         let summation = match (summary, given.number()) {
             (Summary::Count, _) => Summation::Count,
-            (Summary::Concat, _) => Summation::Concat,
+            (Summary::Concat, _) => Summation::Concat { folds_case: false },
             (Summary::Min | Summary::Max, _) => Summation::Extreme {
                 is_max: summary == Summary::Max,
                 decoded: comparison_of(argument.definition)?,
             },
-            (_, Some(Number::Wide)) => Summation::Wide { is_average },
+            (_, Some(Number::Wide)) => {
+                check_wide_is_linked()?;
+                Summation::Wide { is_average }
+            }
             (_, Some(Number::Float)) => Summation::Float { is_average },
             (_, class) => Summation::Exact {
                 is_average,
@@ -355,9 +361,12 @@ impl<'t> Binder<'_, 't> {
         };
         let (mut aggregation, result) = match (summary, arguments) {
             (Summary::Concat, [text, separator]) => {
-                let text = self.text(scope, text)?;
+                let given = self.value(scope, text)?;
+                let folds_case = given.definition.folds_case;
+                let text = self.as_text(given)?;
                 let (mut aggregation, result) =
                     Aggregation::of(summary, self.typed(text, "", &Type::TEXT)?)?;
+                aggregation.summation = Summation::Concat { folds_case };
                 aggregation.separator = Some(self.text(scope, separator)?);
                 (aggregation, result)
             }

@@ -61,6 +61,15 @@ fn cast_between(from: &Type, to: &Type) -> Option<Function> {
     }
 }
 
+pub(super) fn check_wide_is_linked() -> Result<()> {
+    if !request::linked::wide_integers::is_linked() {
+        refuse!(
+            "this canister cannot compute with integers of over 64 bits, since no table of its schema has one"
+        );
+    }
+    Ok(())
+}
+
 fn is_the_word_now(value: &Expr<'_>) -> bool {
     let Expr::Constant(constant) = value else {
         return false;
@@ -236,6 +245,10 @@ impl<'t> Binder<'_, 't> {
         arguments: Vec<Typed<'t>>,
         result: &Type,
     ) -> Result<Typed<'t>> {
+        let is_wide = |argument: &Typed<'_>| Kind::of(&argument.definition.data_type) == Kind::Wide;
+        if function == Function::ToWide || arguments.iter().any(is_wide) {
+            check_wide_is_linked()?;
+        }
         let mut names = arguments
             .iter()
             .map(|argument| &argument.definition.name[..]);

@@ -13,8 +13,9 @@ use super::scope::Names;
 use crate::error::{Result, refuse};
 use crate::format::Kind;
 
-const OPERATORS: [&str; 11] = [
+const OPERATORS: [&str; 13] = [
     "and", "or", "not", "is null", "in", "exists", "like", "ilike", "search", "has all", "has any",
+    "eq", "ne",
 ];
 
 pub(super) fn is_condition(name: &str) -> bool {
@@ -75,6 +76,12 @@ impl<'t> Binder<'_, 't> {
             ("search" | "has all" | "has any", [operand, wanted]) => {
                 self.has_terms(names, name, operand, wanted)
             }
+            ("eq" | "ne", [operand, given]) if self.given_value(given)? == Some(&Value::Null) => {
+                let is_null = Condition::Test(self.value(names, operand)?.value, Test::IsNull);
+                Ok(if name == "eq" { is_null } else { is_null.not() })
+            }
+            ("eq", _) => self.comparison(names, "=", arguments),
+            ("ne", _) => self.comparison(names, "<>", arguments),
             _ => self.comparison(names, name, arguments),
         }
     }
@@ -227,7 +234,7 @@ impl<'t> Binder<'_, 't> {
         self.as_text(given)
     }
 
-    fn as_text(&mut self, given: Typed<'t>) -> Result<Expr<'t>> {
+    pub(super) fn as_text(&mut self, given: Typed<'t>) -> Result<Expr<'t>> {
         if let Err(misuse) = Function::ToText.signature(vec![type_of(given.definition)]) {
             refuse!("{}", misuse.reason);
         }

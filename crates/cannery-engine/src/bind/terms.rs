@@ -11,7 +11,7 @@ use super::filter::check_list_length;
 use super::json::{JsonTest, parse};
 use super::scope::Names;
 use crate::error::{Result, refuse};
-use crate::format::terms::{Term, Terms};
+use crate::format::terms::{MAX_TERM_BYTES, Term, Terms};
 use crate::format::{Cell, Kind};
 use crate::rows::Work;
 
@@ -50,6 +50,12 @@ fn has_words<'t>(work: &mut Work<'_>, operand: Typed<'t>, search: &str) -> Resul
     let words = Term::words_in(search);
     if words.len() > MAX_WORDS {
         refuse!("a search may have at most {MAX_WORDS} words");
+    }
+    if words
+        .iter()
+        .any(|word| word.is_prefix && word.bytes.len() > MAX_TERM_BYTES)
+    {
+        refuse!("a prefix in a search may have at most {MAX_TERM_BYTES} bytes");
     }
     let needs_all = !words.is_empty();
     Ok(condition_of(operand, words, needs_all))

@@ -13,6 +13,10 @@ const MAX_STEPS: usize = 10_000;
 const MAX_KEY_BYTES: usize = 256;
 const STEP_COST: usize = 10_000;
 
+fn changes_rows(step: &Step) -> bool {
+    !step.operation.is_read() && !matches!(step.operation, Operation::DeferConstraints)
+}
+
 impl Session<'_> {
     /// `caller` keeps one caller's idempotency keys from another's.
     pub fn batch(&mut self, batch: &Batch, caller: &[u8]) -> Result<Vec<Outcome>> {
@@ -22,7 +26,7 @@ impl Session<'_> {
         self.binder().check_structures(batch)?;
         match &batch.idempotency_key {
             // Reads can be repeated as they are.
-            Some(key) if !batch.is_read_only() => self.steps_once(
+            Some(key) if batch.steps.iter().any(changes_rows) => self.steps_once(
                 &batch.steps,
                 retry::Key {
                     caller,

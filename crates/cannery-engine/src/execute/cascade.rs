@@ -6,10 +6,11 @@
 use std::collections::BTreeMap;
 
 use cannery_types::__private::OnDelete;
+use cannery_types::Value;
 
 use super::write::Writer;
 use crate::error::Result;
-use crate::rows::{ForeignKey, Table};
+use crate::rows::{ForeignKey, Reach, Table};
 
 /// About the heap that a row takes while it waits, besides its keys.
 const WAITING_ROW_BYTES: usize = 200;
@@ -27,10 +28,8 @@ struct Visit<'t> {
     next_entry: Vec<u8>,
 }
 
-#[derive(Default)]
 struct Cascade<'t> {
-    /// Whether the delete asks for one, also where a foreign key declares nothing.
-    is_asked_for: bool,
+    reach: &'t Reach,
     path: Vec<Visit<'t>>,
     /// The rows that have been met and not yet deleted.
     waiting: Vec<(&'t Table, Vec<u8>)>,
@@ -43,17 +42,19 @@ impl Writer<'_, '_> {
         &mut self,
         table: &Table,
         key: Vec<u8>,
-        is_asked_for: bool,
+        reach: &Reach,
         count: &mut u64,
     ) -> Result<bool> {
         let mut cascade = Cascade {
-            is_asked_for,
-            ..Cascade::default()
+            reach,
+            path: Vec::new(),
+            waiting: Vec::new(),
+            places: BTreeMap::new(),
         };
         self.begin_visit(&mut cascade, table, key)?;
         while let Some(visit) = cascade.path.last_mut() {
             if let Some((foreign_key, key)) = self.next_child(visit)? {
-                if foreign_key.action(is_asked_for) == OnDelete::SetNull {
+                if foreign_key.action(reach.is_asked_for) == OnDelete::SetNull {
                     self.set_null(&foreign_key, key)?;
                     self.check_constraints()?;
                     if self.should_pause() {
@@ -101,12 +102,7 @@ impl Writer<'_, '_> {
         if !table.children.is_empty()
             && let Some(row) = self.store.load_row(table, &key)?
         {
-            for (place, foreign_key) in table.children.iter().enumerate() {
-                if foreign_key.action(cascade.is_asked_for) != OnDelete::Restrict {
-                    let key = table.reference_in(foreign_key.parent_columns(table), &row);
-                    referred.extend(key.map(|key| (place, key)));
-                }
-            }
+            referred = self.keys_to_follow(cascade.reach, table, &row)?;
         }
         self.store.spend(WAITING_ROW_COST)?;
         self.store.meter.hold(WAITING_ROW_BYTES + 3 * key.len())?;
@@ -121,6 +117,32 @@ impl Writer<'_, '_> {
         cascade.places.insert((table.id, key.clone()), place);
         cascade.waiting.push((table, key));
         Ok(())
+    }
+
+    /// Those of a table that refers to its siblings come last, to be followed first. It fails, before anything below the
+    /// row is deleted, if the row has a child that will stay.
+    fn keys_to_follow(
+        &mut self,
+        reach: &Reach,
+        table: &Table,
+        row: &[Value],
+    ) -> Result<Vec<(usize, Vec<u8>)>> {
+        let rank = |place: usize| reach.ancestors[table.children[place].child];
+        let mut referred: Vec<(usize, Vec<u8>)> = Vec::new();
+        for (place, foreign_key) in table.children.iter().enumerate() {
+            let Some(key) = table.reference_in(foreign_key.parent_columns(table), row) else {
+                continue;
+            };
+            if foreign_key.action(reach.is_asked_for) != OnDelete::Restrict {
+                let at = referred.partition_point(|(other, _)| rank(*other) <= rank(place));
+                referred.insert(at, (place, key));
+            } else if !reach.tables.contains(&foreign_key.child)
+                && self.store.has_child(foreign_key, &key)?
+            {
+                return Err(self.store.restricted_by(foreign_key));
+            }
+        }
+        Ok(referred)
     }
 
     fn next_child(&mut self, visit: &mut Visit<'_>) -> Result<Option<(ForeignKey, Vec<u8>)>> {

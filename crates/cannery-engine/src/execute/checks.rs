@@ -1,6 +1,6 @@
 //! Holds rows against their tables' checks.
 
-use cannery_types::Value;
+use cannery_types::{DbmsError, QueryError, Value};
 
 use super::evaluate::truth_of;
 use super::tuple::Tuple;
@@ -57,8 +57,17 @@ impl<'t> RowChecks<'t> {
             )),
         };
         for (place, condition) in conditions.iter().enumerate() {
-            if truth_for_row(store, table, condition, row)? == Some(false) {
-                return Ok(Some(place));
+            match truth_for_row(store, table, condition, row) {
+                Ok(Some(false)) => return Ok(Some(place)),
+                Err(error) if matches!(*error.0, DbmsError::Query(_)) && !error.is_over_limit() => {
+                    let reason = format!(
+                        "{} has no result for a row: {}",
+                        table.describe_check(place),
+                        error.0
+                    );
+                    return Err(QueryError::ConstraintViolation(reason).into());
+                }
+                other => other.map(drop)?,
             }
         }
         Ok(None)

@@ -6,7 +6,7 @@ use super::evaluate::{as_str, check_length};
 use super::key_numbers::KeyNumbers;
 use super::tuple::Tuple;
 use crate::error::Result;
-use crate::format::sorted_positions;
+use crate::format::{Cell, Kind, sorted_positions};
 use crate::rows::{KEY_COMPARISON_COST, RowStore, sorting_cost};
 
 const PIECE_COST: usize = 1500;
@@ -24,13 +24,15 @@ struct Piece {
 pub(super) struct Concatenation {
     pieces: Vec<Piece>,
     is_distinct: bool,
+    folds_case: bool,
 }
 
 impl Concatenation {
-    pub(super) fn new(is_distinct: bool) -> Self {
+    pub(super) fn new(is_distinct: bool, folds_case: bool) -> Self {
         Self {
             pieces: Vec::new(),
             is_distinct,
+            folds_case,
         }
     }
 
@@ -57,6 +59,11 @@ impl Concatenation {
     pub(super) fn finish(self, store: &mut RowStore<'_>) -> Result<String> {
         let pieces = self.pieces;
         store.spend(sorting_cost(pieces.len(), KEY_COMPARISON_COST))?;
+        let kind = if self.folds_case {
+            Kind::Folded
+        } else {
+            Kind::Text
+        };
         let mut taken = KeyNumbers::default();
         let mut parts = Vec::new();
         for position in sorted_positions(pieces.len(), &|a, b| {
@@ -65,8 +72,14 @@ impl Concatenation {
             let Piece {
                 separator, text, ..
             } = &pieces[position];
-            if self.is_distinct && !taken.number(store, text.as_bytes())?.1 {
-                continue;
+            if self.is_distinct {
+                let mut key = Vec::new();
+                store
+                    .work()
+                    .write_key(Cell::Bytes(text.as_bytes()).collated(kind), &mut key)?;
+                if !taken.number(store, &key)?.1 {
+                    continue;
+                }
             }
             if !parts.is_empty() {
                 parts.push(separator.as_str());

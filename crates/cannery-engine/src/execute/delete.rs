@@ -66,14 +66,10 @@ impl Writer<'_, '_> {
         let mut count = 0;
         let mut keys = delete.table.children.iter();
         let reaches_children = keys.any(|key| key.action(delete.cascades) != OnDelete::Restrict);
+        let reach = self.store.reach_of(delete.table, delete.cascades);
         let next = self.sweep(&delete.rows, request, &mut |writer, key| {
             if reaches_children {
-                return writer.delete_children_first(
-                    delete.table,
-                    key,
-                    delete.cascades,
-                    &mut count,
-                );
+                return writer.delete_children_first(delete.table, key, &reach, &mut count);
             }
             count += u64::from(writer.delete_row(delete.table, &key)?.is_some());
             Ok(true)

@@ -127,7 +127,7 @@ impl<'g> Groups<'g> {
         tuple: &Tuple<'_>,
     ) -> Result<()> {
         let value = evaluate(store, &argument.value, tuple)?;
-        if let (Summation::Concat, Some(separator)) =
+        if let (Summation::Concat { .. }, Some(separator)) =
             (aggregation.summation, &aggregation.separator)
         {
             let separator = evaluate(store, separator, tuple)?;

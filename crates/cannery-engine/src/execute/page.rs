@@ -5,7 +5,7 @@ use cannery_types::{PageAt, Value};
 use super::filter::{PREDICATE_COST, all_hold};
 use super::join::{self, Joins};
 use super::output::Output;
-use super::page_start::{Start, index_key_at, lost_place, place_of};
+use super::page_start::{Start, index_key_at, lost_place, place_of, sort_key_at};
 use super::prepare::prepare;
 use super::projection::Projection;
 use super::scan::{Cutoff, Scan};
@@ -196,8 +196,9 @@ impl Page<'_, '_> {
 
     /// Ends the page at a row of the first table, if it has come further than it started.
     fn stop_after(&mut self, store: &mut RowStore<'_>, row: &Tuple<'_>) -> Result<()> {
-        let mut sort_key = Vec::new();
-        sort_key::write(store, self.order, row, &mut sort_key)?;
+        let Some(mut sort_key) = sort_key_at(store, self.plan.first(), self.order, row)? else {
+            return Ok(());
+        };
         // Past all that the row is joined to. Going backward, the row's key alone is that.
         if self.plan.sources.len() > 1 && !self.order.is_reversed {
             sort_key.push(key::AFTER);

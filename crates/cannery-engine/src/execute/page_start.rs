@@ -2,6 +2,7 @@
 
 use cannery_types::QueryError;
 
+use super::filter::all_hold;
 use super::join::{self, Joins};
 use super::sort_key;
 use super::tuple::Tuple;
@@ -106,6 +107,36 @@ fn find_sort_key(
         Joins::new(plan).extend(store, &row, &mut keep_looking)?;
     }
     Ok(found)
+}
+
+/// The sort key of the place that an ordered scan has come to at a row, which need not pass the filter.
+///
+/// The scan gives the order only among rows that pass the filter's equalities. So another row stands in for one that
+/// has their values, unless its own decide where in the index it is.
+pub(super) fn sort_key_at(
+    store: &mut RowStore<'_>,
+    source: &Source<'_>,
+    order: &Order<'_>,
+    row: &Tuple<'_>,
+) -> Result<Option<Vec<u8>>> {
+    let scanned_columns = match &source.access {
+        Access::Scan(scan) => &source.table.indexes[scan.index].columns[..],
+        _ => source.table.key_columns(),
+    };
+    let mut sort_key = Vec::new();
+    sort_key::write(store, order, row, &mut sort_key)?;
+    for predicate in &source.filter {
+        if let Some((column, set)) = predicate.as_set()
+            && let Some(only) = set.as_point()
+            && !all_hold(store, std::slice::from_ref(predicate), row)?
+        {
+            if scanned_columns.contains(&column.column) {
+                return Ok(None);
+            }
+            sort_key = sort_key::with_value(order, &sort_key, column, only)?;
+        }
+    }
+    Ok(Some(sort_key))
 }
 
 /// The key, in the scan's index, of the row that has this sort key. Columns that the order leaves out are the same in

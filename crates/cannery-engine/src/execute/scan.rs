@@ -101,11 +101,12 @@ impl<'p> Scan<'p> {
             Access::Terms { .. } if !linked::terms::is_linked() => Ok(true),
             Access::Terms {
                 lookup,
+                prefix,
                 is_backward,
                 ..
             } => {
                 let is_backward = *is_backward;
-                self.terms(store, lookup, Direction { is_backward }, from, sink)
+                self.terms(store, lookup, prefix, Direction { is_backward }, from, sink)
             }
             Access::Derived {
                 is_backward,
@@ -353,13 +354,16 @@ impl<'p> Scan<'p> {
         &mut self,
         store: &mut RowStore<'_>,
         lookup: &Lookup,
+        prefix: &[u8],
         direction: Direction,
         from: Option<&[u8]>,
         sink: Sink<'_>,
     ) -> Result<bool> {
         let mut keys = Keys::new(store, self.reader.table, lookup)?;
-        let mut bound = direction.at(from);
-        while let Some(key) = keys.first_from(store, direction, &bound)? {
+        let mut bound = direction.further(direction.at(from), direction.at(Some(prefix)));
+        while let Some(key) = keys.first_from(store, direction, &bound)?
+            && has_prefix(&key, prefix)
+        {
             if !self.reader.row_by_key(store, &key, sink)? {
                 return Ok(false);
             }

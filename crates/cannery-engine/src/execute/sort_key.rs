@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use cannery_storage::compare_keys;
 
 use super::tuple::Tuple;
-use crate::bind::{CompareBytes, Order};
+use crate::bind::{ColumnRef, CompareBytes, Order};
 use crate::error::Result;
 use crate::format::key;
 use crate::rows::RowStore;
@@ -52,6 +52,27 @@ pub(super) fn write(
     write_terms(store, order, tuple, out)?;
     tuple.write_identity(out);
     Ok(())
+}
+
+/// Gives a column another value's key, wherever the order has it as a term.
+pub(super) fn with_value(
+    order: &Order<'_>,
+    sort_key: &[u8],
+    column: ColumnRef,
+    value: &[u8],
+) -> Result<Vec<u8>> {
+    let (terms, identity) = split(order, sort_key)?;
+    let mut changed = Vec::new();
+    for (term, own) in order.terms.iter().zip(&terms) {
+        let start = changed.len();
+        let is_replaced = term.value.as_column() == Some(column);
+        changed.extend_from_slice(if is_replaced { value } else { own });
+        if term.is_descending {
+            invert(&mut changed[start..]);
+        }
+    }
+    changed.extend_from_slice(identity);
+    Ok(changed)
 }
 
 /// A sort key's terms as plain keys, and the primary keys after them.

@@ -42,6 +42,14 @@ impl Direction {
         }
     }
 
+    pub(super) fn further(self, bound: Vec<u8>, other: Vec<u8>) -> Vec<u8> {
+        if self.has_reached(&bound, &other) {
+            bound
+        } else {
+            other
+        }
+    }
+
     fn has_reached(self, key: &[u8], bound: &[u8]) -> bool {
         (key < bound) == self.is_backward
     }

@@ -103,8 +103,8 @@ impl Total {
     /// Over no rows.
     pub(super) fn new(aggregation: &Aggregation<'_>) -> Self {
         let (state, is_average) = match aggregation.summation {
-            Summation::Concat => (
-                State::Concat(Concatenation::new(aggregation.is_distinct)),
+            Summation::Concat { folds_case } => (
+                State::Concat(Concatenation::new(aggregation.is_distinct, folds_case)),
                 false,
             ),
             Summation::Count => (State::Count, false),

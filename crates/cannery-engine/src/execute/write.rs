@@ -93,7 +93,11 @@ impl Writer<'_, '_> {
     }
 
     fn check_constraints_of(&mut self, steps: &[u64]) -> Result<()> {
-        let may_show = |table: &Table| self.gate.may_show_written(table);
+        // An update may have given only a part of a composite key.
+        let may_show = |table: &Table, columns: &[usize]| match columns {
+            [_] => self.gate.may_show_written(table),
+            _ => self.gate.permissions.may_read(table.fingerprint),
+        };
         if !linked::checks::is_linked() {
             return self
                 .store

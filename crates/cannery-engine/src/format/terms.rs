@@ -10,7 +10,7 @@ use super::words::{splitting_cost, words_of};
 use super::{Cell, KeyRange, key, parsing_cost, sort_keys};
 
 /// A longer term keeps this much of its start, and a hash of the whole.
-const MAX_TERM_BYTES: usize = 128;
+pub(crate) const MAX_TERM_BYTES: usize = 128;
 
 /// The types of a list's items that have several spellings for one value, or are held as the nearest float.
 const RESPELLED_ITEMS: [DataTypeSnapshot; 4] = [
@@ -83,14 +83,14 @@ impl Term {
         for part in search.split_inclusive('*') {
             let mut words = words_of(part);
             let before_star = part.strip_suffix('*').unwrap_or_default();
-            // A letter there would run on from the last word, or in a script with no spaces be one of its own.
-            let ends_in_word = words_of(&[before_star, "0"].concat())
-                .last()
-                .is_some_and(|last| last != b"0");
+            // A mark is part of a word if a digit after it would run on.
+            let ends_in_word = before_star.ends_with(char::is_alphanumeric)
+                || words_of(&[before_star, "0"].concat())
+                    .last()
+                    .is_some_and(|last| last != b"0");
             let prefix = words.pop_if(|_| ends_in_word);
             terms.extend(words.into_iter().map(Self::whole));
-            if let Some(mut bytes) = prefix {
-                bytes.truncate(MAX_TERM_BYTES);
+            if let Some(bytes) = prefix {
                 terms.push(Self {
                     bytes,
                     is_prefix: true,

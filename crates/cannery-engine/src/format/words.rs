@@ -11,6 +11,8 @@ use unicode_segmentation::UnicodeSegmentation;
 /// About the instructions for a byte.
 const ASCII_BYTE_COST: usize = 120;
 const OTHER_BYTE_COST: usize = 1500;
+/// The most that one of the characters which stand for whole words unfolds to.
+const PHRASE_BYTES: usize = 33;
 
 /// Letters whose stroke is an accent to a reader, though not to Unicode.
 const STROKED: [(char, char); 6] = [
@@ -30,12 +32,14 @@ pub(crate) const RULES_VERSION: u64 = {
 };
 
 pub(super) fn splitting_cost(text: &[u8]) -> usize {
-    let byte_cost = if text.is_ascii() {
-        ASCII_BYTE_COST
-    } else {
-        OTHER_BYTE_COST
-    };
-    text.len().saturating_mul(byte_cost)
+    if text.is_ascii() {
+        return text.len().saturating_mul(ASCII_BYTE_COST);
+    }
+    // U+3200 to U+33FF, and U+FDC0 to U+FDFF.
+    let starts_phrase = |pair: &&[u8]| matches!(pair, [0xe3, 0x88..=0x8f] | [0xef, 0xb7]);
+    let phrases = text.windows(2).filter(starts_phrase).count();
+    let bytes = text.len() + phrases * PHRASE_BYTES;
+    bytes.saturating_mul(OTHER_BYTE_COST)
 }
 
 fn is_break(letter: char) -> bool {

@@ -61,6 +61,7 @@ pub(super) fn retyping(
     let has_stale_keys = new.is_indexed() && may_lack_members(new, old.notes.as_ref(), structure);
     let is_kept = is_type_kept
         && !has_stale_keys
+        && (old.def.optional_parts > 0 || new.optional_parts == 0)
         && inside == StructureChange::default()
         && renamed_variants.is_empty()
         && is_refinement_kept(&old.def, new);

@@ -173,7 +173,26 @@ impl Carried<'_> {
             }
             row.push(value);
         }
+        if linked::optional_parts::is_linked() {
+            self.clear_absent_parts(&mut row);
+        }
         Ok(row)
+    }
+
+    /// Only the Rust type knows which columns a row's variants and absent structs leave NULL, so it is asked.
+    fn clear_absent_parts(&self, row: &mut [Value]) {
+        let Conversion { new, target, .. } = self.conversion;
+        let mut filled = target.filled_if_present.clone();
+        while !filled.is_empty()
+            && let Some(misfit) = new.misfit_in(row)
+        {
+            let holds_misfit =
+                |own: &usize| (*own..=own + new.columns()[*own].optional_parts).contains(&misfit);
+            let Some(innermost) = filled.iter().rposition(holds_misfit) else {
+                return;
+            };
+            row[filled.remove(innermost)] = Value::Null;
+        }
     }
 
     fn value_for(

@@ -26,6 +26,8 @@ pub(super) struct Target {
     pub(super) is_scanned: bool,
     /// The foreign keys that have one of these columns must be checked.
     pub(super) references: Vec<usize>,
+    /// The filled columns that stay NULL in a row which lacks their variant or their optional struct.
+    pub(super) filled_if_present: Vec<usize>,
 }
 
 /// Where a column's values come from. Positions are in the stored table.
@@ -47,6 +49,7 @@ impl Target {
             is_rebuilt: false,
             is_scanned: false,
             references: Vec::new(),
+            filled_if_present: Vec::new(),
         }
     }
 
@@ -96,6 +99,12 @@ impl Target {
             .filter(|(_, column)| column.has_terms)
         {
             let has_words = column.data_type == DataTypeSnapshot::Text;
+            // To Cannery's first release, `#[index]` on a list that is a key added nothing.
+            let is_a_key = def.primary_key() == [position]
+                || def.declared_indexes().contains(&(vec![position], true));
+            if is_a_key && !has_words && !def.is_stored {
+                continue;
+            }
             indexes.push(StoredIndex {
                 columns: vec![position],
                 unique: false,

@@ -84,10 +84,11 @@ fn choose(
             allowance: None,
         });
     }
+    let may_repeat = statistics.is_deferring;
     let mut candidates = Vec::new();
     for index in 0..table.indexes.len() {
         let mut candidate = narrow(table, index, &source.filter);
-        if candidate.finds_one_row() {
+        if candidate.finds_one_row() && (index == PRIMARY || !may_repeat) {
             candidate.is_ordered = true;
             return Ok(adopt(source, candidate));
         }
@@ -99,7 +100,13 @@ fn choose(
             .filter(|own| own.is_narrowed() == are_narrowed)
         {
             candidate.is_ordered = goal.order.is_any()
-                || direct_by_order(&mut candidate.scan, table, &source.filter, goal.order);
+                || direct_by_order(
+                    &mut candidate.scan,
+                    table,
+                    &source.filter,
+                    goal.order,
+                    may_repeat,
+                );
         }
     };
     try_order(&mut candidates, true);
@@ -213,8 +220,11 @@ impl Chooser<'_, '_, '_> {
         self.source
             .filter
             .retain(|predicate| !found.stands_for(table, predicate));
+        let bounds = self.candidates[PRIMARY].scan.bounds.iter();
+        let prefix = bounds.map_while(|(_, set)| set.as_point()).flatten();
         self.source.access = Access::Terms {
             lookup: found.lookup,
+            prefix: prefix.copied().collect(),
             is_backward: is_by_key && self.candidates[PRIMARY].scan.is_backward,
             rows: found.rows,
         };

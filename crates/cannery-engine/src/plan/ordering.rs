@@ -52,10 +52,10 @@ fn constant_columns(filter: &[Predicate<'_>]) -> Vec<usize> {
     columns
 }
 
-fn identifies_row(table: &Table, index: &Index, columns: &[usize]) -> bool {
+fn identifies_row(table: &Table, index: &Index, columns: &[usize], may_repeat: bool) -> bool {
     let is_known = |column: &usize| columns.contains(column) && !table.columns()[*column].nullable;
     table.key_columns().iter().all(is_known)
-        || index.is_unique && index.own_columns().iter().all(is_known)
+        || index.is_unique && !may_repeat && index.own_columns().iter().all(is_known)
 }
 
 /// Sets the scan's direction so that it gives `order`, and returns whether there is one that does.
@@ -64,6 +64,7 @@ pub(super) fn direct_by_order(
     table: &Table,
     filter: &[Predicate<'_>],
     order: &Order<'_>,
+    may_repeat: bool,
 ) -> bool {
     let index = &table.indexes[scan.index];
     // Those in which the rows that tie so far are all equal.
@@ -77,7 +78,7 @@ pub(super) fn direct_by_order(
         table.key_columns().len()
     };
     for place in 0..order.terms.len() + ties {
-        if identifies_row(table, index, &settled) {
+        if identifies_row(table, index, &settled, may_repeat) {
             break;
         }
         let term = order.terms.get(place);

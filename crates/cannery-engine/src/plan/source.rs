@@ -49,6 +49,8 @@ pub(crate) enum Access {
     /// The rows that have some words or items, in key order.
     Terms {
         lookup: Lookup,
+        /// What the filter has their keys start with.
+        prefix: Vec<u8>,
         is_backward: bool,
         /// About how many there are.
         rows: f64,

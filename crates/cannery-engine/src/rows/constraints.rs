@@ -51,8 +51,8 @@ type CountEqual = fn(&mut RowStore<'_>, &Table, &Index, &[Value]) -> Result<usiz
 /// Gives the place of the first of its table's checks that a row fails. A later stage lends that too.
 type FindFailed<'f, 's> =
     &'f mut dyn FnMut(&mut RowStore<'_>, &'s Table, &[Value]) -> Result<Option<usize>>;
-/// Whether an error may show a value of the table.
-type MayShow<'m> = &'m dyn Fn(&Table) -> bool;
+/// Whether an error may show what a row of the table has in these columns.
+type MayShow<'m> = &'m dyn Fn(&Table, &[usize]) -> bool;
 
 /// Two equal lists of decimals may have different keys, since each item keeps its scale.
 pub(crate) fn holds_decimals(column: &ColumnDef) -> bool {
@@ -262,7 +262,7 @@ impl<'s> RowStore<'s> {
     ) -> Result<Error> {
         let child = &self.tables.0[foreign_key.child];
         let mut value = Value::Null;
-        if may_show(child) {
+        if may_show(child, foreign_key.columns(child)) {
             value = child.describe_reference(foreign_key.columns(child), key)?;
         }
         let table = self.tables.0[foreign_key.parent].name().into();

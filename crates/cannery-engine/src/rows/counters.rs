@@ -68,7 +68,7 @@ impl Counters {
         let counter = table.counters.iter().position(|own| own.column == position);
         let counter = counter.ok_or_else(used_up)?;
         let last = self.last(table, counter);
-        let next = last.saturating_add(1);
+        let next = last.checked_add(1).ok_or_else(used_up)?;
         let number = Value::from_integer(next, &column.data_type).ok_or_else(used_up)?;
         if last == table.counters[counter].last.get() {
             self.set_shared(table, counter, next);

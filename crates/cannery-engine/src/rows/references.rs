@@ -126,7 +126,7 @@ impl RowStore<'_> {
         Ok(index.tree.find(self.pager, key)?.is_some())
     }
 
-    pub(super) fn has_child(&mut self, foreign_key: &ForeignKey, key: &[u8]) -> Result<bool> {
+    pub(crate) fn has_child(&mut self, foreign_key: &ForeignKey, key: &[u8]) -> Result<bool> {
         let index = &self.tables.0[foreign_key.child].indexes[foreign_key.child_index];
         let key = self.as_childs(foreign_key, key)?;
         self.has_prefixed(index.tree, &key)
@@ -157,7 +157,7 @@ impl RowStore<'_> {
         Ok(())
     }
 
-    pub(super) fn restricted_by(&self, foreign_key: &ForeignKey) -> Error {
+    pub(crate) fn restricted_by(&self, foreign_key: &ForeignKey) -> Error {
         let child = &self.tables.0[foreign_key.child];
         let violation = QueryError::ForeignKeyConstraintViolation {
             referencing_table: child.name().into(),

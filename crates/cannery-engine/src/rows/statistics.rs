@@ -13,6 +13,8 @@ const SAMPLED_RANGES: usize = 4;
 pub(crate) struct Statistics<'s> {
     pub(super) pager: &'s mut Pager,
     pub(super) meter: &'s mut Meter,
+    /// Whether constraints are waiting, so that rows may be alike in a unique index.
+    pub(crate) is_deferring: bool,
 }
 
 impl Statistics<'_> {

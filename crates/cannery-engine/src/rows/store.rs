@@ -75,6 +75,7 @@ impl<'s> RowStore<'s> {
         Statistics {
             meter: &mut self.meter,
             pager: self.pager,
+            is_deferring: self.timing != Timing::EachOperation,
         }
     }
 

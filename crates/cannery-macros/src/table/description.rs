@@ -82,7 +82,10 @@ pub(super) fn expand(table: &Table<'_>) -> TokenStream {
             quote!(),
             quote! {
                 default_value: ::core::option::Option::Some(<Self as ::cannery::Migrate>::default_value),
-                transform: ::core::option::Option::Some(<Self as ::cannery::Migrate>::transform_column),
+                transform: {
+                    ::cannery::__private::linked::for_old_values();
+                    ::core::option::Option::Some(<Self as ::cannery::Migrate>::transform_column)
+                },
             },
         ),
         false => (quote!(impl ::cannery::Migrate for #ident {}), quote!()),

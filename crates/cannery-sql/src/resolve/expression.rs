@@ -11,7 +11,7 @@ use super::comparison::compare;
 use super::function::{call, cast};
 use super::scope::Scope;
 use super::search::has_words;
-use super::value::{as_type, term_of};
+use super::value::as_type;
 use crate::error::{Result, SqlError, error, unsupported, unsupported_but};
 use crate::syntax::{operands, tokens_of_subquery, without_parentheses};
 use crate::tree::{Kind, Term};
@@ -70,7 +70,7 @@ impl Scope<'_> {
     pub(super) fn term(&self, expr: &Expr) -> Result<Term> {
         let at = self.context.position(expr);
         if let Some(literal) = self.context.literal(expr)? {
-            return term_of(literal, at);
+            return self.context.term_of(literal, at);
         }
         let depth = self.context.depth.get();
         if depth > Term::MAX_DEPTH {

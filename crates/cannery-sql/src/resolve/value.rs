@@ -1,6 +1,6 @@
 //! Literals and parameters, and how they take the type of what they meet.
 
-use cannery_types::__private::Type;
+use cannery_types::__private::{Type, Wide};
 use cannery_types::{ColumnSnapshot, DataTypeSnapshot as Data, Value};
 use sqlparser::ast::{self, DataType, Expr, UnaryOperator};
 use sqlparser::tokenizer::Location;
@@ -70,12 +70,22 @@ impl Context<'_> {
         };
         Ok(Some(usize::try_from(count.0).unwrap_or(usize::MAX)))
     }
-}
 
-pub(super) fn term_of(literal: Literal, at: Location) -> Result<Term> {
-    match literal.plain() {
-        Some(value) => Ok(Term::constant(value, Some(literal), at)),
-        None => Err(error(at, "this number is too large")),
+    pub(super) fn term_of(&self, literal: Literal, at: Location) -> Result<Term> {
+        let mut value = literal.plain();
+        let mut columns = self.tables.iter().flat_map(|table| &table.columns);
+        // Beside amounts, an integer that no decimal holds must not become a float.
+        if matches!(
+            (&literal, &value),
+            (Literal::Number(_), Some(Value::Float64(_)))
+        ) && columns.any(|column| Wide::of_type(&column.data_type).is_some())
+        {
+            value = literal.as_wide().or(value);
+        }
+        match value {
+            Some(value) => Ok(Term::constant(value, Some(literal), at)),
+            None => Err(error(at, "this number is too large")),
+        }
     }
 }
 

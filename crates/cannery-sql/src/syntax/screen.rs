@@ -171,7 +171,8 @@ impl Screen {
             || is_any(own, "NULLS") && is_any(after, "FIRST LAST")
             || is_any(own, "FIRST LAST") && is_any(place.before, "NULLS")
             || is_any(own, "DATE TIMESTAMP") && is_before_text
-            || is_any(own, "MATCH") && (is_before_text || is_before_parameter)
+            || is_any(own, "MATCH")
+                && (is_before_text || is_before_parameter || is_any(after, "NULL"))
             || is_any(own, "CONFLICT")
                 && is_any(place.before, "ON")
                 && (is_call || is_any(after, "DO"))

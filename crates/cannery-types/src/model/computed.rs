@@ -6,11 +6,11 @@ use std::ops::{Add, Div, Mul, Neg, Rem, Sub};
 use super::argument::Arg;
 use super::column::{Aggregate, Column, Columns, Condition, cell_of};
 use super::field::{Field, Numeric, Required, Scalar, Textual, Values};
+use super::foreign_key::ForeignKey;
 use super::operand::{Operand, Temporal, compare};
 use super::optional::{InNullable, InOption};
 use super::order::Order;
 use super::order::as_unsigned;
-use super::relation::ForeignKey;
 use crate::request::{AggregateFunction, Expr, Filter, OrderDirection, Query};
 use crate::value::{DataTypeSnapshot, Date, Decimal, Value};
 

@@ -207,8 +207,8 @@ impl Source {
 
     fn filter(self, filter: &mut Filter) {
         let (column, sign, value) = match filter {
-            Filter::Eq(column, value) => (column, "=", value),
-            Filter::Ne(column, value) => (column, "<>", value),
+            Filter::Eq(column, value) => (column, "eq", value),
+            Filter::Ne(column, value) => (column, "ne", value),
             Filter::Gt(column, value) => (column, ">", value),
             Filter::Ge(column, value) => (column, ">=", value),
             Filter::Lt(column, value) => (column, "<", value),

@@ -15,6 +15,7 @@ pub(crate) mod database;
 mod earlier;
 #[allow(missing_docs, reason = "only `__private` exports it")]
 pub(crate) mod field;
+mod foreign_key;
 mod groups;
 pub(crate) mod json_field;
 #[allow(missing_docs, reason = "only the bounds of public methods name it")]
@@ -38,9 +39,10 @@ pub use column::{Aggregate, Assignment, Column, Columns, Condition, Summaries, c
 pub use computed::Computed;
 pub use conflict::{NewRow, OnConflict};
 pub use earlier::{EarlierRow, EarlierValue};
+pub use foreign_key::{CompositeKey, ForeignKey};
 pub use groups::{GroupCondition, GroupOrder, Groups};
 pub use order::Order;
-pub use relation::{Cardinality, CompositeKey, ForeignKey, Many, Maybe, One, Relation};
+pub use relation::{Cardinality, Many, Maybe, One, Relation};
 pub use select::{Rows, Shaped, Unshaped};
 pub use statement::{Statement, Typed};
 pub use sweep::{Progress, Sweep};

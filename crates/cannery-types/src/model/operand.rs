@@ -4,7 +4,7 @@ use super::argument::{Arg, cells_of};
 use super::column::Column;
 use super::computed::{Computed, Term};
 use super::field::Field;
-use super::relation::ForeignKey;
+use super::foreign_key::ForeignKey;
 use crate::request::{Expr, Filter};
 use crate::value::scalar::*;
 use crate::value::{CustomDataType, Value};

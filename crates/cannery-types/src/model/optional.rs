@@ -41,7 +41,7 @@ fn make_struct_optional(name: &str, columns: &mut Vec<ColumnDef>, start: usize) 
     for part in &mut columns[start..] {
         part.put_in_variant();
         // It would also go to the rows in which the whole is absent.
-        part.default = None;
+        part.default_if_present = part.default.take().or(part.default_if_present.take());
         part.computed_default = None;
     }
     let mut mark = ColumnDef::new(name, DataTypeSnapshot::Boolean);

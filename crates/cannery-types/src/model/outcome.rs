@@ -8,8 +8,12 @@ use std::sync::Arc;
 use super::Model;
 use super::field::Values;
 use super::table::misfit;
+use crate::error::QueryError;
 use crate::error::{DbmsResult, TableError};
+use crate::linked;
 use crate::request::{FieldStructure, Outcome};
+use crate::value::Value;
+use crate::value::wide::Wide;
 
 /// Gives one `R` for each row of an outcome.
 pub(super) type ReadRows<R> = Arc<dyn Fn(Outcome) -> DbmsResult<Vec<R>> + Send + Sync>;
@@ -24,6 +28,24 @@ pub(super) fn each_row<M: Model, R: 'static>(read: fn(&mut Values) -> Option<R>)
         })?;
         Ok(rows)
     })
+}
+
+/// The computed columns that have wide integers. The database works those out as an `Int`, which may not fit.
+fn wide_results<'c>(columns: &'c [String], rows: &[Vec<Value>]) -> Vec<&'c str> {
+    let mut wide = Vec::new();
+    for (place, name) in columns.iter().enumerate() {
+        let is_computed = name.starts_with('#') || name.starts_with("agg");
+        let is_wide = |row: &Vec<Value>| {
+            row.get(place)
+                .and_then(Value::as_custom)
+                .and_then(Wide::of_value)
+                .is_some()
+        };
+        if is_computed && rows.iter().any(is_wide) {
+            wide.push(name.as_str());
+        }
+    }
+    wide
 }
 
 /// `read` takes a row's values, and stops after the first that does not fit.
@@ -41,6 +63,10 @@ fn visit_rows(
             key_places.push(place);
         }
     }
+    let wide_results = match linked::wide_integers::is_linked() {
+        true => wide_results(&columns, &outcome.rows),
+        false => Vec::new(),
+    };
     let mut row_key = Vec::new();
     for row in outcome.rows {
         if row.len() != columns.len() {
@@ -54,6 +80,9 @@ fn visit_rows(
         if read(&mut values).is_none() {
             let last_read = columns[..columns.len() - values.len()].last();
             let column = last_read.map_or("", String::as_str);
+            if wide_results.contains(&column) {
+                return Err(QueryError::NumericOverflow(String::new()).into());
+            }
             return Err(misfit(table, &row_key, column));
         }
     }

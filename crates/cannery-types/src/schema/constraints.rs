@@ -10,14 +10,19 @@ use crate::value::Value;
 /// What deleting a parent does to its children, whichever behaviour the delete asks for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum OnDelete {
+    /// They go too.
     Cascade,
+    /// They lose their key.
     SetNull,
+    /// It fails.
     Restrict,
 }
 
 impl OnDelete {
+    /// In the order of their stored numbers.
     pub const ALL: [Self; 3] = [Self::Cascade, Self::SetNull, Self::Restrict];
 
+    /// As the attribute spells it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Cascade => "cascade",
@@ -32,9 +37,11 @@ impl OnDelete {
 pub struct CompositeKey {
     /// Positions, which rise.
     pub columns: Vec<usize>,
+    /// The table referred to.
     pub table: String,
     /// What each of the columns refers to.
     pub referenced: Vec<String>,
+    /// With none, each delete chooses.
     pub on_delete: Option<OnDelete>,
 }
 
@@ -56,6 +63,7 @@ pub struct ReferenceSnapshot {
 /// A condition that no row may make false.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Check {
+    /// What errors call it.
     pub name: String,
     /// `None` for one that reads more than its own row's columns, which the engine refuses.
     pub condition: Option<Expr>,

@@ -14,6 +14,9 @@ use super::structure::Structure;
 use super::{CustomDataType, DataSize, DecodeError, Encode, MemoryResult, Value};
 use crate::codec::strict_option;
 
+const BASE32: &[u8; 32] = b"abcdefghijklmnopqrstuvwxyz234567";
+const BASE32_BITS: u32 = 5;
+const CHECKSUM_LETTERS: u32 = 7;
 const SUBACCOUNT_BYTES: usize = 32;
 const DEFAULT_SUBACCOUNT: [u8; SUBACCOUNT_BYTES] = [0; SUBACCOUNT_BYTES];
 
@@ -50,8 +53,12 @@ impl Account {
 
     fn checksum(&self, subaccount: &[u8]) -> String {
         let sum = crc32fast::hash(&[self.owner.as_slice(), subaccount].concat());
-        let text = data_encoding::BASE32_NOPAD.encode(&sum.to_be_bytes());
-        text.to_ascii_lowercase()
+        // A second use of the library that principals have for this adds 11 KB to every canister.
+        let padded = u64::from(sum) << (CHECKSUM_LETTERS * BASE32_BITS - u32::BITS);
+        let letter = |place: u32| {
+            char::from(BASE32[(padded >> (place * BASE32_BITS)) as usize % BASE32.len()])
+        };
+        (0..CHECKSUM_LETTERS).rev().map(letter).collect()
     }
 
     fn with_subaccount(text: &str) -> Option<Self> {
@@ -137,6 +144,7 @@ impl CustomDataType for Account {
 
 impl From<Account> for Value {
     fn from(account: Account) -> Self {
+        crate::linked::accounts::link();
         custom_value(&account, account.to_string())
     }
 }

@@ -64,11 +64,8 @@ impl CustomValue {
     }
 
     /// Its text, if it is a wide integer.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn digits(&self) -> Option<String> {
-        if !crate::linked::wide_integers::is_linked() {
-            return None;
-        }
         Wide::of_tag(&self.type_tag)?;
         Wide::text_of(&self.encoded)
     }
@@ -108,6 +105,9 @@ impl CustomValue {
             && let Some(account) = decode_custom::<super::Account>(&self.encoded)
         {
             return account.to_string();
+        }
+        if self.type_tag == ACCOUNT_TAG && !self.display.is_empty() {
+            return self.display.clone();
         }
         self.digits().unwrap_or_else(|| hex::encode(&self.encoded))
     }

@@ -18,6 +18,7 @@ use crate::linked;
 /// A `Nat` is below 2^512, and so is the size of an `Int`.
 const MAX_BYTES: usize = 64;
 const MAX_DIGITS: usize = 155;
+const RADIX: u32 = 10;
 const ZERO: u8 = 0x80;
 const MINUS_ONE: u8 = ZERO - 1;
 /// Stands for a number past the limit. No type holds it.
@@ -176,21 +177,57 @@ impl Wide {
         Some(BigInt::from_signed_bytes_be(&[&[sign], bytes].concat()))
     }
 
+    /// These two need no arithmetic to be linked, since a caller may meet a type that it was not built with.
     pub(crate) fn text_of(encoded: &[u8]) -> Option<String> {
-        match Self::as_i128(encoded) {
-            Some(narrow) => Some(narrow.to_string()),
-            None => Some(Self::as_big(encoded)?.to_string()),
+        let (is_negative, bytes) = split(encoded)?;
+        let mut size = [&[if is_negative { u8::MAX } else { 0 }], bytes].concat();
+        if is_negative {
+            negate(&mut size);
         }
+        let mut text = String::new();
+        while text.is_empty() || size.iter().any(|byte| *byte != 0) {
+            let mut rest = 0;
+            for byte in &mut size {
+                let part = rest << u8::BITS | u32::from(*byte);
+                *byte = (part / RADIX) as u8;
+                rest = part % RADIX;
+            }
+            text.insert(0, char::from_digit(rest, RADIX)?);
+        }
+        if is_negative {
+            text.insert(0, '-');
+        }
+        Some(text)
     }
 
     /// Takes decimal digits, perhaps after a sign.
     pub(crate) fn parse(self, text: &str) -> Option<Vec<u8>> {
         let digits = text.strip_prefix(['-', '+']).unwrap_or(text);
-        let is_plain = digits.bytes().all(|digit| digit.is_ascii_digit());
-        if !linked::wide_integers::is_linked() || !is_plain || digits.len() > MAX_DIGITS {
+        if digits.is_empty() || digits.len() > MAX_DIGITS {
             return None;
         }
-        Some(Self::of_big(&text.parse().ok()?)).filter(|encoded| self.holds(encoded))
+        let mut bytes = [0; MAX_BYTES + 1];
+        for digit in digits.chars() {
+            let mut carry = digit.to_digit(RADIX)?;
+            for byte in bytes.iter_mut().rev() {
+                carry += u32::from(*byte) * RADIX;
+                *byte = carry as u8;
+                carry >>= u8::BITS;
+            }
+        }
+        let is_negative = text.starts_with('-') && bytes.iter().any(|byte| *byte != 0);
+        if is_negative {
+            negate(&mut bytes);
+        }
+        Some(join(is_negative, &bytes)).filter(|encoded| self.holds(encoded))
+    }
+}
+
+/// In two's complement.
+fn negate(bytes: &mut [u8]) {
+    let mut carry = true;
+    for byte in bytes.iter_mut().rev() {
+        (*byte, carry) = (!*byte).overflowing_add(carry.into());
     }
 }
 

@@ -388,3 +388,57 @@ fn a_migration_widens_an_integer_and_never_narrows_one() {
         Migration(MigrationError::IncompatibleType { .. })
     );
 }
+
+#[test]
+fn a_long_literal_is_exact_wherever_it_stands() {
+    let db = Db::new("t: n Nat key");
+    let long = "100000000000000000000000000001";
+    db.sql(&format!(
+        "INSERT INTO t VALUES (1), (CASE WHEN 1 THEN {long} + 1 ELSE 0 END)"
+    ))
+    .unwrap();
+    assert_eq!(
+        db.sql(&format!("SELECT n FROM t WHERE n + {long} = {long} + 1"))
+            .unwrap(),
+        "1"
+    );
+    let all = db
+        .sql(&format!("SELECT n FROM t UNION ALL SELECT {long} * 2"))
+        .unwrap();
+    assert_eq!(
+        all,
+        "1\n100000000000000000000000000002\n200000000000000000000000000002"
+    );
+}
+
+#[test]
+fn counters_clamps_and_results_know_their_limits() {
+    let db = Db::new("t: id Nat key auto");
+    db.add("t", [row![i128::MAX]]).unwrap();
+    assert_fails!(
+        db.add("t", [row![Value::Null]]),
+        Memory(MemoryError::AutoincrementOverflow(_))
+    );
+
+    let clamp = |value: Value| {
+        ClampSanitizer { min: -1, max: 9 }
+            .sanitize(value)
+            .unwrap()
+            .to_string()
+    };
+    assert_eq!(
+        [
+            500_u128.into(),
+            u128::MAX.into(),
+            (Int::from(i128::MIN) * 2_i32).into(),
+            3_i128.into()
+        ]
+        .map(clamp),
+        ["9", "9", "-1", "3"]
+    );
+
+    let below_zero = ledger()
+        .live()
+        .run(Balance::all().select(Balance::FIELDS.locked() - 9));
+    assert_fails!(below_zero, Query(QueryError::NumericOverflow(_)));
+}

@@ -3,6 +3,7 @@
 use cannery::prelude::*;
 
 use crate::support::*;
+use crate::transactions::{batch_as, call};
 
 #[derive(Table, Clone, Debug, PartialEq)]
 #[table = "teams"]
@@ -311,4 +312,134 @@ fn a_step_takes_a_value_only_from_one_earlier_row() {
         .batch(Batch::new([players(id(2)), sign(1, "id")]))
         .unwrap();
     assert_eq!(db.rows("contracts"), [row![2_u32]]);
+}
+
+#[test]
+fn rows_that_are_alike_for_a_while_keep_their_order() {
+    let db = Db::new("t: id Int32 key, mail Text unique, n Int32");
+    db.add("t", [row![1, "a", 1], row![2, "b", 3], row![3, "c", 2]])
+        .unwrap();
+    let transaction = db.begin();
+    transaction.apply(Operation::DeferConstraints).unwrap();
+    transaction
+        .apply(set("t", "mail", "z", Filter::All))
+        .unwrap();
+    for rest in [
+        "WHERE mail = 'z' ORDER BY n DESC",
+        "ORDER BY mail, n DESC LIMIT 3",
+    ] {
+        let (read, _) = db.translate(&format!("SELECT id FROM t {rest}")).unwrap();
+        assert_eq!(
+            transaction.apply(read).unwrap().rows,
+            [row![2], row![3], row![1]],
+            "{rest}"
+        );
+    }
+}
+
+#[test]
+fn a_caller_who_cannot_read_is_shown_no_part_of_a_key() {
+    let db = league();
+    let mut perms = IdentityPerms::default();
+    perms
+        .per_table
+        .push((table_fingerprint("lockers"), TablePerms::UPDATE));
+    let update = Batch::new([set("lockers", "number", 9_u8, Filter::All)]);
+    let error = batch_as(&db, call(&db, "ada", &perms, None), update).unwrap_err();
+    assert!(matches!(
+        error.cause(),
+        DbmsError::Query(QueryError::BrokenForeignKeyReference {
+            key: Value::Null,
+            ..
+        })
+    ));
+}
+
+#[test]
+fn a_batch_that_only_defers_and_reads_is_not_remembered() {
+    let db = league();
+    let before = db.image();
+    db.live()
+        .run(Team::all().defer_constraints().idempotency_key("key"))
+        .unwrap();
+    assert!(db.image() == before);
+}
+
+fn with_actions(schema: &str, cascading: &str) -> Db {
+    let mut all = tables(schema);
+    for column in all.iter_mut().flat_map(|table| &mut table.columns) {
+        if column.name == cascading {
+            column.set_on_delete(cannery::__private::OnDelete::Cascade);
+        }
+    }
+    Db::open(Memory::default(), &all)
+}
+
+#[test]
+fn a_sweep_spares_the_children_of_a_row_that_must_stay() {
+    let db = with_actions(
+        "users: id Int32 key; posts: id Int32 key, owner Int32 ->users.id; bills: id Int32 key ->users.id",
+        "owner",
+    );
+    db.add("users", [row![1]]).unwrap();
+    db.add("bills", [row![1]]).unwrap();
+    db.add("posts", (0..3000).map(|id| row![id, 1])).unwrap();
+    db.limit_work(20_000_000);
+    let first_call = db.apply(delete("users", Filter::All).at(PageAt::First));
+    assert_fails!(
+        first_call,
+        Query(QueryError::ForeignKeyConstraintViolation { .. })
+    );
+}
+
+#[test]
+fn a_sweep_takes_children_that_refer_to_each_other_in_any_order_of_tables() {
+    let lines = "lines: id Int32 key, owner Int32 ->orders.id";
+    let parcels = "parcels: id Int32 key ->lines.id, owner Int32 ->orders.id";
+    for [first, second] in [[lines, parcels], [parcels, lines]] {
+        let db = with_actions(&format!("orders: id Int32 key; {first}; {second}"), "owner");
+        db.sql("INSERT INTO orders VALUES (1)").unwrap();
+        db.add("lines", pairs(1..2)).unwrap();
+        db.add("parcels", pairs(1..2)).unwrap();
+        assert_eq!(
+            db.apply(delete("orders", Filter::All).at(PageAt::First))
+                .unwrap()
+                .count,
+            1
+        );
+    }
+}
+
+#[test]
+fn a_check_with_no_result_is_named() {
+    #[derive(Table, Clone, Debug)]
+    #[table = "shares"]
+    #[check("fair", |share| (share.id() / share.parts()).ge(0))]
+    struct Share {
+        #[primary_key]
+        id: i32,
+        parts: i32,
+    }
+    database!(db, Share = "shares");
+    let error = db
+        .run(Share::create().id(1).parts(0))
+        .unwrap_err()
+        .to_string();
+    assert!(
+        error.contains("'fair' of 'shares'") && error.contains("division by zero"),
+        "{error}"
+    );
+}
+
+#[test]
+fn distinct_texts_are_joined_without_their_case() {
+    let mut all = tables("t: id Int32 key, name Text");
+    all[0].columns[1].folds_case = true;
+    let db = Db::open(Memory::default(), &all);
+    db.add("t", [row![1, "Bob"], row![2, "BOB"], row![3, "al"]])
+        .unwrap();
+    assert_eq!(
+        db.sql("SELECT group_concat(DISTINCT name) FROM t").unwrap(),
+        "Bob,al"
+    );
 }

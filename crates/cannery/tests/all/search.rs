@@ -301,11 +301,12 @@ fn scripts_without_spaces_are_found_by_their_letters() {
         "Straße Łódź",
         "서울 여행",
     ]);
-    let cases: [(&str, &[i128]); 8] = [
+    let cases: [(&str, &[i128]); 9] = [
         ("東京", &[0]),
         ("京都", &[0, 1]),
         ("コーヒー", &[2]),
         ("コー", &[]),
+        ("コー*", &[2]),
         ("แมว", &[3]),
         ("STRASSE lodz", &[4]),
         ("서울", &[5]),
@@ -332,6 +333,7 @@ fn a_search_is_only_words_and_has_limits() {
     let many = String::from_iter((0..101).map(|number| format!("w{number} ")));
     for (refused, cause) in [
         (found(&many), "100 words"),
+        (found(&format!("{long}*")), "128 bytes"),
         (found(&long.repeat(3)), "10000 bytes"),
         (db.ids("notes", Filter::search("rank", "1")), "#[search]"),
     ] {
@@ -346,6 +348,7 @@ fn sql_searches_words_and_lists() {
     for (condition, ids) in [
         ("body MATCH 'red'", "0\n1"),
         ("notes.body MATCH 'ca' || '*' AND rank > 0", "2"),
+        ("body MATCH NULL", ""),
         ("body NOT MATCH 'cats'", "1"),
         (r#"has_any(tags, '["0", "2", "9"]')"#, "0\n2"),
         (
@@ -379,4 +382,75 @@ fn sql_searches_words_and_lists() {
         "2"
     );
     db.check_integrity();
+}
+
+/// Every page of a query, under a budget that ends many of them early.
+fn paged(db: &Db, query: &Query, first: PageAt) -> Vec<Row> {
+    let is_backward = first == PageAt::Last;
+    let mut pages = Vec::new();
+    let mut next = Some(first);
+    while let Some(at) = next {
+        let page = db
+            .apply(Operation::Page {
+                table: "t".into(),
+                query: query.clone(),
+                at,
+                include: Vec::new(),
+            })
+            .unwrap();
+        next = if is_backward {
+            page.previous
+        } else {
+            page.next
+        };
+        pages.insert(if is_backward { 0 } else { pages.len() }, page.rows);
+    }
+    pages.concat()
+}
+
+#[test]
+fn a_page_that_ends_at_a_row_of_another_value_loses_none() {
+    let mut table = tables("t: tenant Int32 key, id Int32 key, x Int32, body Text").remove(0);
+    table.columns[3].has_terms = true;
+    let db = Db::open(Memory::default(), &[table]);
+    let row = |n: i32| {
+        row![
+            n / 600,
+            n % 600,
+            n / 7 % 3,
+            if n % 5 == 0 { "cat" } else { "dog" }
+        ]
+    };
+    db.add("t", (0..1800).map(row)).unwrap();
+    let is_one = |column| Filter::eq(column, 1.into());
+    let cats = || Filter::search("body", "cat");
+    for (filter, order) in [
+        (is_one("tenant").and(cats()), "id"),
+        (is_one("x").and(cats()), "x"),
+        (is_one("x"), "x"),
+    ] {
+        let mut query = Query::builder().filter(filter).order_by_asc(order).build();
+        db.limit_work(i64::MAX);
+        let all = db.apply(select("t", query.clone())).unwrap().rows;
+        assert!(all.len() > 100);
+        query.limit = Some(500);
+        for work in [1_000_000, 1_500_000] {
+            db.limit_work(work);
+            assert!(
+                paged(&db, &query, PageAt::First) == all && paged(&db, &query, PageAt::Last) == all,
+                "{query:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_list_that_is_a_key_gets_no_index_of_items() {
+    for schema in ["t: id Int32 key, tags Json unique", "t: tags Json key"] {
+        let mut db = Db::new(schema);
+        let mut indexed = tables(schema);
+        indexed[0].columns.last_mut().unwrap().has_terms = true;
+        db.reopen_as(&indexed);
+        assert!(!db.live().has_drift().unwrap());
+    }
 }

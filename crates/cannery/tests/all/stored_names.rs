@@ -199,3 +199,105 @@ fn a_migration_keeps_the_values_under_their_new_names_and_options() {
     );
     db.check_integrity();
 }
+
+macro_rules! places {
+    ($module:ident, $inner:ty, { $($more:tt)* }) => {
+        mod $module {
+            use super::*;
+
+            #[derive(Embed, Clone, Debug, PartialEq)]
+            pub struct Whole {
+                pub lat: Option<i32>,
+            }
+
+            #[derive(Embed, Clone, Debug, PartialEq)]
+            pub struct Site {
+                pub geo: $inner,
+                $($more)*
+            }
+
+            #[derive(Embed, Clone, Debug, PartialEq)]
+            pub enum State {
+                Open,
+                Held { at: $inner },
+            }
+
+            #[derive(Table, Clone, Debug)]
+            #[table = "places"]
+            pub struct Place {
+                #[primary_key]
+                pub id: u32,
+                pub site: Option<Site>,
+                pub state: State,
+            }
+        }
+    };
+}
+
+places!(before, Whole, {});
+places!(after, Option<Whole>, { #[default = 7] pub floor: i32, });
+
+#[test]
+fn a_migration_fills_new_parts_only_where_their_whole_is_present() {
+    let mut db = Db::open(Memory::default(), &[before::Place::describe()]);
+    let geo = before::Whole { lat: None };
+    let place = before::Place::create;
+    let rows = (
+        place().id(1).state(before::State::Held { at: geo.clone() }),
+        place()
+            .id(2)
+            .site(before::Site { geo })
+            .state(before::State::Open),
+    );
+    db.live().run(rows).unwrap();
+    db.reopen_as(&[after::Place::describe()]);
+    db.live().migrate(MigrationPolicy::default()).unwrap();
+
+    let geo = Some(after::Whole { lat: None });
+    let place = after::Place::FIELDS;
+    let found = db
+        .live()
+        .run(after::Place::all().select((place.site(), place.state())))
+        .unwrap();
+    let held = after::State::Held { at: geo.clone() };
+    assert_eq!(
+        found,
+        [
+            (None, held),
+            (Some(after::Site { geo, floor: 7 }), after::State::Open)
+        ]
+    );
+    db.check_integrity();
+}
+
+#[test]
+fn a_flag_that_is_false_is_no_optional_struct() {
+    #[derive(Table, Clone, Debug)]
+    #[table = "t"]
+    struct Pin {
+        #[primary_key]
+        id: i32,
+        geo: Option<before::Whole>,
+    }
+    let mut db = Db::new("t: id Int32 key, geo Boolean");
+    db.add("t", [row![1, false]]).unwrap();
+    db.reopen_as(&[Pin::describe()]);
+    assert_fails!(
+        db.live().migrate(MigrationPolicy::default()),
+        Migration(MigrationError::ConstraintViolation { .. })
+    );
+}
+
+#[test]
+fn an_earlier_value_equals_what_the_same_value_would() {
+    let db = films();
+    let film = Film::FIELDS;
+    let alike = Film::create().title("On").rating(Rating::Pg13).then(|new| {
+        let count = |condition| Film::filter(condition).count();
+        (
+            count(film.rating().eq(new.get(film.rating()))),
+            count(film.studio().eq(new.get(film.studio()))),
+        )
+    });
+    assert_eq!(db.live().run(alike).unwrap().1, (2, 3));
+}

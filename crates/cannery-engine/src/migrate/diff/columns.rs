@@ -1,6 +1,6 @@
 //! What changes in one column: its name, its type and its constraints, or that it is new.
 
-use cannery_types::__private::TableDef;
+use cannery_types::__private::{TableDef, linked};
 use cannery_types::{
     ColumnChanges, ColumnDef, ColumnSnapshot, Generated, MigrationError, MigrationOp, Value,
 };
@@ -180,13 +180,30 @@ fn transform(
     Ok(())
 }
 
-/// Gives the target its next column. `has_stored_parts` is for the column that says whether an optional struct is there.
+/// For a new column of an optional struct that has stored ones: what it holds where the struct is there.
+pub(super) fn implied_value(
+    def: &TableDef,
+    sources: &[Option<usize>],
+    position: usize,
+) -> Option<Value> {
+    let is_in_stored_struct = |mark: usize| {
+        let columns = mark..=mark + def.columns[mark].optional_parts;
+        columns.contains(&position) && sources[columns].iter().any(Option::is_some)
+    };
+    if is_in_stored_struct(position) {
+        return Some(true.into());
+    }
+    let default = def.columns[position].default_if_present.clone();
+    default.filter(|_| (0..position).any(is_in_stored_struct))
+}
+
+/// Gives the target its next column.
 pub(super) fn add_column(
     steps: &mut Steps,
     target: &mut Target,
     def: &TableDef,
     snapshot: &ColumnSnapshot,
-    has_stored_parts: bool,
+    implied: Option<Value>,
 ) -> Result<()> {
     let position = target.origins.len();
     let new = &def.columns[position];
@@ -195,10 +212,10 @@ pub(super) fn add_column(
 
     let from_hook = def.default_value.and_then(|hook| hook(&new.name));
     steps.uses_hooks |= from_hook.is_some();
-    let is_generated = from_hook.is_none() && !has_stored_parts && differs_by_row(new, &notes);
+    let is_generated = from_hook.is_none() && implied.is_none() && differs_by_row(new, &notes);
     let mut fill = Value::Null;
     if !is_generated {
-        let given = from_hook.or(has_stored_parts.then_some(true.into()));
+        let given = from_hook.or(implied);
         let given = given.or_else(|| new.default.clone());
         let value = given.or_else(|| generate(new));
         fill = value.unwrap_or_default();
@@ -214,6 +231,13 @@ pub(super) fn add_column(
         target.references.push(position);
     }
     target.is_rebuilt |= is_generated;
+    if !fill.is_null()
+        && (new.is_in_variant() || new.optional_parts > 0)
+        && linked::optional_parts::is_linked()
+    {
+        target.filled_if_present.push(position);
+        target.is_rebuilt = true;
+    }
     // A required field of a variant that rows already have would be missing from them.
     let is_required_in_variant = new.is_required_in_variant();
     let is_unchecked =

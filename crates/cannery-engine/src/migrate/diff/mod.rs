@@ -8,7 +8,7 @@ mod steps;
 use cannery_types::__private::Schema;
 use cannery_types::{ColumnDef, MigrationOp};
 
-use self::columns::{KeptColumn, add_column, alter_column};
+use self::columns::{KeptColumn, add_column, alter_column, implied_value};
 use self::constraints::{alter_checks, alter_composite_keys};
 use self::indexes::{alter_indexes, alter_primary_key};
 use self::steps::{Phase, Steps};
@@ -153,15 +153,8 @@ fn alter_table(
     let mut target = Target::continuing(def, old, source);
     for (column, column_source) in column_sources.iter().enumerate() {
         let Some(old_position) = *column_source else {
-            let parts = &column_sources[column + 1..][..def.columns[column].optional_parts];
-            let has_stored_parts = parts.iter().any(Option::is_some);
-            add_column(
-                steps,
-                &mut target,
-                def,
-                &after.columns[column],
-                has_stored_parts,
-            )?;
+            let implied = implied_value(def, column_sources, column);
+            add_column(steps, &mut target, def, &after.columns[column], implied)?;
             continue;
         };
         let old_column = &old.columns[old_position];

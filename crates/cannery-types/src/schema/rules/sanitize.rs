@@ -5,6 +5,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::Sanitize;
 use crate::error::{DbmsError, DbmsResult};
+use crate::value::wide::Wide;
 use crate::value::{DataTypeSnapshot, DateTime, Text, Value};
 
 const URL_RESERVED: &AsciiSet = &NON_ALPHANUMERIC
@@ -100,7 +101,13 @@ impl Sanitize for ClampUnsignedSanitizer {
 }
 
 fn clamp(value: Value, min: i128, max: i128) -> DbmsResult<Value> {
+    let mut number = value.as_integer();
     let data_type = match value {
+        Value::Custom(ref custom) if let Some(wide) = Wide::of_value(custom) => {
+            let is_negative = custom.encoded < Wide::of_i128(0);
+            number = number.or(Some(if is_negative { i128::MIN } else { i128::MAX }));
+            wide.data_type()
+        }
         Value::Int8(_) => DataTypeSnapshot::Int8,
         Value::Int16(_) => DataTypeSnapshot::Int16,
         Value::Int32(_) => DataTypeSnapshot::Int32,
@@ -111,8 +118,7 @@ fn clamp(value: Value, min: i128, max: i128) -> DbmsResult<Value> {
         Value::Uint64(_) => DataTypeSnapshot::Uint64,
         other => return Ok(other),
     };
-    let clamped = value
-        .as_integer()
+    let clamped = number
         .filter(|_| min <= max)
         .and_then(|n| Value::from_integer(n.clamp(min, max), &data_type));
     clamped.ok_or_else(|| DbmsError::Sanitize(format!("no {data_type} is between {min} and {max}")))
