@@ -186,7 +186,9 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
                 .renamed_from
                 .iter()
                 .map(|old| format!("_{}_", snake_case(old)));
-            let rules = quote!(.in_variant().prefix_renamed_from(#name, &[#(#former),*]));
+            let variant = &shape.name;
+            let rules =
+                quote!(.in_variant(#name, #variant).prefix_renamed_from(#name, &[#(#former),*]));
             (format!("_{}_", snake_case(&shape.name)), rules)
         } else {
             ("_".into(), quote!())

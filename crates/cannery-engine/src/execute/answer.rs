@@ -94,6 +94,7 @@ fn with_includes(
     let mut outcome = outcome_of(store, names.collect(), std::mem::take(&mut output.rows))?;
     outcome.next = output.next.take();
     outcome.previous = output.previous.take();
+    outcome.related = Vec::with_capacity(select.includes.len());
     for include in &select.includes {
         let mut related = Output::new(&include.select);
         if linked::composite_keys::is_linked() && !include.further_links.is_empty() {

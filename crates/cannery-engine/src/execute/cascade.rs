@@ -10,7 +10,7 @@ use cannery_types::Value;
 
 use super::write::Writer;
 use crate::error::Result;
-use crate::rows::{ForeignKey, Reach, Table};
+use crate::rows::{ForeignKey, Reach, Table, Timing};
 
 /// About the heap that a row takes while it waits, besides its keys.
 const WAITING_ROW_BYTES: usize = 200;
@@ -119,24 +119,24 @@ impl Writer<'_, '_> {
         Ok(())
     }
 
-    /// Those of a table that refers to its siblings come last, to be followed first. It fails, before anything below the
-    /// row is deleted, if the row has a child that will stay.
+    /// The last is followed first. It fails, before anything below the row is deleted, if the row has a child that will
+    /// stay.
     fn keys_to_follow(
         &mut self,
         reach: &Reach,
         table: &Table,
         row: &[Value],
     ) -> Result<Vec<(usize, Vec<u8>)>> {
-        let rank = |place: usize| reach.ancestors[table.children[place].child];
-        let mut referred: Vec<(usize, Vec<u8>)> = Vec::new();
-        for (place, foreign_key) in table.children.iter().enumerate() {
+        let mut referred = Vec::new();
+        for place in reach.order_of_keys(table) {
+            let foreign_key = &table.children[place];
             let Some(key) = table.reference_in(foreign_key.parent_columns(table), row) else {
                 continue;
             };
             if foreign_key.action(reach.is_asked_for) != OnDelete::Restrict {
-                let at = referred.partition_point(|(other, _)| rank(*other) <= rank(place));
-                referred.insert(at, (place, key));
-            } else if !reach.tables.contains(&foreign_key.child)
+                referred.push((place, key));
+            } else if !reach.may_delete_from(foreign_key.child)
+                && self.store.timing == Timing::EachOperation
                 && self.store.has_child(foreign_key, &key)?
             {
                 return Err(self.store.restricted_by(foreign_key));

@@ -6,7 +6,7 @@ use super::checks::truth_for_row;
 use super::insert::spread;
 use super::write::{Returned, Writer, Written};
 use crate::bind::{Insert, Resolution};
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::format::KeyRange;
 use crate::rows::{Filler, Table, apply_rules, in_row};
 
@@ -108,6 +108,12 @@ impl Writer<'_, '_> {
                     &mut keys,
                 )?;
             }
+        }
+        if keys.len() > 1 && !resolution.assignments.0.is_empty() {
+            refuse!(
+                "while constraints are deferred, several rows of '{}' have that key",
+                table.name()
+            );
         }
         Ok(keys.into_iter().next())
     }

@@ -154,8 +154,16 @@ impl<'a> Cell<'a> {
 
     /// An integer as a decimal, a date as a time, or the reverse, to compare with a column of `kind`. The flag is false
     /// if that dropped a fraction, and the value is then the one below.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn as_kind(self, kind: Kind) -> (Self, bool) {
+        match self {
+            Self::Int(_) if kind != Kind::Decimal => (self, true),
+            _ => self.converted(kind),
+        }
+    }
+
+    #[inline(never)]
+    fn converted(self, kind: Kind) -> (Self, bool) {
         match self {
             Self::Int(integer) if kind == Kind::Decimal => {
                 match rust_decimal::Decimal::try_from_i128_with_scale(integer, 0) {

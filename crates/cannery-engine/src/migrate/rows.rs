@@ -173,26 +173,32 @@ impl Carried<'_> {
             }
             row.push(value);
         }
-        if linked::optional_parts::is_linked() {
-            self.clear_absent_parts(&mut row);
+        for position in &self.conversion.target.filled_if_present {
+            if !self.is_present(*position, &row) {
+                row[*position] = Value::Null;
+            }
         }
         Ok(row)
     }
 
-    /// Only the Rust type knows which columns a row's variants and absent structs leave NULL, so it is asked.
-    fn clear_absent_parts(&self, row: &mut [Value]) {
+    /// Whether the row has the variant or the optional struct that a new column belongs to.
+    fn is_present(&self, position: usize, row: &[Value]) -> bool {
         let Conversion { new, target, .. } = self.conversion;
-        let mut filled = target.filled_if_present.clone();
-        while !filled.is_empty()
-            && let Some(misfit) = new.misfit_in(row)
+        let columns = new.columns();
+        if let (Some(whole), Some(part_of)) =
+            (new.def.whole_of(position), &columns[position].part_of)
+            && row[whole] != part_of.value
         {
-            let holds_misfit =
-                |own: &usize| (*own..=own + new.columns()[*own].optional_parts).contains(&misfit);
-            let Some(innermost) = filled.iter().rposition(holds_misfit) else {
-                return;
-            };
-            row[filled.remove(innermost)] = Value::Null;
+            return false;
         }
+        // Columns that were nullable each by itself have no struct where a required one is NULL.
+        let is_missing = |part: usize| {
+            matches!(target.origins[part], Origin::Kept(_) | Origin::Retyped(..))
+                && columns[part].is_required_in_variant()
+                && new.def.whole_of(part) == Some(position)
+                && row[part].is_null()
+        };
+        !(position + 1..=position + columns[position].optional_parts).any(is_missing)
     }
 
     fn value_for(

@@ -85,7 +85,7 @@ fn choose(
         });
     }
     let may_repeat = statistics.is_deferring;
-    let mut candidates = Vec::new();
+    let mut candidates = Vec::with_capacity(table.indexes.len());
     for index in 0..table.indexes.len() {
         let mut candidate = narrow(table, index, &source.filter);
         if candidate.finds_one_row() && (index == PRIMARY || !may_repeat) {

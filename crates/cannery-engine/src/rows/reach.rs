@@ -3,57 +3,106 @@
 use cannery_types::__private::{OnDelete, linked};
 
 use super::store::RowStore;
-use super::table::Table;
+use super::{ForeignKey, Table};
 
 pub(crate) struct Reach {
     /// Whether the delete asks for a cascade, also where a foreign key declares nothing.
     pub(crate) is_asked_for: bool,
-    /// Those that it may delete from.
-    pub(crate) tables: Vec<usize>,
-    /// For each table, how many it refers to, directly or not.
-    pub(crate) ancestors: Vec<usize>,
+    /// Each table that it may delete from, and the places of its children's keys: the one to follow first is last.
+    orders: Vec<(usize, Vec<usize>)>,
 }
 
-/// The tables that some keys lead to from one, and that one.
-fn led_to(first: usize, next: &dyn Fn(usize) -> Vec<usize>) -> Vec<usize> {
-    let mut found = vec![first];
-    let mut unvisited = vec![first];
-    while let Some(table) = unvisited.pop() {
-        for other in next(table) {
-            if !found.contains(&other) {
-                found.push(other);
-                unvisited.push(other);
-            }
+impl Reach {
+    pub(crate) fn may_delete_from(&self, table: usize) -> bool {
+        self.orders.iter().any(|(own, _)| *own == table)
+    }
+
+    pub(crate) fn order_of_keys(&self, table: &Table) -> Vec<usize> {
+        let place = table.children.first().map(|key| key.parent);
+        match self.orders.iter().find(|(own, _)| Some(*own) == place) {
+            Some((_, order)) => order.clone(),
+            None => (0..table.children.len()).collect(),
         }
     }
-    found
+}
+
+#[derive(Clone, Copy)]
+struct Graph<'t> {
+    tables: &'t [Table],
+    is_asked_for: bool,
+}
+
+impl Graph<'_> {
+    fn cascades(self, key: &ForeignKey) -> bool {
+        key.action(self.is_asked_for) == OnDelete::Cascade
+    }
+
+    /// The tables that cascades lead to from one, and that one.
+    fn below(self, first: usize) -> Vec<usize> {
+        let mut found = vec![first];
+        let mut unvisited = vec![first];
+        while let Some(table) = unvisited.pop() {
+            for key in &self.tables[table].children {
+                if self.cascades(key) && !found.contains(&key.child) {
+                    found.push(key.child);
+                    unvisited.push(key.child);
+                }
+            }
+        }
+        found
+    }
+
+    /// Whether rows of some tables may hold on to rows of others by a key that does not cascade.
+    fn holds(self, holders: &[usize], held: &[usize]) -> bool {
+        let mut keys = holders
+            .iter()
+            .flat_map(|table| &self.tables[*table].parents);
+        keys.any(|key| !self.cascades(key) && held.contains(&key.parent))
+    }
+
+    /// A key waits for those whose rows hold on to its own.
+    fn order_of_keys(self, table: usize) -> Vec<usize> {
+        let keys = &self.tables[table].children;
+        let deleted_by = |key: &ForeignKey| {
+            if self.cascades(key) {
+                self.below(key.child)
+            } else {
+                Vec::new()
+            }
+        };
+        let deleted: Vec<Vec<usize>> = keys.iter().map(deleted_by).collect();
+        let mut waiting: Vec<usize> = (0..keys.len()).collect();
+        let mut order = Vec::new();
+        while let Some(last) = waiting.len().checked_sub(1) {
+            let is_free = |own: &usize| {
+                let mut others = waiting.iter().filter(|other| *other != own);
+                !others.any(|other| self.holds(&deleted[*other], &deleted[*own]))
+            };
+            let next = waiting.iter().rposition(is_free).unwrap_or(last);
+            order.insert(0, waiting.remove(next));
+        }
+        order
+    }
 }
 
 impl RowStore<'_> {
     pub(crate) fn reach_of(&self, table: &Table, is_asked_for: bool) -> Reach {
-        let all = &self.tables.0;
-        let mut reach = Reach {
+        let graph = Graph {
+            tables: &self.tables.0,
             is_asked_for,
-            tables: Vec::new(),
-            ancestors: vec![0; all.len()],
         };
+        let mut orders = Vec::new();
         // With no declared action, a cascade follows every key, and may do so in any order.
-        let Some(first) = table
-            .children
-            .first()
-            .filter(|_| linked::delete_actions::is_linked())
-        else {
-            return reach;
-        };
-        reach.tables = led_to(first.parent, &|own| {
-            let keys = all[own].children.iter();
-            let cascading = keys.filter(|key| key.action(is_asked_for) == OnDelete::Cascade);
-            cascading.map(|key| key.child).collect()
-        });
-        let parents_of = |own: usize| all[own].parents.iter().map(|key| key.parent).collect();
-        for (place, count) in reach.ancestors.iter_mut().enumerate() {
-            *count = led_to(place, &parents_of).len();
+        if linked::delete_actions::is_linked()
+            && let Some(key) = table.children.first()
+        {
+            for reached in graph.below(key.parent) {
+                orders.push((reached, graph.order_of_keys(reached)));
+            }
         }
-        reach
+        Reach {
+            is_asked_for,
+            orders,
+        }
     }
 }

@@ -170,7 +170,7 @@ impl<'a> FieldRules<'a> {
     }
 
     /// For the field of an enum's variant, which is NULL in the rows of the other variants.
-    pub fn in_variant(&mut self) -> &mut Self {
-        self.each(&mut ColumnDef::put_in_variant)
+    pub fn in_variant(&mut self, column: &str, variant: &str) -> &mut Self {
+        self.each(&mut |part| part.put_in_variant(column, variant.into()))
     }
 }

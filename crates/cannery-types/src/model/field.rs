@@ -151,8 +151,7 @@ fn same_number(value: &Value, data_type: &DataTypeSnapshot) -> Option<Value> {
             let narrow = wide.0 as f32;
             (Float64(narrow.into()) == *wide).then(|| narrow.into())
         }
-        (_, DataTypeSnapshot::Custom(_)) => None,
-        _ => Value::from_integer(value.as_integer()?, data_type),
+        _ => Value::from_narrow_integer(value.as_integer()?, data_type),
     }
 }
 

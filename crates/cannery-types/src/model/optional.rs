@@ -39,10 +39,14 @@ impl<T: Scalar> Optional for T {
 fn make_struct_optional(name: &str, columns: &mut Vec<ColumnDef>, start: usize) {
     linked::optional_parts::link();
     for part in &mut columns[start..] {
-        part.put_in_variant();
-        // It would also go to the rows in which the whole is absent.
-        part.default_if_present = part.default.take().or(part.default_if_present.take());
-        part.computed_default = None;
+        part.put_in_variant(name, true.into());
+        // An insert would also give it to the rows in which the whole is absent.
+        let default = part.default.take();
+        if let (Some(whole), Some(default), None) =
+            (&mut part.part_of, default, part.computed_default.take())
+        {
+            whole.default = Some(default);
+        }
     }
     let mut mark = ColumnDef::new(name, DataTypeSnapshot::Boolean);
     mark.optional_parts = columns.len() - start;

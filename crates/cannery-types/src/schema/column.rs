@@ -35,6 +35,17 @@ pub struct ComputedDefault {
     pub part: usize,
 }
 
+/// The rows in which a column is more than NULL: those that have this value in another.
+#[derive(Debug, Clone)]
+pub struct PartOf {
+    /// The enum's column, or the one that says whether the struct is there.
+    pub column: String,
+    /// The variant's name, or TRUE.
+    pub value: Value,
+    /// In an optional struct: the part's literal `#[default]`, which only a migration uses.
+    pub default: Option<Value>,
+}
+
 /// One column of a table.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -69,9 +80,9 @@ pub struct ColumnDef {
     /// For the column that says whether an optional struct is there: how many after it are that struct's.
     #[doc(hidden)]
     pub optional_parts: usize,
-    /// For a part of an optional struct: its `#[default]`, which only a migration uses.
+    /// For a part of a variant or of an optional struct, the innermost of those.
     #[doc(hidden)]
-    pub default_if_present: Option<Value>,
+    pub part_of: Option<Box<PartOf>>,
     #[doc(hidden)]
     pub renamed_from: Vec<String>,
     /// In an embedded type: each name on the way to it, outermost first, with its former names.
@@ -126,7 +137,7 @@ impl ColumnDef {
             folds_case: false,
             has_terms: false,
             optional_parts: 0,
-            default_if_present: None,
+            part_of: None,
             renamed_from: Vec::new(),
             refinement: String::new(),
             renamed_variants: Vec::new(),
@@ -184,7 +195,14 @@ impl ColumnDef {
     }
 
     /// For a part of an enum's variant or of an optional struct, which is NULL in the rows that do not have that.
-    pub(crate) fn put_in_variant(&mut self) {
+    pub(crate) fn put_in_variant(&mut self, column: &str, value: Value) {
+        self.part_of.get_or_insert_with(|| {
+            Box::new(PartOf {
+                column: column.into(),
+                value,
+                default: None,
+            })
+        });
         let mark = if self.nullable {
             OPTIONAL_IN_VARIANT
         } else {

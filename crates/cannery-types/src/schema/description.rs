@@ -162,6 +162,14 @@ impl TableDef {
         references
     }
 
+    /// For a part of a variant or of an optional struct: the position of the column that says whether a row has that.
+    pub fn whole_of(&self, part: usize) -> Option<usize> {
+        let whole = self.columns[part].part_of.as_ref()?;
+        self.columns[..part]
+            .iter()
+            .rposition(|column| column.name == whole.column)
+    }
+
     /// The names of the columns at these positions.
     pub fn names(&self, columns: &[usize]) -> Vec<String> {
         columns

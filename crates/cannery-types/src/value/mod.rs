@@ -217,6 +217,14 @@ impl Value {
     /// An integer as a value of `data_type`, if that is an integer type that holds it.
     #[inline]
     pub fn from_integer(integer: i128, data_type: &DataTypeSnapshot) -> Option<Self> {
+        match data_type {
+            DataTypeSnapshot::Custom(custom) => CustomValue::of_integer(integer, &custom.tag),
+            narrow => Self::from_narrow_integer(integer, narrow),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn from_narrow_integer(integer: i128, data_type: &DataTypeSnapshot) -> Option<Self> {
         Some(match data_type {
             DataTypeSnapshot::Int8 => i8::try_from(integer).ok()?.into(),
             DataTypeSnapshot::Int16 => i16::try_from(integer).ok()?.into(),
@@ -226,7 +234,6 @@ impl Value {
             DataTypeSnapshot::Uint16 => u16::try_from(integer).ok()?.into(),
             DataTypeSnapshot::Uint32 => u32::try_from(integer).ok()?.into(),
             DataTypeSnapshot::Uint64 => u64::try_from(integer).ok()?.into(),
-            DataTypeSnapshot::Custom(custom) => CustomValue::of_integer(integer, &custom.tag)?,
             _ => return None,
         })
     }

@@ -335,6 +335,13 @@ fn rows_that_are_alike_for_a_while_keep_their_order() {
             "{rest}"
         );
     }
+    let (upsert, _) = db
+        .translate("INSERT INTO t VALUES (4, 'z', 0) ON CONFLICT (mail) DO UPDATE SET n = 9")
+        .unwrap();
+    assert_fails!(
+        transaction.apply(upsert),
+        Query(QueryError::InvalidQuery(_))
+    );
 }
 
 #[test]
@@ -390,6 +397,15 @@ fn a_sweep_spares_the_children_of_a_row_that_must_stay() {
         first_call,
         Query(QueryError::ForeignKeyConstraintViolation { .. })
     );
+
+    db.limit_work(i64::MAX);
+    let steps = [
+        Operation::DeferConstraints,
+        delete("users", Filter::All).at(PageAt::First),
+        delete("bills", Filter::All),
+    ];
+    db.live().batch(Batch::new(steps)).unwrap();
+    assert!(db.rows("posts").is_empty());
 }
 
 #[test]
@@ -442,4 +458,27 @@ fn distinct_texts_are_joined_without_their_case() {
         db.sql("SELECT group_concat(DISTINCT name) FROM t").unwrap(),
         "Bob,al"
     );
+}
+
+#[test]
+fn a_sweep_first_takes_what_holds_on_to_its_other_children() {
+    let addresses = "addresses: id Int32 key, owner Int32 ->users.id";
+    let orders = "orders: id Int32 key, owner Int32 ->users.id";
+    let parcels = "parcels: id Int32 key ->addresses.id, owner Int32 ->orders.id";
+    for [first, second] in [[addresses, orders], [orders, addresses]] {
+        let db = with_actions(
+            &format!("users: id Int32 key; {parcels}; {first}; {second}"),
+            "owner",
+        );
+        db.add("users", [row![1]]).unwrap();
+        for table in ["addresses", "orders", "parcels"] {
+            db.add(table, pairs(1..2)).unwrap();
+        }
+        assert_eq!(
+            db.apply(delete("users", Filter::All).at(PageAt::First))
+                .unwrap()
+                .count,
+            1
+        );
+    }
 }

@@ -301,3 +301,36 @@ fn an_earlier_value_equals_what_the_same_value_would() {
     });
     assert_eq!(db.live().run(alike).unwrap().1, (2, 3));
 }
+
+#[test]
+fn nullable_columns_become_an_optional_struct_and_lose_no_value() {
+    #[derive(Embed, Clone, Debug, PartialEq)]
+    struct Geo {
+        lat: i32,
+        lon: i32,
+    }
+    #[derive(Table, Clone, Debug)]
+    #[table = "t"]
+    struct Pin {
+        #[primary_key]
+        id: i32,
+        geo: Option<Geo>,
+    }
+    let old = "t: id Int32 key, geo_lat Int32?, geo_lon Int32?";
+    let mut db = Db::new(old);
+    db.sql("INSERT INTO t VALUES (1, 5, 6), (2, NULL, NULL), (3, NULL, 7)")
+        .unwrap();
+    db.reopen_as(&[Pin::describe()]);
+    assert_fails!(
+        db.live().migrate(MigrationPolicy::default()),
+        Migration(MigrationError::ConstraintViolation { .. })
+    );
+    db.reopen_as(&tables(old));
+    db.sql("DELETE FROM t WHERE id = 3").unwrap();
+    db.reopen_as(&[Pin::describe()]);
+    db.live().migrate(MigrationPolicy::default()).unwrap();
+    assert_eq!(
+        db.live().run(Pin::all().select(Pin::FIELDS.geo())).unwrap(),
+        [Some(Geo { lat: 5, lon: 6 }), None]
+    );
+}

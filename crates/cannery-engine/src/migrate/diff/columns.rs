@@ -1,6 +1,6 @@
 //! What changes in one column: its name, its type and its constraints, or that it is new.
 
-use cannery_types::__private::{TableDef, linked};
+use cannery_types::__private::TableDef;
 use cannery_types::{
     ColumnChanges, ColumnDef, ColumnSnapshot, Generated, MigrationError, MigrationOp, Value,
 };
@@ -193,7 +193,7 @@ pub(super) fn implied_value(
     if is_in_stored_struct(position) {
         return Some(true.into());
     }
-    let default = def.columns[position].default_if_present.clone();
+    let default = def.columns[position].part_of.as_ref()?.default.clone();
     default.filter(|_| (0..position).any(is_in_stored_struct))
 }
 
@@ -212,7 +212,8 @@ pub(super) fn add_column(
 
     let from_hook = def.default_value.and_then(|hook| hook(&new.name));
     steps.uses_hooks |= from_hook.is_some();
-    let is_generated = from_hook.is_none() && implied.is_none() && differs_by_row(new, &notes);
+    let is_implied = implied.is_some();
+    let is_generated = from_hook.is_none() && !is_implied && differs_by_row(new, &notes);
     let mut fill = Value::Null;
     if !is_generated {
         let given = from_hook.or(implied);
@@ -231,9 +232,12 @@ pub(super) fn add_column(
         target.references.push(position);
     }
     target.is_rebuilt |= is_generated;
+    let varies = |whole: usize| {
+        !matches!(target.origins[whole], Origin::Filled)
+            || target.filled_if_present.contains(&whole)
+    };
     if !fill.is_null()
-        && (new.is_in_variant() || new.optional_parts > 0)
-        && linked::optional_parts::is_linked()
+        && (is_implied && new.optional_parts > 0 || def.whole_of(position).is_some_and(varies))
     {
         target.filled_if_present.push(position);
         target.is_rebuilt = true;
