@@ -195,7 +195,7 @@ async fn the_rules_and_indexes_come_back_from_a_backup() {
     assert!(
         error!(db.run(Refund::create().order(order.id).product(10).change(1)))
             .to_string()
-            .contains("refunds")
+            .contains("'lines' has no row with the key order = 1, product = 10")
     );
 
     ok!(db.run(ada().delete()));
