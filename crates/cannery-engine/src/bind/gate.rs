@@ -146,18 +146,18 @@ impl<'t> Gate<'t> {
 
     /// The ids of a table and of all that a delete from it can delete from, and then of those that it can change.
     pub(super) fn reach_of_delete(&self, table: &Table, cascades: bool) -> [Vec<u32>; 2] {
-        let mut deleted = vec![table.id];
+        let Some(first) = table.children.first() else {
+            return [vec![table.id], Vec::new()];
+        };
+        let mut deleted = Vec::new();
         let mut changed = Vec::new();
-        let mut waiting = table.children.clone();
-        while let Some(foreign_key) = waiting.pop() {
-            let child = &self.tables.0[foreign_key.child];
-            match foreign_key.action(cascades) {
-                OnDelete::Cascade if !deleted.contains(&child.id) => {
-                    deleted.push(child.id);
-                    waiting.extend(&child.children);
+        for place in self.tables.deleted_with(first.parent, cascades) {
+            let reached = &self.tables.0[place];
+            deleted.push(reached.id);
+            for key in &reached.children {
+                if key.action(cascades) == OnDelete::SetNull {
+                    changed.push(self.tables.0[key.child].id);
                 }
-                OnDelete::SetNull => changed.push(child.id),
-                _ => {}
             }
         }
         [deleted, changed]

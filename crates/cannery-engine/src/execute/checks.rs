@@ -17,21 +17,16 @@ pub(crate) struct RowChecks<'t> {
     by_table: Vec<(u32, Vec<Condition<'t>>)>,
 }
 
-/// Whether a condition is TRUE, FALSE or unknown for a row of the table that it is on.
-pub(super) fn truth_for_row(
+/// Makes a row one that conditions on its table can read. `bytes` is empty, and then holds it.
+pub(super) fn as_tuple<'r>(
     store: &mut RowStore<'_>,
-    table: &Table,
-    condition: &Condition<'_>,
+    table: &'r Table,
     row: &[Value],
-) -> Result<Option<bool>> {
-    let mut bytes = Vec::new();
-    table.encode(row, &mut bytes);
+    bytes: &'r mut Vec<u8>,
+) -> Result<Tuple<'r>> {
+    table.encode(row, bytes);
     store.spend(ENCODED_BYTE_COST * bytes.len())?;
-    truth_of(
-        store,
-        condition,
-        &Tuple::first(&[], Row::new(&bytes, &table.layouts)?),
-    )
+    Ok(Tuple::first(&[], Row::new(bytes, &table.layouts)?))
 }
 
 impl<'t> RowChecks<'t> {
@@ -56,8 +51,13 @@ impl<'t> RowChecks<'t> {
                 conditions_of_checks(store.work(), self.arena, table)?,
             )),
         };
+        if conditions.is_empty() {
+            return Ok(None);
+        }
+        let mut bytes = Vec::new();
+        let tuple = as_tuple(store, table, row, &mut bytes)?;
         for (place, condition) in conditions.iter().enumerate() {
-            match truth_for_row(store, table, condition, row) {
+            match truth_of(store, condition, &tuple) {
                 Ok(Some(false)) => return Ok(Some(place)),
                 Err(error) if matches!(*error.0, DbmsError::Query(_)) && !error.is_over_limit() => {
                     let reason = format!(

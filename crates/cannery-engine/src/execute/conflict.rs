@@ -2,7 +2,8 @@
 
 use cannery_types::{Generated, Value};
 
-use super::checks::truth_for_row;
+use super::checks::as_tuple;
+use super::evaluate::truth_of;
 use super::insert::spread;
 use super::write::{Returned, Writer, Written};
 use crate::bind::{Insert, Resolution};
@@ -79,7 +80,9 @@ impl Writer<'_, '_> {
         }
         if let Some(filter) = &resolution.filter {
             let stored = self.store.expect_row(table, &key)?;
-            if truth_for_row(self.store, table, filter, &stored)? != Some(true) {
+            let mut bytes = Vec::new();
+            let tuple = as_tuple(self.store, table, &stored, &mut bytes)?;
+            if truth_of(self.store, filter, &tuple)? != Some(true) {
                 return Ok(false);
             }
         }

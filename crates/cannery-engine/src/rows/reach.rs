@@ -3,7 +3,7 @@
 use cannery_types::__private::{OnDelete, linked};
 
 use super::store::RowStore;
-use super::{ForeignKey, Table};
+use super::{ForeignKey, Table, Tables};
 
 pub(crate) struct Reach {
     /// Whether the delete asks for a cascade, also where a foreign key declares nothing.
@@ -26,9 +26,26 @@ impl Reach {
     }
 }
 
+impl Tables {
+    /// The tables that a delete from one can delete from, and that one.
+    pub(crate) fn deleted_with(&self, first: usize, cascades: bool) -> Vec<usize> {
+        let mut found = vec![first];
+        let mut unvisited = vec![first];
+        while let Some(table) = unvisited.pop() {
+            for key in &self.0[table].children {
+                if key.action(cascades) == OnDelete::Cascade && !found.contains(&key.child) {
+                    found.push(key.child);
+                    unvisited.push(key.child);
+                }
+            }
+        }
+        found
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Graph<'t> {
-    tables: &'t [Table],
+    tables: &'t Tables,
     is_asked_for: bool,
 }
 
@@ -37,35 +54,20 @@ impl Graph<'_> {
         key.action(self.is_asked_for) == OnDelete::Cascade
     }
 
-    /// The tables that cascades lead to from one, and that one.
-    fn below(self, first: usize) -> Vec<usize> {
-        let mut found = vec![first];
-        let mut unvisited = vec![first];
-        while let Some(table) = unvisited.pop() {
-            for key in &self.tables[table].children {
-                if self.cascades(key) && !found.contains(&key.child) {
-                    found.push(key.child);
-                    unvisited.push(key.child);
-                }
-            }
-        }
-        found
-    }
-
     /// Whether rows of some tables may hold on to rows of others by a key that does not cascade.
     fn holds(self, holders: &[usize], held: &[usize]) -> bool {
         let mut keys = holders
             .iter()
-            .flat_map(|table| &self.tables[*table].parents);
+            .flat_map(|table| &self.tables.0[*table].parents);
         keys.any(|key| !self.cascades(key) && held.contains(&key.parent))
     }
 
     /// A key waits for those whose rows hold on to its own.
     fn order_of_keys(self, table: usize) -> Vec<usize> {
-        let keys = &self.tables[table].children;
+        let keys = &self.tables.0[table].children;
         let deleted_by = |key: &ForeignKey| {
             if self.cascades(key) {
-                self.below(key.child)
+                self.tables.deleted_with(key.child, self.is_asked_for)
             } else {
                 Vec::new()
             }
@@ -88,7 +90,7 @@ impl Graph<'_> {
 impl RowStore<'_> {
     pub(crate) fn reach_of(&self, table: &Table, is_asked_for: bool) -> Reach {
         let graph = Graph {
-            tables: &self.tables.0,
+            tables: self.tables,
             is_asked_for,
         };
         let mut orders = Vec::new();
@@ -96,7 +98,7 @@ impl RowStore<'_> {
         if linked::delete_actions::is_linked()
             && let Some(key) = table.children.first()
         {
-            for reached in graph.below(key.parent) {
+            for reached in self.tables.deleted_with(key.parent, is_asked_for) {
                 orders.push((reached, graph.order_of_keys(reached)));
             }
         }
